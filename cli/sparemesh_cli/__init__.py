@@ -1,0 +1,1 @@
+"""The `sparemesh` command: parse, call, print."""

@@ -1,0 +1,1 @@
+"""The controller: live state, store, rule compiler, switches and REST."""

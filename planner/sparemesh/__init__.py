@@ -1,0 +1,57 @@
+"""Sparemesh plans connections that survive failures on the least spare capacity.
+
+The names in `__all__` are the public API. Everything in the submodules is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from sparemesh.errors import InputError, RefusalError, SparemeshError
+
+if TYPE_CHECKING:
+    from sparemesh.formats.native import read_network, read_plan, write_plan
+    from sparemesh.model.demand import Demand, Protection
+    from sparemesh.model.match import Match
+    from sparemesh.model.network import Link, Network, Node
+    from sparemesh.model.plan import Connection, Plan, Route
+    from sparemesh.planning import plan
+    from sparemesh.verifier import verify
+
+__all__ = [
+    "Connection",
+    "Demand",
+    "InputError",
+    "Link",
+    "Match",
+    "Network",
+    "Node",
+    "Plan",
+    "Protection",
+    "RefusalError",
+    "Route",
+    "SparemeshError",
+    "plan",
+    "read_network",
+    "read_plan",
+    "verify",
+    "write_plan",
+]
+
+# Loaded on first use, so that `sparemesh --help` waits for neither pydantic nor Numba.
+_HOMES = {
+    "formats.native": ("read_network", "read_plan", "write_plan"),
+    "model.demand": ("Demand", "Protection"),
+    "model.match": ("Match",),
+    "model.network": ("Link", "Network", "Node"),
+    "model.plan": ("Connection", "Plan", "Route"),
+    "planning": ("plan",),
+    "verifier": ("verify",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{home}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

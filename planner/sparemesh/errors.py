@@ -1,0 +1,29 @@
+"""The errors that Sparemesh raises on purpose. Each message is written for the user."""
+
+
+class SparemeshError(Exception):
+    """Something went wrong for a reason that the message names; `code` is for programs."""
+
+    default_code = "failed"
+
+    def __init__(self, message: str, *, code: str | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.code = code or self.default_code
+
+
+class InputError(SparemeshError):
+    """A file, option or request is wrong in itself."""
+
+    default_code = "invalid"
+
+
+class RefusalError(SparemeshError):
+    """A request is sound, but this network in this state cannot honour it.
+
+    `details` holds the culprit for programs: `link`, `node`, `srlg` or `short_by`.
+    """
+
+    def __init__(self, message: str, *, code: str, **details: str | float) -> None:
+        super().__init__(message, code=code)
+        self.details = details

@@ -1,0 +1,1 @@
+"""The values that files, REST routes and the library share."""

@@ -1,0 +1,85 @@
+"""What a user asks for: bandwidth between two nodes, and what it must survive."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import AfterValidator, Field, model_validator
+
+from sparemesh.model.base import Bandwidth, Fraction, Model, Name, OptionalId
+from sparemesh.model.match import Match
+
+SchemeName = Literal["none", "dedicated", "shared"]
+FailureKind = Literal["link", "node", "srlg"]
+
+SMALLEST_BANDWIDTH = 1e-6
+
+
+def _in_standard_order(kinds: tuple[FailureKind, ...]) -> tuple[FailureKind, ...]:
+    if not kinds:
+        raise ValueError("must name at least one of link, node and srlg")
+    return tuple(kind for kind in get_args(FailureKind) if kind in kinds)
+
+
+class Protection(Model):
+    """The promise that holds after any one covered failure."""
+
+    scheme: SchemeName = "shared"
+    fraction: Fraction = Field(default=1.0, description="The share of the bandwidth that survives")
+    failures: Annotated[tuple[FailureKind, ...], AfterValidator(_in_standard_order)] = ("link",)
+
+    @model_validator(mode="after")
+    def _scheme_honours_the_rest(self) -> Self:
+        if self.scheme != "shared" and self.fraction != 1:
+            raise ValueError(f"scheme {self.scheme} takes no fraction; use scheme shared")
+        if self.scheme == "none" and self.failures != ("link",):
+            raise ValueError(f"scheme none cannot cover {' or '.join(self.failures)} failures")
+        return self
+
+    @property
+    def surviving_fraction(self) -> float:
+        """The share of the bandwidth that is promised after a covered failure."""
+        return 0.0 if self.scheme == "none" else self.fraction
+
+    def over(self, default: "Protection") -> "Protection":
+        """This protection, with what it leaves unsaid taken from `default`."""
+        said = self.model_dump(exclude_unset=True)
+        if not said:
+            return default
+        scheme = said.get("scheme", default.scheme)
+        inherited: dict[str, object] = {"scheme": scheme}
+        if scheme == default.scheme:
+            inherited["fraction"] = default.fraction
+        if scheme != "none":
+            inherited["failures"] = default.failures
+        return Protection.parse(inherited | said)
+
+
+class Demand(Model):
+    """A request for bandwidth, in Mbit/s. An empty `id` is filled in by whoever receives it."""
+
+    id: OptionalId = ""
+    source: Name
+    target: Name
+    bandwidth: Bandwidth = 1.0
+    bidirectional: bool = True
+    protection: Protection = Protection()
+    working_path: tuple[Name, ...] | None = Field(
+        default=None, description="Link ids from source to target; pins the route"
+    )
+    match: Match | None = None
+
+    @model_validator(mode="after")
+    def _is_routable(self) -> Self:
+        if self.source == self.target:
+            raise ValueError(f"source and target are both {self.source!r}")
+        if self.bandwidth < SMALLEST_BANDWIDTH:
+            raise ValueError(f"bandwidth must be at least 1 bit/s (got {self.bandwidth} Mbit/s)")
+        return self
+
+    @property
+    def promised_bandwidth(self) -> float:
+        """What must still arrive after a covered failure."""
+        return self.bandwidth * self.protection.surviving_fraction
+
+    def as_demand(self) -> "Demand":
+        """The request alone, without whatever a subclass has added to it."""
+        return Demand.model_construct(**{key: getattr(self, key) for key in Demand.model_fields})

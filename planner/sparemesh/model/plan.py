@@ -1,0 +1,72 @@
+"""What the planner answers: routes for each demand, or the reason why there are none."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sparemesh.errors import RefusalError
+from sparemesh.model.base import NUMERIC, Model, Name, Quantity
+from sparemesh.model.demand import Demand
+from sparemesh.model.network import Network
+
+Total = Annotated[float, Field(ge=0), NUMERIC]
+
+
+class Route(Model):
+    """A path from a connection's source to its target, and the bandwidth held along it."""
+
+    links: tuple[Name, ...]
+    bandwidth: Quantity
+
+
+class Reason(Model):
+    """Why a demand was refused, with the part of the network that is to blame."""
+
+    code: str
+    message: str
+    link: str | None = None
+    node: str | None = None
+    srlg: str | None = None
+    short_by: float | None = None
+
+
+class Connection(Demand):
+    """A demand with its routes."""
+
+    id: Name
+    status: Literal["planned", "blocked"] = "planned"
+    working: tuple[Route, ...] = ()
+    backup: tuple[Route, ...] = ()
+    reason: Reason | None = None
+
+    @staticmethod
+    def planned(
+        demand: Demand, working: Iterable[Route], backup: Iterable[Route] = ()
+    ) -> "Connection":
+        return Connection.model_construct(
+            **dict(demand.as_demand()), working=tuple(working), backup=tuple(backup)
+        )
+
+    @staticmethod
+    def blocked(demand: Demand, refusal: RefusalError) -> "Connection":
+        reason = Reason.parse({"code": refusal.code, "message": refusal.message} | refusal.details)
+        return Connection.planned(demand, ()).replace(status="blocked", reason=reason)
+
+
+class Totals(Model):
+    """Sums over each direction of each link; `cost` prices working and spare alike."""
+
+    working: Total = 0.0
+    spare: Total = 0.0
+    cost: Total = 0.0
+    blocked: Annotated[int, Field(ge=0), NUMERIC] = 0
+
+
+class Plan(Model):
+    """A network and the connections planned on it."""
+
+    format: Literal["sparemesh-plan/1"] = "sparemesh-plan/1"
+    network: Network
+    connections: tuple[Connection, ...]
+    totals: Totals = Totals()

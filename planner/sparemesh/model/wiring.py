@@ -1,0 +1,38 @@
+"""How a network is cabled: the numbers on which the lab and the controller must agree."""
+
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from sparemesh.model.network import Network
+
+HOST_PORT = 1
+_FIRST_ADDRESS = IPv4Address("10.0.0.1")
+
+
+@dataclass(frozen=True)
+class Site:
+    """One node's switch and host. `ports` maps link ids to the switch's port numbers."""
+
+    datapath_id: int
+    host_address: str
+    host_port: int
+    ports: dict[str, int]
+
+
+Wiring = dict[str, Site]
+
+
+def standard_wiring(network: Network) -> Wiring:
+    """Mininet's own habit: the n-th node is switch n with host 10.0.0.n on port 1.
+
+    Links take the following ports in the order in which the network lists them.
+    """
+    wiring = {
+        node.id: Site(position + 1, str(_FIRST_ADDRESS + position), HOST_PORT, {})
+        for position, node in enumerate(network.nodes)
+    }
+    for link in network.links:
+        for end in (link.source, link.target):
+            ports = wiring[end].ports
+            ports[link.id] = HOST_PORT + 1 + len(ports)
+    return wiring

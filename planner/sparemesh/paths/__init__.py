@@ -1,0 +1,1 @@
+"""Path algorithms that networkx lacks for weighted multigraphs."""

@@ -1,0 +1,53 @@
+"""One working path and at most one backup: the schemes none, dedicated and shared."""
+
+from collections.abc import Set
+
+from sparemesh.ledger import Ledger
+from sparemesh.model.demand import Demand
+from sparemesh.model.plan import Connection, Route
+from sparemesh.paths.protectable import PairSearch, PathPair
+from sparemesh.schemes.prices import LedgerPrices, ShortfallPrices
+from sparemesh.schemes.refusals import noting_unavailable, structural_refusal
+from sparemesh.topology import Topology
+
+
+def route_shortest(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Connection:
+    """The shortest working path that can be protected, and the backup that adds least spare.
+
+    For a shared demand this is the first step of SSR; `improve_backups` takes the later ones.
+    """
+    search = PairSearch(ledger.topology, demand, LedgerPrices(ledger, demand, unavailable))
+    return connection_on(ledger.topology, demand, _found(search, ledger, unavailable))
+
+
+def route_dedicated(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Connection:
+    """The two paths of least total cost, since both are paid for in full."""
+    topology = ledger.topology
+    search = PairSearch(topology, demand, LedgerPrices(ledger, demand, unavailable))
+    pairs = [_found(search, ledger, unavailable)]
+    if demand.working_path is None and (rival := search.least_total()):
+        pairs.append(rival)
+    cheapest = min(pairs, key=lambda pair: sum(topology.cost[path].sum() for path in pair))
+    return connection_on(topology, demand, cheapest)
+
+
+def connection_on(topology: Topology, demand: Demand, pair: PathPair) -> Connection:
+    working = Route(links=topology.links(pair.working), bandwidth=demand.bandwidth)
+    backup = Route(links=topology.links(pair.backup), bandwidth=demand.promised_bandwidth)
+    return Connection.planned(demand, [working], [backup] if backup.links else [])
+
+
+def _found(search: PairSearch, ledger: Ledger, unavailable: Set[str]) -> PathPair:
+    """The search's pair, or else a refusal that blames capacity only if more would help."""
+    if pair := search.shortest_protectable():
+        return pair
+    topology, demand = ledger.topology, search.demand
+    relaxed = PairSearch(topology, demand, ShortfallPrices(ledger, demand, unavailable))
+    nearest = relaxed.shortest_protectable()
+    if nearest is None:
+        refusal = structural_refusal(topology, demand, unavailable, gave_up=relaxed.gave_up)
+    elif shortage := ledger.shortage(connection_on(topology, demand, nearest)):
+        refusal = shortage
+    else:
+        return nearest
+    raise noting_unavailable(refusal, unavailable)

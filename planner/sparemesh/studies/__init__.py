@@ -1,0 +1,1 @@
+"""Questions about a network or a plan that change neither."""

@@ -1,0 +1,130 @@
+"""A network as numbered nodes, arcs and failures: the form in which schemes see it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparemesh.arrays import UNLIMITED, Flags, Graph, Ints, graph_of, ints, rows_of, to_bits
+from sparemesh.model.demand import Demand, FailureKind
+from sparemesh.model.network import Atlas, Network
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A set of links that fail together: one row of the paper's matrix F."""
+
+    kind: FailureKind
+    id: str
+    links: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.id}"
+
+
+class Topology:
+    """The fixed part of a planning problem. Paths in it are arrays of arcs."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network.replace(demands=())
+        self.atlas = Atlas(network)
+        self.node_ids = [node.id for node in network.nodes]
+        self.link_ids = [link.id for link in network.links]
+        self.node_number = {name: number for number, name in enumerate(self.node_ids)}
+        self.link_number = {name: number for number, name in enumerate(self.link_ids)}
+        self.arc_count = 2 * len(network.links)
+
+        number = self.node_number
+        ends = [(number[link.source], number[link.target]) for link in network.links]
+        self.graph = graph_of(len(self.node_ids), ends)
+        self._head: list[int] = self.graph.head.tolist()
+        self.cost = np.repeat([link.cost for link in network.links], 2).astype(np.float64)
+        self.capacity = ints(
+            UNLIMITED if link.capacity is None else to_bits(link.capacity) for link in network.links
+        ).repeat(2)
+
+        self.failures = _failures_of(network)
+        self.failure_links = rows_of([failure.links for failure in self.failures])
+        self._failures_at: list[list[int]] = [[] for _ in network.links]
+        for index, failure in enumerate(self.failures):
+            for link in failure.links:
+                self._failures_at[link].append(index)
+
+    @cached_property
+    def tie_break(self) -> float:
+        """A cost for each hop, too small to outweigh any real one, that favours short paths."""
+        priced = self.cost[self.cost > 0]
+        return 1e-6 * (float(priced.min()) if len(priced) else 1.0)
+
+    @cached_property
+    def split_graph(self) -> Graph:
+        """The graph with each node split in two, so that a flow can be limited at nodes.
+
+        Node `n` becomes an entry `2n` and an exit `2n + 1`. Edge `a` stands for arc `a`, and
+        edge `arc_count + n` leads through node `n`.
+        """
+        head = self._head
+        along = [(2 * head[arc ^ 1] + 1, 2 * head[arc]) for arc in range(self.arc_count)]
+        through = [(2 * node, 2 * node + 1) for node in range(len(self.node_ids))]
+        return graph_of(2 * len(self.node_ids), along + through)
+
+    def ends(self, demand: Demand) -> tuple[int, int]:
+        return self.node_number[demand.source], self.node_number[demand.target]
+
+    def arcs(self, source: str, links: Iterable[str]) -> Ints:
+        """The path that leaves `source` over these links, which must join up."""
+        node = self.node_number[source]
+        path = []
+        for name in links:
+            arc = 2 * self.link_number[name]
+            arc += self._head[arc] == node
+            path.append(arc)
+            node = self._head[arc]
+        return np.array(path, dtype=np.int64)
+
+    def links(self, path: Ints) -> tuple[str, ...]:
+        return tuple([self.link_ids[arc >> 1] for arc in path.tolist()])
+
+    def arc_ends(self, arc: int) -> tuple[str, str]:
+        return self.node_ids[self._head[arc ^ 1]], self.node_ids[self._head[arc]]
+
+    def mask(self, links: Iterable[str]) -> Flags:
+        """For each arc, whether it belongs to one of these links."""
+        marked = np.zeros(len(self.link_ids), dtype=np.bool_)
+        marked[[self.link_number[name] for name in links]] = True
+        return marked.repeat(2)
+
+    def failures_hitting(self, demand: Demand, working_path: Ints) -> Ints:
+        """The covered failures that cut this path: the demand's row of the paper's matrix U.
+
+        A demand's own end nodes are left out, since nothing can save it from them.
+        """
+        if not demand.protection.surviving_fraction:
+            return ints(())
+        hit = {index for arc in working_path.tolist() for index in self._failures_at[arc >> 1]}
+        hit -= {len(self.link_ids) + node for node in self.ends(demand)}
+        kinds = demand.protection.failures
+        return ints(sorted(index for index in hit if self.failures[index].kind in kinds))
+
+    def tabu(self, failures: Sequence[int] | Ints) -> Flags:
+        """The arcs that these failures take down: for a row of U, the row of the matrix T."""
+        marked = np.zeros(len(self.link_ids), dtype=np.bool_)
+        marked[[link for index in failures for link in self.failures[index].links]] = True
+        return marked.repeat(2)
+
+
+def _failures_of(network: Network) -> list[Failure]:
+    """Every link, then every node, then every shared-risk group."""
+    at_node: dict[str, list[int]] = {node.id: [] for node in network.nodes}
+    in_group: dict[str, list[int]] = {}
+    for number, link in enumerate(network.links):
+        at_node[link.source].append(number)
+        at_node[link.target].append(number)
+        for group in dict.fromkeys(link.srlgs):
+            in_group.setdefault(group, []).append(number)
+    return [
+        *(Failure("link", link.id, (number,)) for number, link in enumerate(network.links)),
+        *(Failure("node", name, tuple(links)) for name, links in at_node.items()),
+        *(Failure("srlg", name, tuple(links)) for name, links in in_group.items()),
+    ]
