@@ -9,7 +9,7 @@ from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan
-from sparemesh.schemes import route
+from sparemesh.schemes import SCHEMES, route
 from sparemesh.schemes.ssr import improve_backups
 from sparemesh.topology import Topology
 
@@ -36,6 +36,17 @@ def plan(network: Network, protection: Protection | None = None, *, seed: int = 
         blocked = _admit(ledger, blocked)
         if len(blocked) == waiting:
             return ledger.to_plan((demand.id for demand in demands), blocked)
+
+
+def warm_up() -> None:
+    """Load or compile every kernel now, so that no request has to wait for one."""
+    schemes = ({"scheme": scheme} for scheme in SCHEMES)
+    tiny = {
+        "nodes": [{"id": "a"}, {"id": "b"}],
+        "links": [{"source": "a", "target": "b"}] * 2,
+        "demands": [{"source": "a", "target": "b", "protection": each} for each in schemes],
+    }
+    plan(Network.parse(tiny))
 
 
 def _admit(ledger: Ledger, demands: Iterable[Demand]) -> list[Connection]:

@@ -182,7 +182,9 @@ class _Replay:
                     f"link {link.id} from {direction[1]} needs {load:.12g} Mbit/s{when},"
                     f" but has {link.capacity:.12g}"
                 )
-                yield Violation(code="over_capacity", message=message, link=link.id, failure=failure)
+                yield Violation(
+                    code="over_capacity", message=message, link=link.id, failure=failure
+                )
 
     def totals(self) -> Totals:
         working = spare = cost = 0.0

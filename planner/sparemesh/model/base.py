@@ -73,6 +73,13 @@ class Model(BaseModel):
             complaint = explain(error.errors())
             raise InputError(f"{origin}: {complaint}" if origin else complaint) from None
 
+    def __eq__(self, other: object) -> bool:
+        """By value alone: a default that was spelled out equals one that was not."""
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
+
     def to_data(self) -> dict[str, Any]:
         """The plain data that files and routes carry."""
         return self.model_dump(mode="json", exclude_none=True)

@@ -64,7 +64,9 @@ def inspect_network(network: Network) -> Inspection:
         bridges=splitting("link"),
         cut_nodes=splitting("node"),
         cut_srlgs=splitting("srlg"),
-        unprotectable=tuple(Unprotectable(demand=each.id, cause=why) for each, why in causes if why),
+        unprotectable=tuple(
+            Unprotectable(demand=each.id, cause=why) for each, why in causes if why
+        ),
     )
 
 

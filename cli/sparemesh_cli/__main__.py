@@ -1,0 +1,3 @@
+from sparemesh_cli.main import main
+
+main()

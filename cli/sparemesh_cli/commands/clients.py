@@ -1,0 +1,153 @@
+"""connect, connections, disconnect and apply: the clients of a running controller."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+
+from sparemesh.errors import InputError
+from sparemesh_cli import options
+
+app = typer.Typer()
+
+
+@app.command()
+def connect(
+    source: Annotated[str, typer.Argument(metavar="SOURCE")],
+    target: Annotated[str, typer.Argument(metavar="TARGET")],
+    bandwidth: Annotated[float, typer.Option("--bandwidth", "-b", metavar="MBITS")] = 1.0,
+    connection_id: Annotated[
+        str, typer.Option("--id", help="Makes the command safe to repeat.", show_default=False)
+    ] = "",
+    scheme: options.Scheme = None,
+    fraction: options.Fraction = None,
+    failures: options.Failures = None,
+    one_way: Annotated[bool, typer.Option("--one-way", help="Only from source to target.")] = False,
+    working_path: Annotated[
+        str | None, typer.Option(metavar="LINKS", help="Pin the route: link ids, with commas.")
+    ] = None,
+    match: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD=VALUE", help="Carry only such packets, as in protocol=udp."),
+    ] = None,
+    dry_run: options.DryRun = False,
+    api: options.Api = None,
+    as_json: options.Json = False,
+) -> None:
+    """Set up a connection between two nodes."""
+    from sparemesh.model.demand import Demand
+    from sparemesh_cli import inputs, output
+    from sparemesh_cli.client import Client
+
+    demand = Demand.parse(
+        {
+            "id": connection_id,
+            "source": source,
+            "target": target,
+            "bandwidth": bandwidth,
+            "bidirectional": not one_way,
+            "protection": inputs.protection_from(scheme, fraction, failures),
+            "working_path": None if working_path is None else working_path.split(","),
+            "match": _fields(match) if match else None,
+        }
+    )
+    with Client(api) as client:
+        made = client.call("POST", "/v1/connections", demand.to_data(), dry_run=dry_run)
+    if as_json:
+        output.print_json(made)
+    else:
+        _print_connections([made])
+
+
+@app.command()
+def connections(
+    state: Annotated[str | None, typer.Option(help="Only those in this state.")] = None,
+    api: options.Api = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the connections and their states."""
+    from sparemesh_cli import output
+    from sparemesh_cli.client import Client
+
+    with Client(api) as client:
+        items = list(client.connections(state))
+    if as_json:
+        output.print_json({"items": items, "next": None})
+    elif items:
+        _print_connections(items)
+    else:
+        print("No connections.")
+
+
+@app.command()
+def disconnect(
+    ids: Annotated[list[str], typer.Argument(metavar="ID...")],
+    api: options.Api = None,
+    as_json: options.Json = False,
+) -> None:
+    """Remove connections, and free their capacity."""
+    from sparemesh_cli import output
+    from sparemesh_cli.client import Client, connection_path
+
+    names = list(dict.fromkeys(ids))
+    with Client(api) as client:
+        # All are looked up first, so that one wrong id removes none.
+        for method in ("GET", "DELETE"):
+            for name in names:
+                client.call(method, connection_path(name))
+    if as_json:
+        output.print_json({"removed": names})
+    else:
+        print(f"Removed {output.listed(names)}.")
+
+
+@app.command()
+def apply(
+    plan_file: options.PlanFile,
+    dry_run: options.DryRun = False,
+    api: options.Api = None,
+    as_json: options.Json = False,
+) -> None:
+    """Make a plan's connections the controller's only ones, whole or not at all."""
+    from sparemesh.formats.native import read_plan
+    from sparemesh.model.plan import Totals
+    from sparemesh_cli import output
+    from sparemesh_cli.client import Client
+
+    plan = read_plan(plan_file)
+    with Client(api) as client:
+        applied = client.call("PUT", "/v1/plan", plan.to_data(), dry_run=dry_run)
+    if as_json:
+        output.print_json(applied)
+        return
+    kinds = ("added", "changed", "removed", "blocked")
+    tally = ", ".join(f"{len(applied[kind]):,} {kind}" for kind in kinds)
+    heading = "Would apply" if dry_run else "Applied"
+    output.print_facts([(heading, tally), *output.total_facts(Totals.parse(applied["totals"]))])
+
+
+def _fields(assignments: Iterable[str]) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals or name in fields:
+            raise InputError(f"--match takes each FIELD=VALUE once (got {assignment!r})")
+        fields[name] = value
+    return fields
+
+
+def _print_connections(items: Iterable[dict[str, Any]]) -> None:
+    from sparemesh_cli import output
+
+    def row(item: dict[str, Any]) -> list[str]:
+        arrow = "<->" if item["bidirectional"] else "->"
+        paths = [
+            " | ".join(" ".join(route["links"]) for route in item[role]) or "-"
+            for role in ("working", "backup")
+        ]
+        ends = f"{item['source']} {arrow} {item['target']}"
+        rate = output.number(item["bandwidth"])
+        return [item["id"], ends, rate, item["protection"]["scheme"], item["state"], *paths]
+
+    headings = ("Id", "Between", "Mbit/s", "Scheme", "State", "Working", "Backup")
+    output.print_table(headings, map(row, items))

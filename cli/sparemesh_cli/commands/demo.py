@@ -1,0 +1,57 @@
+"""demo: the whole story in one command."""
+
+import signal
+from typing import Annotated
+
+import typer
+
+from sparemesh.errors import InputError
+from sparemesh_cli import options
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(
+    network: options.NetworkName = "sndlib/polska",
+    demands: options.Demands = None,
+    full_mesh: options.FullMesh = False,
+    bidirectional: options.Bidirectional = False,
+    capacity: options.Capacity = None,
+    silent: Annotated[
+        bool, typer.Option("--silent", help="Cut with the carrier up, for BFD to find.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Protect every pair on Mininet, cut a link with the controller frozen, and clean up."""
+    from sparemesh_cli import inputs, output
+    from sparemesh_cli.story import tell_story
+
+    read = inputs.network_from(network, demands, full_mesh or not demands, bidirectional, capacity)
+    if any(demand.match for demand in read.demands):
+        raise InputError("the demo sends plain UDP between hosts, so its demands can have no match")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    outcome = tell_story(read, silent=silent)
+    if as_json:
+        output.print_json(outcome.to_data())
+    else:
+        spare, dedicated = outcome.totals.spare, outcome.dedicated.spare
+        recovered = f"{outcome.recovered} of {outcome.affected} affected connections"
+        output.print_facts(
+            [
+                (
+                    "Connections",
+                    f"{outcome.connections:,} set up, {outcome.totals.blocked} refused",
+                ),
+                ("Cut", f"link {outcome.cut_link}, with the controller frozen"),
+                ("Recovered", f"{recovered}, by the switches alone"),
+                ("Outage", f"{outcome.outage_ms} ms ({outcome.packets_lost} packets lost)"),
+                ("Working", f"{output.number(outcome.totals.working)} Mbit/s"),
+                ("Spare used", f"{output.number(spare)} Mbit/s"),
+                (
+                    "If dedicated",
+                    f"{output.number(dedicated)} Mbit/s, so sharing saves {1 - spare / dedicated:.0%}",
+                ),
+            ]
+        )
+    raise typer.Exit(0 if outcome.recovered == outcome.affected else 1)

@@ -1,0 +1,196 @@
+"""lab up, status, exec, cut, mend and down."""
+
+import os
+import signal
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparemesh.errors import InputError
+from sparemesh_cli import options
+
+if TYPE_CHECKING:
+    from sparemesh_topologies.lab.handle import Lab
+
+app = typer.Typer(
+    help="Run a network on Mininet and Open vSwitch (needs root).", no_args_is_help=True
+)
+
+Links = Annotated[list[str] | None, typer.Argument(metavar="[LINK]...", show_default=False)]
+Nodes = Annotated[list[str] | None, typer.Option("--node", metavar="NODE", help="All its links.")]
+Groups = Annotated[list[str] | None, typer.Option("--srlg", metavar="GROUP", help="All its links.")]
+
+
+@app.command()
+def up(
+    network: options.NetworkName,
+    demands: options.Demands = None,
+    full_mesh: options.FullMesh = False,
+    bidirectional: options.Bidirectional = False,
+    capacity: options.Capacity = None,
+    api_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="By default 8080, or any if that is taken.")
+    ] = None,
+    bfd_ms: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=60_000, help="BFD's interval; 0 for none. By default scaled to size."
+        ),
+    ] = None,
+    hold_off: options.HoldOff = 2.0,
+    as_json: options.Json = False,
+) -> None:
+    """Start Mininet and a controller, and return when they are ready.
+
+    The lab starts empty, unless --demands or --full-mesh gives it connections to set up.
+    """
+    from sparemesh_cli import inputs, testbed
+    from sparemesh_topologies.lab.folder import LabFolder
+    from sparemesh_topologies.lab.handle import stop_lab
+
+    if bidirectional and not demands:
+        raise InputError("--bidirectional needs --demands here")
+    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
+    hold_off = inputs.seconds("--hold-off", hold_off)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    lab = testbed.start_testbed(
+        LabFolder.named(), read, api_port=api_port, bfd_ms=bfd_ms, hold_off=hold_off
+    )
+    try:
+        if demands or full_mesh:
+            testbed.connect_demands(lab, read)
+    except BaseException:
+        stop_lab(lab.folder)
+        raise
+    _print_status(lab, as_json)
+
+
+@app.command()
+def status(as_json: options.Json = False) -> None:
+    """Show the lab's API, controller, hosts and cuts. Exits with 1 if no lab is up."""
+    _print_status(_attach(), as_json)
+
+
+@app.command("exec", context_settings={"allow_interspersed_args": False})
+def execute(
+    node: Annotated[str, typer.Argument(metavar="NODE")],
+    command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...")],
+) -> None:
+    """Run a command on a node's host."""
+    from sparemesh_topologies.lab.system import tool_path
+
+    words = command[1:] if command[0] == "--" else command
+    if not words:
+        raise InputError("name a command, as in `sparemesh lab exec NODE -- ping 10.0.0.2`")
+    lab = _attach()
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and exec would pass that on.
+    with lab.at_host(node):
+        try:
+            os.execvpe(words[0], words, {**os.environ, **lab.environment, "PATH": tool_path()})
+        except OSError as error:
+            raise InputError(f"cannot run {words[0]!r}: {error.strerror}") from None
+
+
+@app.command()
+def cut(
+    links: Links = None,
+    nodes: Nodes = None,
+    groups: Groups = None,
+    silent: Annotated[
+        bool, typer.Option("--silent", help="Drop frames with the carrier up, for BFD to find.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Cut links."""
+    lab = _attach()
+    chosen = _chosen(lab, links, nodes, groups)
+    lab.cut(chosen, silent=silent)
+    _report("cut", chosen, as_json)
+
+
+@app.command()
+def mend(
+    links: Links = None, nodes: Nodes = None, groups: Groups = None, as_json: options.Json = False
+) -> None:
+    """Mend links, and return when the switches see them as live."""
+    lab = _attach()
+    chosen = _chosen(lab, links, nodes, groups)
+    lab.mend(chosen)
+    _report("mended", chosen, as_json)
+
+
+@app.command()
+def down(as_json: options.Json = False) -> None:
+    """Stop the lab, and remove all that it made."""
+    from sparemesh_cli import output
+    from sparemesh_topologies.lab.folder import LabFolder
+    from sparemesh_topologies.lab.handle import stop_lab
+
+    stopped = stop_lab(LabFolder.named())
+    if as_json:
+        output.print_json({"stopped": stopped})
+    else:
+        print("The lab is down." if stopped else "No lab was up.")
+
+
+def _attach() -> "Lab":
+    from sparemesh_topologies.lab.folder import LabFolder
+    from sparemesh_topologies.lab.handle import Lab
+
+    return Lab(LabFolder.named())
+
+
+def _chosen(
+    lab: "Lab", links: list[str] | None, nodes: list[str] | None, groups: list[str] | None
+) -> list[str]:
+    if not (links or nodes or groups):
+        raise InputError("name a LINK, a --node or an --srlg")
+    chosen = [lab.atlas.link(name) for name in links or ()]
+    chosen += [link for node in nodes or () for link in lab.atlas.links_at(node)]
+    chosen += [link for group in groups or () for link in lab.atlas.links_in(group)]
+    return list(dict.fromkeys(link.id for link in chosen))
+
+
+def _report(verb: str, links: list[str], as_json: bool) -> None:
+    from sparemesh_cli import output
+
+    if as_json:
+        output.print_json({verb: links})
+    else:
+        print(f"{verb.capitalize()} {output.listed(links)}.")
+
+
+def _print_status(lab: "Lab", as_json: bool) -> None:
+    from sparemesh_cli import output
+
+    record = lab.record
+    controller_pid = record.service_pids["controller"]
+    cuts = lab.cuts() if os.geteuid() == 0 else None
+    if as_json:
+        output.print_json(
+            {
+                "api": lab.spec.api,
+                "controller_pid": controller_pid,
+                "hosts": lab.hosts,
+                "switches": {node: lab.switch(node) for node in lab.hosts},
+                "cuts": cuts,
+                "datapath": record.datapath,
+                "bfd_ms": lab.spec.bfd_ms,
+                "folder": str(lab.folder.path),
+            }
+        )
+        return
+    bfd = f"BFD every {lab.spec.bfd_ms} ms" if lab.spec.bfd_ms else "no BFD"
+    cut_links = [f"{link} ({kind})" for link, kind in (cuts or {}).items()]
+    output.print_facts(
+        [
+            ("API", lab.spec.api),
+            ("Controller", f"process {controller_pid}"),
+            ("Switches", f"{record.datapath} datapath, {bfd}"),
+            ("Cut links", "shown only to root" if cuts is None else output.listed(cut_links)),
+            ("Logs", str(lab.folder.path)),
+        ]
+    )
+    print()
+    rows = ((node, address, lab.switch(node)) for node, address in lab.hosts.items())
+    output.print_table(("Node", "Host", "Switch"), rows)

@@ -1,0 +1,43 @@
+"""From flags to the planner's values."""
+
+import math
+from pathlib import Path
+
+from sparemesh.errors import InputError
+from sparemesh.formats.native import read_demands
+from sparemesh.model.demand import Protection
+from sparemesh.model.network import Network
+from sparemesh_topologies import load_network
+
+
+def network_from(
+    name: str,
+    demands: Path | None = None,
+    full_mesh: bool = False,
+    bidirectional: bool = False,
+    capacity: float | None = None,
+) -> Network:
+    if demands and full_mesh:
+        raise InputError("give --demands or --full-mesh, not both")
+    network = load_network(name)
+    if capacity is not None:
+        network = network.with_capacity(capacity)
+    if demands:
+        network = network.with_demands(read_demands(demands), str(demands))
+    if full_mesh:
+        network = network.with_full_mesh()
+    if bidirectional:
+        network = network.with_demands(each.replace(bidirectional=True) for each in network.demands)
+    return network
+
+
+def protection_from(scheme: str | None, fraction: float | None, failures: str | None) -> Protection:
+    kinds = None if failures is None else [kind.strip() for kind in failures.split(",")]
+    given = {"scheme": scheme, "fraction": fraction, "failures": kinds}
+    return Protection.parse({key: value for key, value in given.items() if value is not None})
+
+
+def seconds(flag: str, value: float) -> float:
+    if not (math.isfinite(value) and 0 <= value <= 1e6):
+        raise InputError(f"{flag} must be a number of seconds from 0 to 1,000,000 (got {value})")
+    return value

@@ -1,0 +1,52 @@
+"""The entry point. Commands import what they need when they run, so that help is instant."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from sparemesh.errors import InputError, RefusalError, SparemeshError
+from sparemesh_cli.commands import clients, demo, lab, planning, servers
+
+app = typer.Typer(
+    help="Connections that survive failures on the least spare capacity.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for commands in (demo, planning, servers, clients):
+    app.add_typer(commands.app)
+app.add_typer(lab.app, name="lab")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"sparemesh {version('sparemesh')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    logging.basicConfig(format="%(message)s", level=logging.WARNING, force=True)
+    for package in ("sparemesh", "sparemesh_cli", "sparemesh_controller", "sparemesh_topologies"):
+        logging.getLogger(package).setLevel(logging.INFO)
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 when a check or the surroundings fail, and 2 for bad input."""
+    # Nothing here multiplies large matrices, and idle BLAS threads slow every start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="sparemesh")
+    except SparemeshError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError | RefusalError) else 1)

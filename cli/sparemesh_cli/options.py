@@ -1,0 +1,63 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+NETWORK_HELP = "A file, or a name such as sndlib/polska, ring/8, grid/3x4 or torus/4x4."
+DEFAULT_API = "127.0.0.1:8080"
+
+NetworkName = Annotated[str, Argument(metavar="NETWORK", help=NETWORK_HELP)]
+PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan file.")]
+
+Demands = Annotated[
+    Path | None, Option("--demands", metavar="FILE", help="Take the demands from this file.")
+]
+FullMesh = Annotated[
+    bool, Option("--full-mesh", help="One bidirectional unit demand for each pair of nodes.")
+]
+Bidirectional = Annotated[
+    bool, Option("--bidirectional", help="Make one-way demands, as in a traffic matrix, two-way.")
+]
+Capacity = Annotated[
+    float | None, Option("--capacity", metavar="MBITS", help="Give every link this capacity.")
+]
+
+Scheme = Annotated[
+    str | None, Option("--scheme", metavar="NAME", help="none, dedicated or shared (the default).")
+]
+Fraction = Annotated[
+    float | None,
+    Option("--fraction", metavar="Q", help="The share of the bandwidth that must survive."),
+]
+Failures = Annotated[
+    str | None,
+    Option(
+        "--failures", metavar="KINDS", help="Any of link (the default), node, srlg; with commas."
+    ),
+]
+
+Seed = Annotated[int, Option("--seed", min=0, help="The same seed gives the same result.")]
+Output = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write the plan here.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Show the answer, and change nothing.")]
+HoldOff = Annotated[
+    float,
+    Option(
+        "--hold-off",
+        metavar="SECONDS",
+        help="How long a mended link must stay up to be reverted to.",
+    ),
+]
+Api = Annotated[
+    str | None,
+    Option(
+        "--api",
+        metavar="URL",
+        envvar="SPAREMESH_API",
+        help=f"The controller. By default the lab's, or else http://{DEFAULT_API}.",
+    ),
+]

@@ -1,0 +1,110 @@
+"""The demo: protect every pair, cut the busiest link with the controller frozen, and measure."""
+
+import logging
+from collections import Counter
+
+from sparemesh.errors import RefusalError, SparemeshError
+from sparemesh.model.base import Model
+from sparemesh.model.demand import Demand
+from sparemesh.model.network import Network
+from sparemesh.model.plan import Connection, Plan, Totals
+from sparemesh_cli.client import Client
+from sparemesh_cli.testbed import controller_frozen, temporary_testbed
+from sparemesh_topologies.lab.handle import Lab
+from sparemesh_topologies.lab.traffic import Pair, Stream, reachable
+
+_log = logging.getLogger(__name__)
+_PROBE_FRAME_BITS = 8 * 60
+
+
+class Outcome(Model):
+    """`dedicated` is what the same connections would need with a backup each."""
+
+    connections: int
+    cut_link: str
+    affected: int
+    recovered: int
+    outage_ms: float
+    packets_lost: int
+    totals: Totals
+    dedicated: Totals
+
+
+def tell_story(network: Network, *, silent: bool) -> Outcome:
+    with temporary_testbed(network) as lab, Client(lab.spec.api) as client:
+        blocked = _connect(client, network.demands)
+        plan = Plan.parse(client.get("/v1/plan"))
+        protected = [each for each in plan.connections if each.backup]
+        if not protected:
+            why = f": {blocked[0]}" if blocked else ""
+            raise RefusalError(
+                f"no demand of this network is protected{why}", code="nothing_to_show"
+            )
+
+        _log.info("Sending traffic over all %d connections...", len(plan.connections))
+        if len(_delivering(lab, plan.connections)) < len(plan.connections):
+            raise SparemeshError("some connections carried no traffic even before the cut")
+
+        riders = Counter(link for each in protected for link in each.working[0].links)
+        link = riders.most_common(1)[0][0]
+        affected = [each for each in protected if link in each.working[0].links]
+        watched = max(affected, key=lambda each: len(each.working[0].links))
+        _log.info(
+            "Freezing the controller, and cutting %s under %d of them...", link, len(affected)
+        )
+        rate = max(10, min(1000, int(watched.promised_bandwidth * 1e6 / _PROBE_FRAME_BITS / 2)))
+        with controller_frozen(lab):
+            with Stream(lab, watched.source, watched.target, rate) as stream:
+                stream.flow(rate // 2)
+                lab.cut([link], silent=silent)
+                report = stream.report()
+            recovered = _delivering(lab, affected)
+        _log.info("Cleaning up...")
+    return Outcome(
+        connections=len(plan.connections),
+        cut_link=link,
+        affected=len(affected),
+        recovered=len(recovered),
+        outage_ms=report.longest_gap_ms,
+        packets_lost=report.lost,
+        totals=plan.totals.replace(blocked=len(blocked)),
+        dedicated=_with_dedicated_backups(plan),
+    )
+
+
+def _connect(client: Client, demands: tuple[Demand, ...]) -> list[RefusalError]:
+    _log.info("Asking %s for %d protected connections...", client.api, len(demands))
+    refusals = []
+    for demand in demands:
+        try:
+            client.call("POST", "/v1/connections", demand.to_data())
+        except RefusalError as refusal:
+            refusals.append(refusal)
+    if refusals:
+        _log.warning("%d were refused, the first because %s", len(refusals), refusals[0])
+    return refusals
+
+
+def _delivering(
+    lab: Lab, connections: list[Connection] | tuple[Connection, ...]
+) -> list[Connection]:
+    def directions(each: Connection) -> set[Pair]:
+        forward = each.source, each.target
+        return {forward, (each.target, each.source)} if each.bidirectional else {forward}
+
+    reached = reachable(lab, {pair for each in connections for pair in directions(each)}, 30)
+    return [each for each in connections if directions(each) <= reached]
+
+
+def _with_dedicated_backups(live: Plan) -> Totals:
+    """On unlimited links, since the question is how much it would need."""
+    from sparemesh.planning import plan
+
+    def dedicated(each: Connection) -> Demand:
+        protection = each.protection.replace(scheme="dedicated", fraction=1.0)
+        return each.as_demand().replace(protection=protection) if each.backup else each.as_demand()
+
+    links = tuple(link.replace(capacity=None) for link in live.network.links)
+    return plan(
+        live.network.replace(links=links).with_demands(map(dedicated, live.connections))
+    ).totals

@@ -1,0 +1,104 @@
+"""A lab with a controller in it. The lab itself knows the controller only as a command."""
+
+import logging
+import os
+import signal
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+
+from sparemesh.errors import InputError, SparemeshError
+from sparemesh.model.network import Network
+from sparemesh_cli.client import Client
+from sparemesh_topologies.lab.folder import LabFolder
+from sparemesh_topologies.lab.handle import Lab, start_lab, stop_lab
+
+_log = logging.getLogger(__name__)
+_serial = count()
+
+
+def start_testbed(
+    folder: LabFolder,
+    network: Network,
+    *,
+    api_port: int | None = None,
+    bfd_ms: int | None = None,
+    hold_off: float = 2.0,
+    tethered: bool = False,
+) -> Lab:
+    """Return once the controller has every switch, and every link is live."""
+    address = f"127.0.0.1:{_free_port(api_port)}"
+    controller = [
+        *(sys.executable, "-m", "sparemesh_cli", "controller", str(folder.network_file)),
+        *("--api", address, "--openflow", folder.openflow_address),
+        *("--store", str(folder.store_file), "--hold-off", str(hold_off)),
+    ]
+    _log.info("Starting %d switches and the controller...", len(network.nodes))
+    with Client(address, timeout=5) as client:
+        return start_lab(
+            folder,
+            network,
+            api=client.api,
+            services={"controller": controller},
+            is_ready=lambda: is_sound(client),
+            bfd_ms=bfd_ms,
+            tethered=tethered,
+        )
+
+
+@contextmanager
+def temporary_testbed(
+    network: Network, *, bfd_ms: int | None = None, hold_off: float = 2.0
+) -> Iterator[Lab]:
+    """A lab of this process's own, which leaves a user's `lab up` alone."""
+    folder = LabFolder.named(f"lab-{os.getpid()}-{next(_serial)}")
+    lab = start_testbed(
+        folder, network, api_port=0, bfd_ms=bfd_ms, hold_off=hold_off, tethered=True
+    )
+    try:
+        yield lab
+    finally:
+        stop_lab(folder)
+
+
+def connect_demands(lab: Lab, network: Network) -> None:
+    """Plan the network's demands, and apply the plan."""
+    from sparemesh.planning import plan
+
+    made = plan(network)
+    with Client(lab.spec.api) as client:
+        client.call("PUT", "/v1/plan", made.to_data())
+    for connection in made.connections:
+        if connection.reason:
+            _log.warning("Demand %s is blocked: %s", connection.id, connection.reason.message)
+
+
+@contextmanager
+def controller_frozen(lab: Lab) -> Iterator[None]:
+    pid = lab.record.service_pids["controller"]
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
+
+
+def is_sound(client: Client) -> bool:
+    try:
+        health = client.get("/healthz")
+    except SparemeshError:
+        return False
+    return bool(health["ready"] and not health["links_down"])
+
+
+def _free_port(asked: int | None) -> int:
+    """The port asked for; by default the usual one if it is free, and otherwise any."""
+    try:
+        with socket.create_server(("127.0.0.1", 8080 if asked is None else asked)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        if asked is None:
+            return _free_port(0)
+        raise InputError(f"cannot serve REST on port {asked}: {error.strerror}") from None

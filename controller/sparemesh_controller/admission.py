@@ -1,0 +1,94 @@
+"""Turning requests into routes that the live network can take now. Nothing here commits."""
+
+from contextlib import suppress
+
+from sparemesh.errors import InputError, RefusalError
+from sparemesh.model.demand import Demand
+from sparemesh.model.plan import Connection, Plan
+from sparemesh.schemes import route
+from sparemesh.topology import Topology
+from sparemesh.verifier import verify
+from sparemesh_controller.books import Books
+from sparemesh_controller.liveness import Conditions
+from sparemesh_controller.rules.compiler import MAX_METERED_MBITS
+
+
+def admit(books: Books, demand: Demand, conditions: Conditions) -> Connection:
+    """Routes that fit both now and after all failures are mended, in place of any it has."""
+    books.topology.atlas.check_demand(demand)
+    require_switchable(demand, conditions)
+    avoided = set(conditions.unavailable)
+    with books.planned.without(demand.id), books.live.without(demand.id):
+        connection = route(books.planned, demand, avoided)
+        first_shortage = shortage = books.live.shortage(connection) if books.displaced else None
+        while shortage and first_shortage:
+            # Traffic that a failure has displaced is using this link.
+            avoided.add(str(shortage.details["link"]))
+            try:
+                connection = route(books.planned, demand, avoided)
+            except RefusalError:
+                raise first_shortage from None
+            shortage = books.live.shortage(connection)
+    return connection
+
+
+def readmit(books: Books, before: Connection, demand: Demand, conditions: Conditions) -> Connection:
+    """Routes for a changed demand, on its old working path if that still serves."""
+    route_keys = ("source", "target", "working_path")
+    if len(before.working) == 1 and all(
+        getattr(before, k) == getattr(demand, k) for k in route_keys
+    ):
+        with suppress(RefusalError):
+            kept = admit(books, demand.replace(working_path=before.working[0].links), conditions)
+            return kept.replace(working_path=demand.working_path)
+    return admit(books, demand, conditions)
+
+
+def require_switchable(demand: Demand, conditions: Conditions) -> None:
+    if demand.bandwidth > MAX_METERED_MBITS:
+        raise InputError(
+            f"bandwidth {demand.bandwidth:.12g} Mbit/s is more than an OpenFlow meter can hold"
+            f" ({MAX_METERED_MBITS:.0f})"
+        )
+    for node in (demand.source, demand.target):
+        if node in conditions.unreachable:
+            raise unreachable(node)
+
+
+def unreachable(node: str) -> RefusalError:
+    message = f"the switch of node {node} is not connected to the controller"
+    return RefusalError(message, code="switch_unreachable", node=node)
+
+
+def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
+    """A plan's routed connections, once the verifier accepts them on the controller's network."""
+    for link in plan.network.links:
+        ours = topology.atlas.links.get(link.id)
+        if ours and {ours.source, ours.target} != {link.source, link.target}:
+            raise InputError(
+                f"the plan is for another network: its link {link.id} joins {link.source} and"
+                f" {link.target}, but here it joins {ours.source} and {ours.target}",
+                code="other_network",
+            )
+    connections = [each for each in plan.connections if each.status == "planned"]
+    for connection in connections:
+        topology.atlas.check_nodes(connection.source, connection.target)
+    verdict = verify(Plan.model_construct(network=topology.network, connections=connections))
+    if verdict.violations:
+        first = verdict.violations[0]
+        if first.code == "over_capacity" and first.link:
+            raise RefusalError(first.message, code="no_capacity", link=first.link)
+        raise InputError(f"the plan fails verification: {first.message}", code="invalid_plan")
+    return [_switchable_form(connection, topology) for connection in connections]
+
+
+def _switchable_form(connection: Connection, topology: Topology) -> Connection:
+    if len(connection.working) > 1 or len(connection.backup) > 1:
+        raise RefusalError(
+            f"connection {connection.id} has several working or backup routes, but the switches"
+            f" carry scheme {connection.protection.scheme} on one of each",
+            code="not_switchable",
+        )
+    working = topology.arcs(connection.source, connection.working[0].links)
+    is_needed = len(topology.failures_hitting(connection, working)) > 0
+    return connection if is_needed else connection.replace(backup=())

@@ -1,0 +1,86 @@
+"""What the switches have said about their ports, and what follows for links. No I/O, no clock."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sparemesh.model.network import Atlas
+from sparemesh.model.wiring import Wiring
+
+_MOST_DOUBLINGS = 5
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The network at one moment.
+
+    `unsettled` links are up again but still within their hold-off. `unreachable` switches have no
+    confirmed control channel, though they may well be forwarding. `unavailable` links are those
+    that no new route may use: the dead ones, and those at unreachable switches.
+    """
+
+    dead: frozenset[str] = frozenset()
+    unsettled: frozenset[str] = frozenset()
+    unavailable: frozenset[str] = frozenset()
+    unreachable: frozenset[str] = frozenset()
+    dead_hosts: frozenset[str] = frozenset()
+
+
+class Liveness:
+    """A link is dead when either end says so. A switch that goes silent leaves it to the other."""
+
+    def __init__(self, atlas: Atlas, wiring: Wiring, hold_off: float) -> None:
+        self._atlas = atlas
+        self._wiring = wiring
+        self._hold_off = hold_off
+        self._ports: dict[str, dict[int, bool]] = {}
+        self._unreachable = set(wiring)
+        self._dead: set[str] = set()
+        self._dead_hosts: set[str] = set()
+        self._settles_at: dict[str, float] = {}
+        self._flaps: dict[str, int] = {}
+
+    def report(self, switch: str, ports: Mapping[int, bool], now: float) -> None:
+        """Take a switch's word on some of its ports. One that it has never named is dead."""
+        known = self._ports.setdefault(switch, {})
+        known.update(ports)
+        site = self._wiring[switch]
+        if known.get(site.host_port):
+            self._dead_hosts.discard(switch)
+        else:
+            self._dead_hosts.add(switch)
+        for link in site.ports:
+            self._judge(link, now)
+
+    def confirm(self, switch: str) -> None:
+        """The switch is connected, and holds the rules that it should."""
+        self._unreachable.discard(switch)
+
+    def lose(self, switch: str) -> None:
+        self._unreachable.add(switch)
+        self._ports.pop(switch, None)
+
+    def conditions(self, now: float) -> Conditions:
+        cut_off = {link for switch in self._unreachable for link in self._wiring[switch].ports}
+        return Conditions(
+            dead=frozenset(self._dead),
+            unsettled=frozenset(link for link, when in self._settles_at.items() if when > now),
+            unavailable=frozenset(self._dead | cut_off),
+            unreachable=frozenset(self._unreachable),
+            dead_hosts=frozenset(self._dead_hosts),
+        )
+
+    def next_settling(self, now: float) -> float | None:
+        return min((when for when in self._settles_at.values() if when > now), default=None)
+
+    def _judge(self, name: str, now: float) -> None:
+        link = self._atlas.links[name]
+        ends = [end for end in (link.source, link.target) if end in self._ports]
+        alive = all(self._ports[end].get(self._wiring[end].ports[name]) for end in ends)
+        if alive and name in self._dead:
+            self._dead.remove(name)
+            self._settles_at[name] = now + self._hold_off * 2 ** self._flaps[name]
+        elif not alive and name not in self._dead:
+            self._dead.add(name)
+            # A link that fails again within its hold-off is flapping: it waits twice as long.
+            flapped = self._settles_at.pop(name, now) > now
+            self._flaps[name] = min(self._flaps[name] + 1, _MOST_DOUBLINGS) if flapped else 0

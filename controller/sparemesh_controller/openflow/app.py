@@ -1,0 +1,133 @@
+"""The os-ken app. Its handlers only pass things on: one that waited would stall every switch."""
+
+import logging
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from os_ken.base.app_manager import AppManager, OSKenApp
+from os_ken.controller import handler, ofp_event
+from os_ken.controller.controller import Datapath
+from os_ken.controller.ofp_handler import OFPHandler
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from sparemesh.model.wiring import Wiring
+from sparemesh_controller.openflow.channels import Channel, Channels
+from sparemesh_controller.openflow.decoding import is_live
+from sparemesh_controller.writer import Writer
+
+_log = logging.getLogger(__name__)
+_Handler = TypeVar("_Handler", bound=Callable[..., None])
+_on: Callable[..., Callable[[_Handler], _Handler]] = handler.set_ev_cls
+_MAIN, _DEAD = handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER
+
+
+class SparemeshApp(OSKenApp):  # type: ignore[misc]
+    """Joins the switches to the controller, which `writer` holds along with its ledgers."""
+
+    OFP_VERSIONS = (ofp.OFP_VERSION,)
+
+    def __init__(self, writer: Writer, channels: Channels, wiring: Wiring) -> None:
+        super().__init__()
+        self.writer = writer
+        self._channels = channels.by_switch
+        self._switch_of = {site.datapath_id: node for node, site in wiring.items()}
+
+    @_on(ofp_event.EventOFPStateChange, [_MAIN, _DEAD])
+    def on_state(self, event: Any) -> None:
+        datapath = event.datapath
+        if event.state == _DEAD:
+            if channel := self._channel(datapath):
+                channel.close("was disconnected")
+                del self._channels[channel.switch]
+                self.writer.tell(lambda controller: controller.switch_lost(channel.switch))
+        elif (switch := self._switch_of.get(datapath.id)) is None:
+            _log.warning("Ignoring switch %016x, which is no node of this network", datapath.id)
+        else:
+            if earlier := self._channels.get(switch):
+                earlier.close("connected anew")
+            self._channels[switch] = Channel(switch, datapath)
+            ports = {number: is_live(port) for number, port in dict(datapath.ports).items()}
+            self.writer.tell(lambda controller: controller.switch_connected(switch, ports))
+
+    @_on(ofp_event.EventOFPPortStatus, _MAIN)
+    def on_port_status(self, event: Any) -> None:
+        message = event.msg
+        if channel := self._channel(message.datapath):
+            live = message.reason != ofp.OFPPR_DELETE and is_live(message.desc)
+            ports = {message.desc.port_no: live}
+            self.writer.tell(lambda controller: controller.ports_changed(channel.switch, ports))
+
+    @_on(ofp_event.EventOFPBarrierReply, _MAIN)
+    def on_barrier(self, event: Any) -> None:
+        if channel := self._channel(event.msg.datapath):
+            channel.on_barrier(event.msg.xid)
+
+    @_on(ofp_event.EventOFPErrorMsg, _MAIN)
+    def on_error(self, event: Any) -> None:
+        if channel := self._channel(event.msg.datapath):
+            channel.on_error(event.msg)
+
+    @_on(
+        [
+            ofp_event.EventOFPFlowStatsReply,
+            ofp_event.EventOFPGroupDescStatsReply,
+            ofp_event.EventOFPMeterConfigStatsReply,
+        ],
+        _MAIN,
+    )
+    def on_entries(self, event: Any) -> None:
+        if channel := self._channel(event.msg.datapath):
+            channel.on_entries(event.msg.xid, event.msg.body)
+
+    def _channel(self, datapath: Any) -> Channel | None:
+        channel = self._channels.get(self._switch_of.get(datapath.id, ""))
+        return channel if channel and channel.datapath is datapath else None
+
+
+class _Handshake(OFPHandler):  # type: ignore[misc]
+    """os-ken's handshake without its listener, which cannot report a port that is taken."""
+
+    def start(self) -> None:
+        OSKenApp.start(self)
+
+
+class _Connection(socket.socket):
+    def setsockopt(self, *option: Any) -> None:
+        """Skip the TCP option that os-ken sets on every socket, where there is no TCP."""
+        if self.family != socket.AF_UNIX:
+            super().setsockopt(*option)
+
+
+def serve_switches(
+    listener: socket.socket, writer: Writer, channels: Channels, wiring: Wiring
+) -> None:
+    """Run the app in the background. Threads inherit being daemons, so os-ken's end with us."""
+
+    def run() -> None:
+        manager = AppManager.get_instance()
+        manager.instantiate(_Handshake).start()
+        manager.instantiate(SparemeshApp, writer, channels, wiring).start()
+        while listener.fileno() >= 0:
+            with suppress(OSError):
+                accepted, address = listener.accept()
+                connection = _Connection(fileno=accepted.detach())
+                threading.Thread(target=_serve_switch, args=(connection, address)).start()
+
+    threading.Thread(target=run, name="openflow", daemon=True).start()
+
+
+def _serve_switch(connection: socket.socket, address: object) -> None:
+    """os-ken's own `serve` waits for its sender, which sleeps, so it never reports a hang-up."""
+    datapath = Datapath(connection, address)
+    threading.Thread(target=datapath._send_loop).start()
+    try:
+        datapath.send_msg(datapath.ofproto_parser.OFPHello(datapath))
+        datapath._recv_loop()
+    except Exception as error:
+        _log.warning("Dropping the switch at %s: %r", address, error)
+    finally:
+        datapath.close()
+        datapath.send(b"", close_socket=True)

@@ -1,0 +1,135 @@
+"""Control channels: batches of messages, each confirmed by a barrier."""
+
+import itertools
+import socket
+import threading
+from collections import defaultdict, deque
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from sparemesh_controller.openflow.decoding import decode_rules
+from sparemesh_controller.openflow.encoding import barrier, encode, read_requests
+from sparemesh_controller.reconciler import SwitchError
+from sparemesh_controller.rules.values import Edit, Rule
+
+PATIENCE_SECONDS = 5.0
+# Open vSwitch's userspace datapath forwards packets and runs BFD in the loop that takes our
+# messages. Short batches, few at a time, keep bulk work from looking like a cut.
+_EDITS_PER_BATCH = 50
+_BATCHES_IN_FLIGHT = 8
+
+
+@dataclass
+class _Batch:
+    """Its messages and its barrier share one xid, which replies and errors carry back."""
+
+    channel: "Channel"
+    done: threading.Event = field(default_factory=threading.Event)
+    entries: list[Any] = field(default_factory=list)
+    fault: str | None = None
+
+    def wait(self) -> None:
+        heard = -1
+        while not self.done.wait(PATIENCE_SECONDS):
+            if heard == (heard := len(self.entries)) or not heard:
+                self.channel.close(f"did not answer within {PATIENCE_SECONDS:g} s")
+
+
+class Channel:
+    """One switch's connection. os-ken's thread feeds it replies while the writer waits."""
+
+    def __init__(self, switch: str, datapath: Any) -> None:
+        self.switch = switch
+        self.datapath = datapath
+        self.is_open = True
+        self._batches: dict[int, _Batch] = {}
+        self._lock = threading.Lock()
+
+    def submit(self, xid: int, messages: bytes) -> _Batch:
+        batch = _Batch(self)
+        with self._lock:
+            if not self.is_open:
+                raise SwitchError(self.switch, "is not connected")
+            self._batches[xid] = batch
+        self.datapath.send(messages + barrier(xid))
+        return batch
+
+    def on_entries(self, xid: int, entries: list[Any]) -> None:
+        if batch := self._batches.get(xid):
+            batch.entries += entries
+
+    def on_error(self, error: Any) -> None:
+        if (batch := self._batches.get(error.xid)) and not batch.fault:
+            code = ofp.ofp_error_code_to_str(error.type, getattr(error, "code", 0))
+            batch.fault = f"refused a rule with {code}"
+
+    def on_barrier(self, xid: int) -> None:
+        with self._lock:
+            if batch := self._batches.pop(xid, None):
+                batch.done.set()
+
+    def close(self, why: str) -> None:
+        """Fail what is waiting. The switch will connect again, and be read back then."""
+        with self._lock:
+            self.is_open = False
+            for batch in self._batches.values():
+                batch.fault = why
+                batch.done.set()
+            self._batches.clear()
+        with suppress(OSError):
+            self.datapath.socket.shutdown(socket.SHUT_RDWR)
+
+
+class Channels:
+    """The connected switches, as the reconciler needs them."""
+
+    def __init__(self) -> None:
+        self.by_switch: dict[str, Channel] = {}
+        self._xids = itertools.count(1)
+
+    def connected(self) -> Collection[str]:
+        return [channel.switch for channel in list(self.by_switch.values()) if channel.is_open]
+
+    def send(self, edits: Sequence[Edit]) -> None:
+        queues: defaultdict[str, list[Edit]] = defaultdict(list)
+        for edit in edits:
+            queues[edit.rule.switch].append(edit)
+        channels = {switch: self._channel(switch) for switch in queues}
+        in_flight: deque[_Batch] = deque()
+        for first in range(0, max(map(len, queues.values()), default=0), _EDITS_PER_BATCH):
+            for switch, waiting in queues.items():
+                if part := waiting[first : first + _EDITS_PER_BATCH]:
+                    xid = self._next_xid()
+                    messages = b"".join([encode(edit, xid) for edit in part])
+                    if len(in_flight) >= _BATCHES_IN_FLIGHT and len(edits) > _EDITS_PER_BATCH:
+                        _confirm(in_flight.popleft())
+                    in_flight.append(channels[switch].submit(xid, messages))
+        for batch in in_flight:
+            _confirm(batch)
+
+    def read(self, switches: Collection[str]) -> list[Rule]:
+        rules: list[Rule] = []
+        for switch in switches:
+            xid = self._next_xid()
+            batch = self._channel(switch).submit(xid, read_requests(xid))
+            _confirm(batch)
+            rules += decode_rules(switch, batch.entries)
+        return rules
+
+    def _next_xid(self) -> int:
+        return next(self._xids) % 2**32
+
+    def _channel(self, switch: str) -> Channel:
+        if channel := self.by_switch.get(switch):
+            return channel
+        raise SwitchError(switch, "is not connected")
+
+
+def _confirm(batch: _Batch) -> None:
+    batch.wait()
+    if batch.fault:
+        raise SwitchError(batch.channel.switch, batch.fault)

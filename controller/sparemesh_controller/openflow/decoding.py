@@ -1,0 +1,73 @@
+"""From what a switch reports to rules. Whatever Sparemesh would not have written is `foreign`."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from sparemesh_controller.openflow.encoding import METER_FLAGS
+from sparemesh_controller.rules.values import OWN_IDS, Action, Bucket, Flow, Group, Meter, Rule
+
+_FOREIGN = Action("foreign")
+
+
+def decode_rules(switch: str, entries: Iterable[Any]) -> Iterator[Rule]:
+    """The entries of multipart replies, without other applications' groups and meters."""
+    for entry in entries:
+        if isinstance(entry, parser.OFPFlowStats):
+            yield _flow(switch, entry)
+        elif isinstance(entry, parser.OFPGroupDescStats) and entry.group_id in OWN_IDS:
+            yield _group(switch, entry)
+        elif isinstance(entry, parser.OFPMeterConfigStats) and entry.meter_id in OWN_IDS:
+            yield _meter(switch, entry)
+
+
+def is_live(port: Any) -> bool:
+    """As a fast-failover group sees it. BFD clears OFPPS_LIVE and changes no other bit."""
+    is_down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
+    return bool(port.state & ofp.OFPPS_LIVE) and not is_down
+
+
+def _flow(switch: str, entry: Any) -> Flow:
+    meter = None
+    actions = [_FOREIGN] if entry.idle_timeout or entry.hard_timeout else []
+    for instruction in entry.instructions:
+        if instruction.type == ofp.OFPIT_METER:
+            meter = instruction.meter_id
+        elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
+            actions += map(_action, instruction.actions)
+        else:
+            actions.append(_FOREIGN)
+    match = tuple(sorted(entry.match.items()))
+    return Flow(switch, entry.priority, match, tuple(actions), entry.cookie, meter, entry.table_id)
+
+
+def _group(switch: str, entry: Any) -> Group:
+    buckets = [Bucket(each.watch_port, tuple(map(_action, each.actions))) for each in entry.buckets]
+    if entry.type != ofp.OFPGT_FF:
+        buckets.append(Bucket(ofp.OFPP_ANY, (_FOREIGN,)))
+    return Group(switch, entry.group_id, tuple(buckets))
+
+
+def _meter(switch: str, entry: Any) -> Meter:
+    if entry.flags != METER_FLAGS or [band.type for band in entry.bands] != [ofp.OFPMBT_DROP]:
+        return Meter(switch, entry.meter_id, 0, 0)
+    return Meter(switch, entry.meter_id, entry.bands[0].rate, entry.bands[0].burst_size)
+
+
+def _action(action: Any) -> Action:
+    match action:
+        case parser.OFPActionOutput():
+            return Action("output", action.port)
+        case parser.OFPActionGroup():
+            return Action("group", action.group_id)
+        case parser.OFPActionPushMpls():
+            return Action("push_mpls", action.ethertype)
+        case parser.OFPActionPopMpls():
+            return Action("pop_mpls", action.ethertype)
+        case parser.OFPActionSetField(key="mpls_label"):
+            return Action("set_label", action.value)
+        case parser.NXActionResubmitTable(table_id=0):
+            return Action("resubmit", action.in_port)
+    return _FOREIGN

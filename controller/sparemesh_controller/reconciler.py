@@ -1,0 +1,125 @@
+"""The one way in which rules reach the switches: as the difference from what is there."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
+from typing import NamedTuple, Protocol
+
+from sparemesh.errors import SparemeshError
+from sparemesh_controller.rules.difference import Difference, deletions, difference
+from sparemesh_controller.rules.values import Edit, Key, Rule
+
+# Old paths outlive a switch-over by this long. Packets are still on them, and Open vSwitch
+# answers a barrier before it has dropped the old actions from its datapath's cache.
+DRAIN_SECONDS = 0.5
+
+
+class SwitchError(SparemeshError):
+    """A switch refused a change, or did not confirm it."""
+
+    default_code = "switch_failed"
+
+    def __init__(self, switch: str, what: str) -> None:
+        super().__init__(f"the switch of node {switch} {what}")
+        self.switch = switch
+
+
+class Switches(Protocol):
+    """Both methods wait for the switches, and raise `SwitchError` if one fails."""
+
+    def connected(self) -> Collection[str]: ...
+
+    def send(self, edits: Sequence[Edit]) -> None: ...
+
+    def read(self, switches: Collection[str]) -> list[Rule]: ...
+
+
+class Audit(NamedTuple):
+    missing: list[Rule]
+    extra: list[Rule]
+    unreachable: list[str]
+
+
+class Reconciler:
+    """Holds the rules that each switch should have, and brings the switches to them."""
+
+    def __init__(self, switches: Switches, names: Iterable[str], rules: Iterable[Rule]) -> None:
+        self._switches = switches
+        self._desired: dict[str, dict[Key, Rule]] = {name: {} for name in names}
+        self._retires_at: dict[Key, float] = {}
+        for rule in rules:
+            self._desired[rule.switch][rule.key] = rule
+
+    def change(self, old: Iterable[Rule], new: Iterable[Rule], clock: Callable[[], float]) -> None:
+        """Replace rules make-before-break. If a switch fails, put all back as it was, and raise.
+
+        Old rules that packets may still be following are left for `retire`.
+        """
+        wanted = _by_key(new)
+        installed = _by_key(old)
+        draining = {key: self._desired[key[0]][key] for key in wanted.keys() & self._retires_at}
+        stages = difference(installed | draining, wanted)
+        try:
+            self._switches.send(stages.prepare)
+            self._switches.send(self._deliverable(stages.switch_over))
+            if not wanted:
+                self._switches.send(self._deliverable(stages.retire))
+        except SwitchError:
+            for switch in {edit.rule.switch for edit in chain(*stages)}:
+                with suppress(SwitchError):  # A switch that fails here is repaired on its return.
+                    self.repair([switch])
+            raise
+        self._record(stages.prepare + stages.switch_over + ([] if wanted else stages.retire))
+        for key in draining:
+            del self._retires_at[key]
+        if wanted:
+            drained_at = clock() + DRAIN_SECONDS
+            self._retires_at |= {edit.rule.key: drained_at for edit in stages.retire}
+
+    def next_retirement(self) -> float | None:
+        return next(iter(self._retires_at.values()), None)
+
+    def retire(self, now: float) -> None:
+        """Delete the old rules that have had time to drain."""
+        due = [key for key, when in self._retires_at.items() if when <= now]
+        edits = deletions(self._desired[key[0]][key] for key in due)
+        self._record(edits)
+        for key in due:
+            del self._retires_at[key]
+        self._switches.send(self._deliverable(edits))
+
+    def repair(self, switches: Collection[str]) -> Difference:
+        """Read these switches back, and send only what is not right."""
+        stages = difference(_by_key(self._switches.read(switches)), self._desired_at(switches))
+        for stage in stages:
+            self._switches.send(stage)
+        return stages
+
+    def audit(self) -> Audit:
+        connected = set(self._switches.connected())
+        actual = _by_key(self._switches.read(connected))
+        desired = self._desired_at(connected)
+        return Audit(
+            missing=[rule for key, rule in desired.items() if actual.get(key) != rule],
+            extra=[rule for key, rule in actual.items() if desired.get(key) != rule],
+            unreachable=[name for name in self._desired if name not in connected],
+        )
+
+    def _desired_at(self, switches: Iterable[str]) -> Mapping[Key, Rule]:
+        return {key: rule for name in switches for key, rule in self._desired[name].items()}
+
+    def _deliverable(self, edits: Iterable[Edit]) -> list[Edit]:
+        """Without deletions for absent switches, which lose those rules when they return."""
+        connected = set(self._switches.connected())
+        return [edit for edit in edits if edit.verb != "delete" or edit.rule.switch in connected]
+
+    def _record(self, edits: Iterable[Edit]) -> None:
+        for verb, rule in edits:
+            if verb == "delete":
+                del self._desired[rule.switch][rule.key]
+            else:
+                self._desired[rule.switch][rule.key] = rule
+
+
+def _by_key(rules: Iterable[Rule]) -> dict[Key, Rule]:
+    return {rule.key: rule for rule in rules}

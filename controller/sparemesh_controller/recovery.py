@@ -1,0 +1,143 @@
+"""Where connections should be, given what has failed. Pure: it returns routes, and sends nothing.
+
+The switches have already moved the traffic. What is left is to move the ingress, to protect
+afresh, to restore what has lost both its paths, and in the end to go back to the plan.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from sparemesh.errors import RefusalError
+from sparemesh.ledger import Ledger
+from sparemesh.model.demand import Demand, Protection
+from sparemesh.model.plan import Connection
+from sparemesh.schemes import route
+from sparemesh_controller.liveness import Conditions
+from sparemesh_controller.standing import carries_in_full, clear_of, is_whole, routes_of
+
+_UNPROTECTED = Protection(scheme="none")
+
+
+def recover(
+    live: Ledger, planned: Mapping[str, Connection], conditions: Conditions
+) -> list[Connection]:
+    """The connections of `live` that should move, each with its new routes."""
+    recovery = _Recovery(live.copy(), planned, conditions)
+    recovery.switch_over()
+    recovery.revert()
+    recovery.mend()
+    after = recovery.ledger.connections
+    return [
+        after[name]
+        for name, before in live.connections.items()
+        if after[name] is not before and after[name] != before
+    ]
+
+
+@dataclass
+class _Recovery:
+    ledger: Ledger
+    planned: Mapping[str, Connection]
+    conditions: Conditions
+
+    def switch_over(self) -> None:
+        """Make each backup that is carrying traffic the working path, if there is room for it.
+
+        Those with a promise for this failure come first, and may fill the spare. The others may
+        use only capacity that is promised to nobody.
+        """
+        hit = [each for each in self._movable() if not clear_of(each.working, self.conditions.dead)]
+        promised = {each.id for each in hit if self._was_promised(each)}
+        self._put(*(Connection.planned(each, ()) for each in hit))
+        for connection in sorted(hit, key=lambda each: each.id not in promised):
+            if not connection.backup or not clear_of(connection.backup, self.conditions.dead):
+                continue
+            on_backup = Connection.planned(connection, connection.backup)
+            if connection.id in promised or not self.ledger.shortage(on_backup):
+                self._put_if_it_fits(on_backup)
+
+    def revert(self) -> None:
+        """Send home those whose planned links have all been up for the hold-off."""
+        unready = self.conditions.unavailable | self.conditions.unsettled
+        away = [each for each in self._movable() if each is not self.planned[each.id]]
+        homes = [self.planned[each.id] for each in away]
+        ready = [home for home in homes if clear_of(routes_of(home), unready)]
+        # All at once if possible, since two connections may be standing on each other's paths.
+        if not self._put_if_it_fits(*ready):
+            for home in ready:
+                self._put_if_it_fits(home)
+        for home in homes:
+            is_away = self.ledger.connections[home.id].working != home.working
+            if is_away and clear_of(home.working, unready):
+                self._reroute(home, home.replace(working_path=home.working[0].links))
+
+    def mend(self) -> None:
+        """Give each connection that is short of its promise the best that is still to be had."""
+        dead = self.conditions.dead
+        for connection in self._movable():
+            if not clear_of(connection.backup, dead):
+                self._put(connection.replace(backup=()))
+        # Traffic that is not flowing has a better claim to free capacity than a new backup has.
+        for connection in sorted(self._movable(), key=lambda each: carries_in_full(each, dead)):
+            if not is_whole(self.ledger, connection, dead) and not self._return_early(connection):
+                any(self._reroute(connection, demand) for demand in self._fallbacks(connection))
+
+    def _return_early(self, connection: Connection) -> bool:
+        """With no traffic to lose, there is no reason to wait for the hold-off."""
+        home = self.planned[connection.id]
+        if connection.working or not clear_of(routes_of(home), self.conditions.unavailable):
+            return False
+        return self._put_if_it_fits(home)
+
+    def _fallbacks(self, connection: Connection) -> Iterator[Demand]:
+        """What to ask the schemes for, from the least disruptive to the least protected."""
+        if connection.protection.scheme == "none":
+            return
+        stay = connection.working[0].links if connection.working else None
+        if stay:
+            yield connection.replace(working_path=stay)
+        if stay is None or stay != connection.working_path:
+            yield connection.replace(working_path=None)
+        if not carries_in_full(connection, self.conditions.dead):
+            if stay:
+                yield connection.replace(working_path=stay, protection=_UNPROTECTED)
+            yield connection.replace(working_path=None, protection=_UNPROTECTED)
+
+    def _reroute(self, connection: Connection, demand: Demand) -> bool:
+        """Give the connection the routes that this variant of its demand would get, if any."""
+        try:
+            with self.ledger.without(connection.id):
+                routed = route(self.ledger, demand, self.conditions.unavailable)
+        except RefusalError:
+            return False
+        self._put(Connection.planned(connection, routed.working, routed.backup))
+        return True
+
+    def _was_promised(self, connection: Connection) -> bool:
+        """Whether one covered failure accounts for all the damage to the working path."""
+        topology = self.ledger.topology
+        links = (link for each in connection.working for link in each.links)
+        damage = {topology.link_number[link] for link in links if link in self.conditions.dead}
+        covered = self.ledger.claim(connection.id).failures.tolist()
+        return any(damage.issubset(topology.failures[index].links) for index in covered)
+
+    def _movable(self) -> list[Connection]:
+        """Those whose ingress switches can be told to move."""
+        unreachable = self.conditions.unreachable
+        connections = self.ledger.connections
+        in_order = (connections[name] for name in self.planned)
+        return [each for each in in_order if unreachable.isdisjoint((each.source, each.target))]
+
+    def _put(self, *connections: Connection) -> None:
+        self.ledger.exchange([each.id for each in connections], connections, overbook=True)
+
+    def _put_if_it_fits(self, *connections: Connection) -> bool:
+        """Put these in place if their traffic has room, though it be on others' shared spare."""
+        before = [self.ledger.connections[each.id] for each in connections]
+        self._put(*connections)
+        room = self.ledger.room
+        loads = (load for each in connections for load in self.ledger.claim(each.id).working)
+        if all(room[load.arcs].min() >= 0 for load in loads):
+            return True
+        self._put(*before)
+        return False

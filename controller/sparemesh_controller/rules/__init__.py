@@ -1,0 +1,1 @@
+"""Flows, groups and meters as plain values, and the pure functions that make them."""

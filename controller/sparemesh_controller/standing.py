@@ -1,0 +1,44 @@
+"""A connection's state, worked out afresh from its routes each time, so it cannot go stale."""
+
+from collections.abc import Iterable, Set
+from typing import Literal
+
+from sparemesh.ledger import Ledger
+from sparemesh.model.plan import Connection, Route
+from sparemesh_controller.liveness import Conditions
+
+State = Literal["protected", "degraded", "unprotected", "down", "pending"]
+
+
+def clear_of(routes: Iterable[Route], links: Set[str]) -> bool:
+    return all(links.isdisjoint(route.links) for route in routes)
+
+
+def routes_of(connection: Connection) -> tuple[Route, ...]:
+    return connection.working + connection.backup
+
+
+def carries_in_full(present: Connection, dead: Set[str]) -> bool:
+    carried = sum(route.bandwidth for route in present.working if dead.isdisjoint(route.links))
+    return carried >= present.bandwidth * (1 - 1e-6)
+
+
+def is_whole(live: Ledger, present: Connection, dead: Set[str]) -> bool:
+    """Whether all its traffic flows, and would be kept as promised through one more failure."""
+    if not carries_in_full(present, dead):
+        return False
+    if not len(live.claim(present.id).failures):
+        return True
+    return bool(present.backup) and clear_of(present.backup, dead) and live.is_backed(present.id)
+
+
+def state_of(live: Ledger, present: Connection, conditions: Conditions) -> State:
+    routes = routes_of(present)
+    has_a_way = any(conditions.dead.isdisjoint(route.links) for route in routes)
+    if not has_a_way or not conditions.dead_hosts.isdisjoint((present.source, present.target)):
+        return "down"
+    if not clear_of(routes, conditions.unavailable - conditions.dead):
+        return "pending"
+    if not is_whole(live, present, conditions.dead):
+        return "degraded"
+    return "protected" if present.protection.surviving_fraction else "unprotected"

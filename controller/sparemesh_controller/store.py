@@ -1,0 +1,123 @@
+"""The SQLite store. A change is on disk before anyone is told that it happened."""
+
+import fcntl
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sparemesh.errors import InputError, SparemeshError
+from sparemesh.model.network import Network
+from sparemesh.model.plan import Connection
+from sparemesh_controller.circuit import Circuit, Tunnel
+
+FORMAT = 1
+_APPLICATION_ID = int.from_bytes(b"SPMH")
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE documents (name TEXT PRIMARY KEY, body TEXT NOT NULL);
+    CREATE TABLE circuits (id TEXT PRIMARY KEY, body TEXT NOT NULL);
+    PRAGMA application_id = {_APPLICATION_ID};
+    PRAGMA user_version = {FORMAT};
+    COMMIT;
+"""
+
+
+class StoreError(SparemeshError):
+    default_code = "store_failed"
+
+
+class Store:
+    """One controller's network and circuits. A second controller on the same file is refused."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            self._lock = path.resolve().with_name(path.resolve().name + ".lock").open("w")
+        except OSError as error:
+            raise InputError(f"cannot open the store {path}: {error.strerror}") from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            with self._explaining("open"):
+                self._database = sqlite3.connect(path, check_same_thread=False)
+                self._prepare()
+        except BlockingIOError:
+            self._lock.close()
+            raise InputError(f"another controller is using the store {path}") from None
+        except SparemeshError as error:
+            self._lock.close()
+            raise InputError(error.message) from None
+
+    def close(self) -> None:
+        self._database.close()
+        self._lock.close()
+
+    def network(self) -> Network | None:
+        with self._explaining("read"):
+            query = "SELECT body FROM documents WHERE name = 'network'"
+            row = self._database.execute(query).fetchone()
+        return Network.parse(json.loads(row[0]), str(self._path)) if row else None
+
+    def save_network(self, network: Network) -> None:
+        body = network.model_dump_json(exclude_none=True)
+        with self._explaining("write"), self._database:
+            self._database.execute("REPLACE INTO documents VALUES ('network', ?)", (body,))
+
+    def circuits(self) -> list[Circuit]:
+        with self._explaining("read"):
+            rows = self._database.execute("SELECT body FROM circuits").fetchall()
+        return sorted((_decode(body) for (body,) in rows), key=lambda circuit: circuit.position)
+
+    def exchange(self, old: Iterable[Circuit], new: Iterable[Circuit]) -> None:
+        """Replace some circuits by others in one transaction."""
+        with self._explaining("write"), self._database as database:
+            database.executemany("DELETE FROM circuits WHERE id = ?", ((each.id,) for each in old))
+            rows = ((each.id, _encode(each)) for each in new)
+            database.executemany("REPLACE INTO circuits VALUES (?, ?)", rows)
+
+    def _prepare(self) -> None:
+        def value(query: str) -> int:
+            return int(self._database.execute(query).fetchone()[0])
+
+        if not value("SELECT count(*) FROM sqlite_master"):
+            self._database.executescript(_SCHEMA)
+        if value("PRAGMA application_id") != _APPLICATION_ID:
+            raise StoreError(f"{self._path} is not a Sparemesh store")
+        if (found := value("PRAGMA user_version")) > FORMAT:
+            raise StoreError(
+                f"the store {self._path} has format {found}, and this release reads up to"
+                f" format {FORMAT}; upgrade Sparemesh"
+            )
+        self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+
+    @contextmanager
+    def _explaining(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise StoreError(f"cannot {verb} the store {self._path}: {error}") from None
+
+
+def _encode(circuit: Circuit) -> str:
+    body = {
+        "position": circuit.position,
+        "number": circuit.number,
+        "planned": circuit.planned.to_data(),
+        "present": circuit.present.to_data() if circuit.is_displaced else None,
+        "tunnels": [
+            tunnel._asdict() | {"number": n} for tunnel, n in circuit.tunnel_numbers.items()
+        ],
+    }
+    return json.dumps(body, separators=(",", ":"))
+
+
+def _decode(text: str) -> Circuit:
+    body = json.loads(text)
+    planned = Connection.parse(body["planned"])
+    present = Connection.parse(body["present"]) if body["present"] else planned
+    numbers = {
+        Tunnel(tuple(each["links"]), tuple(each["guarded"])): each["number"]
+        for each in body["tunnels"]
+    }
+    return Circuit(body["position"], body["number"], planned, present, numbers)

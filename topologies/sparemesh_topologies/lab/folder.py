@@ -1,0 +1,137 @@
+"""A lab's folder: its files, and the lock that says whether the lab is alive."""
+
+import fcntl
+import os
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from sparemesh.formats.text import write_text
+from sparemesh.model.base import Model
+from sparemesh_topologies.lab.system import LabError, end_marked_processes
+
+# Every process of a lab carries the lab's id in this variable.
+MARK = "SPAREMESH_LAB_ID"
+_LONGEST_PATH = 80  # Sockets live in the folder, and their paths may have only 107 bytes.
+
+
+class Spec(Model):
+    """What the supervisor is to run. `services` are commands, kept alive outside the namespace."""
+
+    id: str
+    api: str
+    bfd_ms: int
+    services: dict[str, tuple[str, ...]]
+
+
+class Record(Model):
+    """What the supervisor has started."""
+
+    supervisor_pid: int
+    switch_pid: int
+    datapath: Literal["kernel", "userspace"]
+    host_pids: dict[str, int]
+    service_pids: dict[str, int]
+    restarts: dict[str, int]
+
+
+def run_directory() -> Path:
+    return Path(os.environ.get("SPAREMESH_RUN_DIR", "/run/sparemesh")).absolute()
+
+
+@dataclass(frozen=True)
+class LabFolder:
+    path: Path
+
+    @staticmethod
+    def named(name: str = "lab") -> "LabFolder":
+        return LabFolder(run_directory() / name)
+
+    @property
+    def network_file(self) -> Path:
+        return self.path / "network.json"
+
+    @property
+    def store_file(self) -> Path:
+        return self.path / "controller.db"
+
+    @property
+    def openflow_address(self) -> str:
+        return f"unix:{self.path}/openflow.sock"
+
+    def log_file(self, name: str) -> Path:
+        return self.path / f"{name}.log"
+
+    def last_words(self, name: str) -> str:
+        """The last line of a log, for an error message."""
+        with suppress(OSError, IndexError):
+            return self.log_file(name).read_text(errors="replace").strip().splitlines()[-1]
+        return "it left no message"
+
+    def spec(self) -> Spec:
+        return Spec.model_validate_json((self.path / "spec.json").read_bytes())
+
+    def record(self) -> Record | None:
+        try:
+            return Record.model_validate_json((self.path / "record.json").read_bytes())
+        except FileNotFoundError:
+            return None
+
+    def write(self, value: Spec | Record) -> None:
+        write_text(self.path / f"{type(value).__name__.lower()}.json", value.model_dump_json())
+
+    def is_alive(self) -> bool:
+        """Whether a supervisor holds the lock. Unlike a process id, that cannot be stale."""
+        try:
+            os.close(self._lock(fcntl.LOCK_SH))
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        except BlockingIOError:
+            return True
+        return False
+
+    def claim(self) -> int:
+        """Make the folder anew, and return the descriptor that holds its lock."""
+        if len(bytes(self.path)) > _LONGEST_PATH:
+            raise LabError(f"{self.path} is too long for a socket; shorten SPAREMESH_RUN_DIR")
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.mkdir()
+            return self._lock(fcntl.LOCK_EX)
+        except (FileExistsError, BlockingIOError):
+            message = f"a lab is already up in {self.path}; run `sparemesh lab down` first"
+            raise LabError(message, code="lab_exists") from None
+        except OSError as error:
+            raise LabError(f"cannot make {self.path}: {error.strerror}") from None
+
+    def clear(self) -> bool:
+        """End whatever this lab started, and remove the folder. False if it is not a lab's."""
+        try:
+            spec = self.spec()
+        except (OSError, ValueError):
+            with suppress(OSError):
+                self.path.rmdir()
+            return False
+        end_marked_processes(MARK, spec.id)
+        shutil.rmtree(self.path, ignore_errors=True)
+        with suppress(OSError):
+            self.path.parent.rmdir()
+        return True
+
+    def _lock(self, kind: int) -> int:
+        descriptor = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+        except OSError:
+            os.close(descriptor)
+            raise
+        return descriptor
+
+
+def clear_crashed_labs() -> bool:
+    """Clean up after every lab whose supervisor was killed. Returns whether there was one."""
+    folders = [LabFolder(spec.parent) for spec in run_directory().glob("*/spec.json")]
+    cleared = [folder.clear() for folder in folders if not folder.is_alive()]
+    return any(cleared)
