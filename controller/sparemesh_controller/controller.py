@@ -136,7 +136,8 @@ class Controller:
                 self._review_at = self._liveness.next_settling(now)
                 self._repair_switches()
                 self._recover()
-            self.reconciler.retire(now)
+            if self.reconciler.next_retirement() is not None:
+                self.reconciler.retire(now)
         except SparemeshError as error:
             _log.error("Trying again shortly, because %s", error)
             self._retry_later(error)

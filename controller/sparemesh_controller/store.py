@@ -17,7 +17,7 @@ _APPLICATION_ID = int.from_bytes(b"SPMH")
 _SCHEMA = f"""
     BEGIN;
     CREATE TABLE documents (name TEXT PRIMARY KEY, body TEXT NOT NULL);
-    CREATE TABLE circuits (id TEXT PRIMARY KEY, body TEXT NOT NULL);
+    CREATE TABLE circuits (position INTEGER PRIMARY KEY, body TEXT NOT NULL);
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {FORMAT};
     COMMIT;
@@ -66,14 +66,15 @@ class Store:
 
     def circuits(self) -> list[Circuit]:
         with self._explaining("read"):
-            rows = self._database.execute("SELECT body FROM circuits").fetchall()
-        return sorted((_decode(body) for (body,) in rows), key=lambda circuit: circuit.position)
+            rows = self._database.execute("SELECT position, body FROM circuits ORDER BY position")
+            return [_decode(*row) for row in rows]
 
     def exchange(self, old: Iterable[Circuit], new: Iterable[Circuit]) -> None:
         """Replace some circuits by others in one transaction."""
         with self._explaining("write"), self._database as database:
-            database.executemany("DELETE FROM circuits WHERE id = ?", ((each.id,) for each in old))
-            rows = ((each.id, _encode(each)) for each in new)
+            positions = ((each.position,) for each in old)
+            database.executemany("DELETE FROM circuits WHERE position = ?", positions)
+            rows = ((each.position, _encode(each)) for each in new)
             database.executemany("REPLACE INTO circuits VALUES (?, ?)", rows)
 
     def _prepare(self) -> None:
@@ -90,6 +91,8 @@ class Store:
                 f" format {FORMAT}; upgrade Sparemesh"
             )
         self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+        # A short log is soon overwritten in place, which syncs faster than a file that grows.
+        self._database.execute("PRAGMA wal_autocheckpoint = 64")
 
     @contextmanager
     def _explaining(self, verb: str) -> Iterator[None]:
@@ -101,7 +104,6 @@ class Store:
 
 def _encode(circuit: Circuit) -> str:
     body = {
-        "position": circuit.position,
         "number": circuit.number,
         "planned": circuit.planned.to_data(),
         "present": circuit.present.to_data() if circuit.is_displaced else None,
@@ -112,7 +114,7 @@ def _encode(circuit: Circuit) -> str:
     return json.dumps(body, separators=(",", ":"))
 
 
-def _decode(text: str) -> Circuit:
+def _decode(position: int, text: str) -> Circuit:
     body = json.loads(text)
     planned = Connection.parse(body["planned"])
     present = Connection.parse(body["present"]) if body["present"] else planned
@@ -120,4 +122,4 @@ def _decode(text: str) -> Circuit:
         Tunnel(tuple(each["links"]), tuple(each["guarded"])): each["number"]
         for each in body["tunnels"]
     }
-    return Circuit(body["position"], body["number"], planned, present, numbers)
+    return Circuit(position, body["number"], planned, present, numbers)

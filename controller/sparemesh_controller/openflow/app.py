@@ -4,18 +4,17 @@ import logging
 import socket
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar
 
 from os_ken.base.app_manager import AppManager, OSKenApp
 from os_ken.controller import handler, ofp_event
-from os_ken.controller.controller import Datapath
 from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.openflow.channels import Channel, Channels
 from sparemesh_controller.openflow.decoding import is_live
+from sparemesh_controller.openflow.transport import read_switches
 from sparemesh_controller.writer import Writer
 
 _log = logging.getLogger(__name__)
@@ -34,6 +33,11 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
         self.writer = writer
         self._channels = channels.by_switch
         self._switch_of = {site.datapath_id: node for node, site in wiring.items()}
+
+    def _send_event(self, event: Any, state: Any) -> None:
+        """Handle an event as it is read. os-ken's queue would only add a change of thread."""
+        for handle in self.get_handlers(event, state):
+            handle(event)
 
     @_on(ofp_event.EventOFPStateChange, [_MAIN, _DEAD])
     def on_state(self, event: Any) -> None:
@@ -87,47 +91,11 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
         return channel if channel and channel.datapath is datapath else None
 
 
-class _Handshake(OFPHandler):  # type: ignore[misc]
-    """os-ken's handshake without its listener, which cannot report a port that is taken."""
-
-    def start(self) -> None:
-        OSKenApp.start(self)
-
-
-class _Connection(socket.socket):
-    def setsockopt(self, *option: Any) -> None:
-        """Skip the TCP option that os-ken sets on every socket, where there is no TCP."""
-        if self.family != socket.AF_UNIX:
-            super().setsockopt(*option)
-
-
 def serve_switches(
     listener: socket.socket, writer: Writer, channels: Channels, wiring: Wiring
 ) -> None:
-    """Run the app in the background. Threads inherit being daemons, so os-ken's end with us."""
-
-    def run() -> None:
-        manager = AppManager.get_instance()
-        manager.instantiate(_Handshake).start()
-        manager.instantiate(SparemeshApp, writer, channels, wiring).start()
-        while listener.fileno() >= 0:
-            with suppress(OSError):
-                accepted, address = listener.accept()
-                connection = _Connection(fileno=accepted.detach())
-                threading.Thread(target=_serve_switch, args=(connection, address)).start()
-
-    threading.Thread(target=run, name="openflow", daemon=True).start()
-
-
-def _serve_switch(connection: socket.socket, address: object) -> None:
-    """os-ken's own `serve` waits for its sender, which sleeps, so it never reports a hang-up."""
-    datapath = Datapath(connection, address)
-    threading.Thread(target=datapath._send_loop).start()
-    try:
-        datapath.send_msg(datapath.ofproto_parser.OFPHello(datapath))
-        datapath._recv_loop()
-    except Exception as error:
-        _log.warning("Dropping the switch at %s: %r", address, error)
-    finally:
-        datapath.close()
-        datapath.send(b"", close_socket=True)
+    """Run the app in the background, for as long as the process lives."""
+    manager = AppManager.get_instance()
+    manager.instantiate(OFPHandler)  # Not started: its handlers run as messages are read.
+    manager.instantiate(SparemeshApp, writer, channels, wiring)
+    threading.Thread(target=read_switches, args=(listener,), name="openflow", daemon=True).start()

@@ -3,8 +3,8 @@
 import itertools
 import socket
 import threading
-from collections import defaultdict, deque
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,8 +19,8 @@ from sparemesh_controller.rules.values import Edit, Rule
 PATIENCE_SECONDS = 5.0
 # Open vSwitch's userspace datapath forwards packets and runs BFD in the loop that takes our
 # messages. Short batches, few at a time, keep bulk work from looking like a cut.
-_EDITS_PER_BATCH = 50
-_BATCHES_IN_FLIGHT = 8
+_EDITS_PER_TURN = 48
+_EDITS_PER_SWITCH_IN_A_WAVE = 24
 
 
 @dataclass
@@ -50,12 +50,16 @@ class Channel:
         self._lock = threading.Lock()
 
     def submit(self, xid: int, messages: bytes) -> _Batch:
+        """Send messages that end in a barrier."""
         batch = _Batch(self)
         with self._lock:
             if not self.is_open:
                 raise SwitchError(self.switch, "is not connected")
             self._batches[xid] = batch
-        self.datapath.send(messages + barrier(xid))
+        try:
+            self.datapath.send(messages)
+        except OSError:
+            self.close("was disconnected")
         return batch
 
     def on_entries(self, xid: int, entries: list[Any]) -> None:
@@ -99,24 +103,26 @@ class Channels:
         for edit in edits:
             queues[edit.rule.switch].append(edit)
         channels = {switch: self._channel(switch) for switch in queues}
-        in_flight: deque[_Batch] = deque()
-        for first in range(0, max(map(len, queues.values()), default=0), _EDITS_PER_BATCH):
-            for switch, waiting in queues.items():
-                if part := waiting[first : first + _EDITS_PER_BATCH]:
-                    xid = self._next_xid()
-                    messages = b"".join([encode(edit, xid) for edit in part])
-                    if len(in_flight) >= _BATCHES_IN_FLIGHT and len(edits) > _EDITS_PER_BATCH:
-                        _confirm(in_flight.popleft())
-                    in_flight.append(channels[switch].submit(xid, messages))
-        for batch in in_flight:
-            _confirm(batch)
+        in_flight: list[_Batch] = []
+        for wave in _waves(queues):
+            # Encoded while the last wave is at work, and then sent in one go: Open vSwitch
+            # rebuilds its caches after each turn of its loop in which some rule has changed.
+            xid = self._next_xid()
+            ending = barrier(xid)
+            encoded = {
+                switch: b"".join([encode(edit, xid) for edit in part]) + ending
+                for switch, part in wave.items()
+            }
+            _confirm(in_flight)
+            in_flight = [channels[switch].submit(xid, data) for switch, data in encoded.items()]
+        _confirm(in_flight)
 
     def read(self, switches: Collection[str]) -> list[Rule]:
         rules: list[Rule] = []
         for switch in switches:
             xid = self._next_xid()
-            batch = self._channel(switch).submit(xid, read_requests(xid))
-            _confirm(batch)
+            batch = self._channel(switch).submit(xid, read_requests(xid) + barrier(xid))
+            _confirm([batch])
             rules += decode_rules(switch, batch.entries)
         return rules
 
@@ -129,7 +135,24 @@ class Channels:
         raise SwitchError(switch, "is not connected")
 
 
-def _confirm(batch: _Batch) -> None:
-    batch.wait()
-    if batch.fault:
-        raise SwitchError(batch.channel.switch, batch.fault)
+def _waves(queues: Mapping[str, list[Edit]]) -> Iterator[dict[str, list[Edit]]]:
+    """Each switch's edits in their order, a bounded number at a time."""
+    wave: dict[str, list[Edit]] = {}
+    size = 0
+    for first in range(0, max(map(len, queues.values()), default=0), _EDITS_PER_TURN):
+        for switch, edits in queues.items():
+            if part := edits[first : first + _EDITS_PER_TURN]:
+                wave.setdefault(switch, []).extend(part)
+                size += len(part)
+            if size >= _EDITS_PER_SWITCH_IN_A_WAVE * len(queues):
+                yield wave
+                wave, size = {}, 0
+    if wave:
+        yield wave
+
+
+def _confirm(batches: Iterable[_Batch]) -> None:
+    for batch in batches:
+        batch.wait()
+        if batch.fault:
+            raise SwitchError(batch.channel.switch, batch.fault)

@@ -12,38 +12,52 @@ from sparemesh_controller.rules.values import IPV4, Fields, FieldValue
 _LOWEST_PRIORITY = 40_000
 _VLAN_PRESENT = 0x1000
 _EVERYTHING = Match()
-_prefix = lru_cache(maxsize=4096)(IPv4Network)
+
+
+class _Prefix(NamedTuple):
+    first: int
+    last: int
+    length: int
+    field: FieldValue
+
+
+@lru_cache(maxsize=4096)
+def _prefix(text: str) -> _Prefix:
+    network = IPv4Network(text)
+    address, length = network.network_address, network.prefixlen
+    field = str(address) if length == 32 else (str(address), str(network.netmask))
+    return _Prefix(int(address), int(network.broadcast_address), length, field)
 
 
 class Classifier(NamedTuple):
     """The packets that one direction of a connection takes from the host at `node`."""
 
     node: str
-    source: IPv4Network
-    target: IPv4Network
+    source: _Prefix
+    target: _Prefix
     headers: dict[str, int]
 
     @property
     def priority(self) -> int:
         """More header fields win; between equals, longer address prefixes do."""
-        prefix_bits = self.source.prefixlen + self.target.prefixlen
+        prefix_bits = self.source.length + self.target.length
         return _LOWEST_PRIORITY + 65 * len(self.headers) + prefix_bits
 
     def overlaps(self, other: "Classifier") -> bool:
         """Whether some packet fits both."""
         return (
-            all(other.headers.get(name, value) == value for name, value in self.headers.items())
-            and self.target.overlaps(other.target)
-            and self.source.overlaps(other.source)
+            self.target.first <= other.target.last
+            and other.target.first <= self.target.last
+            and self.source.first <= other.source.last
+            and other.source.first <= self.source.last
+            and all(other.headers.get(name, value) == value for name, value in self.headers.items())
         )
 
     def fields(self, host_port: int) -> Fields:
         fields: dict[str, FieldValue] = {"in_port": host_port, "eth_type": IPV4, **self.headers}
         for name, prefix in (("ipv4_src", self.source), ("ipv4_dst", self.target)):
-            if prefix.prefixlen == 32:
-                fields[name] = str(prefix.network_address)
-            elif prefix.prefixlen:
-                fields[name] = (str(prefix.network_address), str(prefix.netmask))
+            if prefix.length:
+                fields[name] = prefix.field
         return tuple(sorted(fields.items()))
 
 

@@ -50,7 +50,6 @@ class Model(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
-        defer_build=True,
     )
 
     @model_validator(mode="before")

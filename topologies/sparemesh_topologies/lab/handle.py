@@ -78,7 +78,8 @@ class Lab:
         if silent:
             self._batch("tc", (f"qdisc replace dev {end} root pfifo limit 0" for end in ends))
         else:
-            self._batch("ip", (f"link set {end} down" for end in ends))
+            # One end is enough: its peer loses the carrier, as with a pulled cable.
+            self._batch("ip", (f"link set {end} down" for end in ends[::2]))
 
     def mend(self, links: Iterable[str]) -> None:
         """Undo either kind of cut, and wait until the switches see the links as live."""

@@ -100,9 +100,11 @@ class Stream:
         wait_until(has_flowed, "packets to arrive", timeout)
 
     def report(self) -> StreamReport:
-        """The stream so far, counted once the packets now under way have had their chance."""
+        """Wait until packets flow, and count the stream up to then."""
+        enough = max(10, round(0.1 / self._interval))
+        self.flow(enough)
         sent = self._sent
-        self.flow(max(10, round(0.1 / self._interval)))
+        self.flow(enough)  # Those still under way are not lost.
         times = sorted(self._arrivals.values())
         gap = max(later - earlier for earlier, later in pairwise(times))
         lost = sum(number not in self._arrivals for number in range(sent))

@@ -1,0 +1,1 @@
+"""Speed and quality figures, each beside its target. Run `python -m benchmarks --help`."""

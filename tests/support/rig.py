@@ -1,0 +1,79 @@
+"""The real controller and store, on modelled switches and a clock that tests move."""
+
+from sparemesh_controller.controller import Controller
+from sparemesh_controller.rest import views
+from sparemesh_controller.store import Store
+from tests.support.switch_model import SwitchModel
+
+HOLD_OFF = 10.0
+
+
+class Rig:
+    def __init__(self, network, path):
+        self.network, self.path = network, path
+        self.switches = SwitchModel(network)
+        self.now = 0.0
+        self.store = None
+        self.restart()
+
+    def restart(self):
+        if self.store:
+            self.store.close()
+        self.store = Store(self.path)
+        self.controller = Controller(
+            self.network, self.store, self.switches, lambda: self.now, HOLD_OFF
+        )
+        for switch in self.switches.connected():
+            self.controller.switch_connected(switch, self.switches.ports(switch))
+        self.wait(0)
+
+    def wait(self, seconds):
+        end = self.now + seconds
+        while (due := self.controller.next_upkeep()) is not None and due <= end:
+            self.now = max(self.now, due)
+            self.controller.upkeep()
+        self.now = end
+
+    def cut(self, *links):
+        self.switches.dead |= set(links)
+        self._report(links)
+
+    def mend(self, *links):
+        self.switches.dead -= set(links)
+        self._report(links)
+
+    def unplug(self, switch):
+        self.switches.absent.add(switch)
+        self.controller.switch_lost(switch)
+
+    def plug(self, switch):
+        self.switches.absent.discard(switch)
+        self.controller.switch_connected(switch, self.switches.ports(switch))
+        self.wait(0)
+
+    def create(self, demand):
+        return self.controller.create(demand)[0].planned
+
+    def view(self, name):
+        return views.connection(self.controller, self.controller.circuit(name))
+
+    def is_clean(self):
+        return views.audit(self.controller).ok
+
+    def journeys(self, connection):
+        """A packet's journey in each of the connection's directions, with where it should end."""
+        ends = [(connection.source, connection.target), (connection.target, connection.source)]
+        headers = {"ip_dscp": connection.match.dscp} if connection.match else {}
+        return [
+            (self.switches.follow(source, target, **headers), target)
+            for source, target in ends[: 1 + connection.bidirectional]
+        ]
+
+    def delivers(self, connection):
+        return all(journey.delivered_to == target for journey, target in self.journeys(connection))
+
+    def _report(self, links):
+        for link in map(self.switches.links.get, links):
+            for end in {link.source, link.target} - self.switches.absent:
+                self.controller.ports_changed(end, self.switches.ports(end))
+        self.wait(0)

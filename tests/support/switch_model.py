@@ -1,0 +1,160 @@
+"""A model of OpenFlow switches: flows, fast-failover groups, port liveness, labels and meters.
+
+It refuses what a real switch refuses. tests/lab/test_model.py holds it against Open vSwitch.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv4Network
+
+from sparemesh.model.wiring import standard_wiring
+from sparemesh_controller.reconciler import SwitchError
+from sparemesh_controller.rules.values import IN_PORT, IPV4, MPLS, Flow, Group, Meter
+
+
+@dataclass
+class Journey:
+    """Where a packet went. `crossed` lists each link with the node that the packet left."""
+
+    crossed: list = field(default_factory=list)
+    meters: list = field(default_factory=list)
+    delivered_to: str | None = None
+
+    @property
+    def links(self):
+        return tuple(link for link, _ in self.crossed)
+
+    @property
+    def mbits(self):
+        return min(meter.kbits_per_second for meter in self.meters) / 1000
+
+
+class SwitchModel:
+    def __init__(self, network):
+        self.wiring = standard_wiring(network)
+        self.links = {link.id: link for link in network.links}
+        self.tables = defaultdict(dict)
+        self.dead = set()
+        self.absent = set()
+        self.edits_sent = 0
+        self.before_edit = lambda edit: None
+
+    def connected(self):
+        return [switch for switch in self.wiring if switch not in self.absent]
+
+    def read(self, switches):
+        self._require(switches)
+        return [rule for switch in switches for rule in self.tables[switch].values()]
+
+    def snapshot(self):
+        return {key: rule for table in self.tables.values() for key, rule in table.items()}
+
+    def send(self, edits):
+        self._require(edit.rule.switch for edit in edits)
+        for edit in edits:
+            self.before_edit(edit)
+            self._apply(*edit)
+            self.edits_sent += 1
+
+    def ports(self, switch):
+        site = self.wiring[switch]
+        return {site.host_port: True} | {p: link not in self.dead for link, p in site.ports.items()}
+
+    def follow(self, source, target, **headers):
+        """Send one packet from a host. Fails on a loop, or if a labelled packet reaches a host."""
+        packet = {
+            "eth_type": IPV4,
+            "ipv4_src": self.wiring[source].host_address,
+            "ipv4_dst": self.wiring[target].host_address,
+            "labels": [],
+        } | headers
+        journey, switch, in_port = Journey(), source, self.wiring[source].host_port
+        while (out_port := self._look_up(switch, in_port, in_port, packet, journey)) is not None:
+            if out_port == self.wiring[switch].host_port:
+                assert not packet["labels"], "a labelled packet reached a host"
+                journey.delivered_to = switch
+                break
+            name = next(
+                link for link, port in self.wiring[switch].ports.items() if port == out_port
+            )
+            if name in self.dead:
+                break
+            journey.crossed.append((name, switch))
+            assert len(journey.crossed) <= 4 * len(self.wiring), "the packet is in a loop"
+            link = self.links[name]
+            switch = link.target if switch == link.source else link.source
+            in_port = self.wiring[switch].ports[name]
+        return journey
+
+    def _require(self, switches):
+        for switch in switches:
+            if switch in self.absent:
+                raise SwitchError(switch, "is not connected")
+
+    def _apply(self, verb, rule):
+        table = self.tables[rule.switch]
+        if verb == "delete":
+            table.pop(rule.key, None)
+            if not isinstance(rule, Flow):  # Its flows go with a group or a meter.
+                for user in [each for each in table.values() if rule.key in _references(each)]:
+                    del table[user.key]
+            return
+        if not isinstance(rule, Flow) and (rule.key in table) != (verb == "modify"):
+            raise SwitchError(rule.switch, f"refused to {verb} {rule.key}")
+        if not all(key in table for key in _references(rule)):
+            raise SwitchError(rule.switch, "refused a flow that uses an unknown group or meter")
+        table[rule.key] = rule
+
+    def _look_up(self, switch, in_port, seen_as, packet, journey, table=0):
+        fields = packet | {"in_port": seen_as}
+        if packet["labels"]:
+            fields = {"in_port": seen_as, "eth_type": MPLS, "mpls_label": packet["labels"][-1]}
+        flows = [
+            rule
+            for rule in self.tables[switch].values()
+            if type(rule) is Flow
+            and rule.table == table
+            and all(_fits(fields.get(name), value) for name, value in rule.match)
+        ]
+        if not flows:
+            return None
+        best = max(flows, key=lambda flow: flow.priority)
+        assert [flow.priority for flow in flows].count(best.priority) == 1, "two flows tie"
+        if best.meter:
+            journey.meters.append(self.tables[switch][Meter(switch, best.meter, 0, 0).key])
+        return self._act(switch, in_port, best.actions, packet, journey)
+
+    def _act(self, switch, in_port, actions, packet, journey):
+        for kind, value in actions:
+            if kind == "push_mpls":
+                packet["labels"].append(0)
+            elif kind == "pop_mpls":
+                packet["labels"].pop()
+            elif kind == "set_label":
+                packet["labels"][-1] = value
+            elif kind == "resubmit":
+                return self._look_up(switch, in_port, value, packet, journey)
+            elif kind == "group":
+                buckets = self.tables[switch][Group(switch, value, ()).key].buckets
+                live = [each for each in buckets if self.ports(switch)[each.watch_port]]
+                return (
+                    self._act(switch, in_port, live[0].actions, packet, journey) if live else None
+                )
+            else:
+                assert kind == "output"
+                # OpenFlow sends a packet back where it came from only if told IN_PORT.
+                return {IN_PORT: in_port, in_port: None}.get(value, value)
+        return None
+
+
+def _fits(actual, wanted):
+    if isinstance(wanted, tuple) and actual is not None:
+        return IPv4Address(actual) in IPv4Network("/".join(wanted))
+    return actual == wanted
+
+
+def _references(rule):
+    if not isinstance(rule, Flow):
+        return []
+    groups = [Group(rule.switch, value, ()).key for kind, value in rule.actions if kind == "group"]
+    return groups + ([Meter(rule.switch, rule.meter, 0, 0).key] if rule.meter else [])
