@@ -70,7 +70,7 @@ def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
                 f" {link.target}, but here it joins {ours.source} and {ours.target}",
                 code="other_network",
             )
-    connections = [each for each in plan.connections if each.status == "planned"]
+    connections = tuple(each for each in plan.connections if each.status == "planned")
     for connection in connections:
         topology.atlas.check_nodes(connection.source, connection.target)
     verdict = verify(Plan.model_construct(network=topology.network, connections=connections))

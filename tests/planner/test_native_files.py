@@ -87,7 +87,7 @@ demands: [{source: NO, target: 01, bidirectional: false}]
     ],
 )
 def test_a_wrong_network_gets_one_message_with_the_place_and_the_cause(file, part, message):
-    with pytest.raises(InputError, match="net.json") as caught:
+    with pytest.raises(InputError, match=r"net\.json") as caught:
         read_network(file({"nodes": NODES, "links": [LINK]} | part))
     assert message in str(caught.value)
 

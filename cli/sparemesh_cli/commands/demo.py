@@ -36,6 +36,7 @@ def demo(
         output.print_json(outcome.to_data())
     else:
         spare, dedicated = outcome.totals.spare, outcome.dedicated.spare
+        saved = 1 - spare / dedicated
         recovered = f"{outcome.recovered} of {outcome.affected} affected connections"
         output.print_facts(
             [
@@ -50,7 +51,7 @@ def demo(
                 ("Spare used", f"{output.number(spare)} Mbit/s"),
                 (
                     "If dedicated",
-                    f"{output.number(dedicated)} Mbit/s, so sharing saves {1 - spare / dedicated:.0%}",
+                    f"{output.number(dedicated)} Mbit/s, so sharing saves {saved:.0%}",
                 ),
             ]
         )

@@ -22,7 +22,10 @@ class Difference(NamedTuple):
 
 
 def difference(actual: Mapping[Key, Rule], desired: Mapping[Key, Rule]) -> Difference:
-    prepare, switch_over, closed, retire = [], [], [], []
+    prepare: list[Edit] = []
+    switch_over: list[Edit] = []
+    closed: list[Rule] = []
+    retire: list[Rule] = []
     for key, rule in desired.items():
         found = actual.get(key)
         if found is None:

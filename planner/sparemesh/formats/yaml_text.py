@@ -42,7 +42,7 @@ def parse_yaml(text: str, origin: str) -> object:
             return None
         if _expanded_size(root, {}) > len(text) + MAX_ALIASED_VALUES:
             raise InputError(f"{origin}: aliases expand to over {MAX_ALIASED_VALUES:,} values")
-        return loader.construct_document(root)  # type: ignore[no-untyped-call]
+        return loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{origin}{line}: not valid YAML: {error.problem}") from None

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Only the lab needs root. It must leave no files of root's in the checkout.
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo) env PYTHONDONTWRITEBYTECODE=1 CI=$(CI)
+LAB_PACKAGES := mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping
+KERNELS := $(wildcard planner/sparemesh/kernels/*.py) planner/sparemesh/arrays.py
+
+.PHONY: demo test quick lint bench check-installs setup packages
+
+demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, and measure
+	$(AS_ROOT) $(BIN)/sparemesh demo
+
+test: setup packages  ## All tests, those with real packets too
+	$(BIN)/pytest -q -m "not lab"
+	$(AS_ROOT) $(BIN)/pytest -q -m lab -p no:cacheprovider
+
+quick: setup  ## The tests for everyday use: no root, no subprocesses
+	$(BIN)/pytest -q -m "not lab and not slow"
+
+lint: setup  ## Style, types and import rules
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: setup packages  ## Every benchmark, or those in ONLY="name ..."
+	$(AS_ROOT) $(BIN)/python -m benchmarks $(ONLY)
+
+check-installs: setup packages  ## A wheel and a git URL each install and run the demo
+	scripts/check-installs
+
+setup: .venv/.compiled
+
+packages:
+	@scripts/install-packages $(LAB_PACKAGES)
+
+.venv/.installed: pyproject.toml constraints.txt
+	@command -v $(PYTHON) >/dev/null && $(PYTHON) -c 'import ensurepip' 2>/dev/null \
+		|| scripts/install-packages python3 python3-venv
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@echo "Installing Sparemesh and the Python packages of constraints.txt into .venv"
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@
+
+# Numba renews a kernel's cache when its own file changes, but not when one that it calls does.
+.venv/.compiled: .venv/.installed $(KERNELS)
+	@echo "Compiling the planner's inner loops"
+	@rm -f planner/sparemesh/kernels/__pycache__/*.nb[ic]
+	@$(BIN)/python -c 'from sparemesh.planning import warm_up; warm_up()'
+	@touch $@
