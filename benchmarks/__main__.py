@@ -3,8 +3,13 @@
 import argparse
 import sys
 from importlib import import_module
+from pathlib import Path
 
-BENCHMARKS = ("outage", "setup_time")
+BENCHMARKS = [
+    file.stem
+    for file in sorted(Path(__file__).parent.glob("*.py"))
+    if "\ndef run(" in file.read_text()
+]
 
 
 def main() -> None:

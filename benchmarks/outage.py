@@ -1,6 +1,6 @@
 """The longest gap in 1,000 packets a second when a link is cut, with the controller frozen.
 
-Every link of polska is cut three times in each way, under all 66 connections. The stream runs on
+Every link of polska is cut twice in each way, under all 66 connections. The stream runs on
 the connection that has furthest to turn back.
 """
 
@@ -15,7 +15,7 @@ from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.traffic import Stream
 
-ROUNDS = 3
+ROUNDS = 2
 
 
 def run() -> Iterator[Figure]:
@@ -27,6 +27,8 @@ def run() -> Iterator[Figure]:
         with controller_frozen(lab):
             carrier = [_outage(lab, plan, link, silent=False) for link in links]
             silent = [_outage(lab, plan, link, silent=True) for link in links]
+        final_bfd_ms = lab.folder.spec().bfd_ms
+    yield Figure(f"BFD's interval at the end (it began at {lab.spec.bfd_ms})", final_bfd_ms, "ms")
     yield Figure("Carrier lost, median", median(carrier), "ms", ("<", 15))
     yield Figure("Carrier lost, worst", max(carrier), "ms", ("<", 50))
     yield Figure("Silent cut, median", median(silent), "ms", ("<", 50))

@@ -2,13 +2,15 @@
 
 import logging
 import os
+import pkgutil
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from sparemesh.errors import InputError, RefusalError, SparemeshError
-from sparemesh_cli.commands import clients, demo, lab, planning, servers
+from sparemesh_cli import commands
 
 app = typer.Typer(
     help="Connections that survive failures on the least spare capacity.",
@@ -17,9 +19,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for commands in (demo, planning, servers, clients):
-    app.add_typer(commands.app)
-app.add_typer(lab.app, name="lab")
+for family in pkgutil.iter_modules(commands.__path__):
+    app.add_typer(import_module(f"{commands.__name__}.{family.name}").app)
 
 
 def _show_version(asked: bool) -> None:

@@ -42,6 +42,13 @@ Seed = Annotated[int, Option("--seed", min=0, help="The same seed gives the same
 Output = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write the plan here.")
 ]
+TimeLimit = Annotated[
+    float | None,
+    Option("--time-limit", metavar="SECONDS", help="How long to search for a better plan."),
+]
+Chart = Annotated[
+    Path | None, Option("--chart", metavar="FILE", help="Draw a chart: .png, .svg or .pdf.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show the answer, and change nothing.")]
 HoldOff = Annotated[

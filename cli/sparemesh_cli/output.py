@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from sparemesh.model.plan import Plan, Totals
+from sparemesh.model.plan import Plan, Proof, Totals
 
 MOST_LISTED = 10
 
@@ -63,10 +63,18 @@ def total_facts(totals: Totals) -> list[tuple[str, str]]:
     ]
 
 
+def proof_facts(proof: Proof | None) -> list[tuple[str, str]]:
+    if proof is None:
+        return []
+    within = f"is within {proof.gap:.2%} of the best possible ({number(proof.bound)})"
+    verdict = "is optimal" if proof.optimal else within
+    return [("Proven", f"{proof.objective} {number(proof.value)} {verdict}")]
+
+
 def print_plan(plan: Plan) -> None:
     reasons = {each.id: each.reason for each in plan.connections if each.reason}
     planned = f"{len(plan.connections) - len(reasons):,} of {len(plan.connections):,} demands"
-    print_facts([("Planned", planned), *total_facts(plan.totals)])
+    print_facts([("Planned", planned), *total_facts(plan.totals), *proof_facts(plan.proof)])
     if reasons:
         causes = Counter(reason.code for reason in reasons.values())
         tally = ", ".join(f"{count:,} {code}" for code, count in causes.most_common())

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -106,3 +107,18 @@ def test_the_demo_tells_the_whole_story():
     assert outcome["recovered"] == outcome["affected"] > 0
     assert outcome["outage_ms"] > 0
     assert outcome["totals"]["spare"] < outcome["dedicated"]["spare"] / 2
+
+
+def test_bfd_backs_off_after_a_false_alarm():
+    started = sparemesh_json("lab", "up", "ring/4", "--api-port", 0)
+    switch = LabFolder.named().record().switch_pid
+
+    def has_backed_off():
+        # The stall is the fault under test, so it is a matter of time and not of a condition.
+        os.kill(switch, signal.SIGSTOP)
+        time.sleep(10 * started["bfd_ms"] / 1000)
+        os.kill(switch, signal.SIGCONT)
+        return sparemesh_json("lab", "status")["bfd_ms"] > started["bfd_ms"]
+
+    wait_until(has_backed_off, "BFD to back off")
+    sparemesh("lab", "down")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sparemesh_topologies.lab.handle import Lab
 
 app = typer.Typer(
-    help="Run a network on Mininet and Open vSwitch (needs root).", no_args_is_help=True
+    name="lab", help="Run a network on Mininet and Open vSwitch (needs root).", no_args_is_help=True
 )
 
 Links = Annotated[list[str] | None, typer.Argument(metavar="[LINK]...", show_default=False)]
@@ -34,7 +34,7 @@ def up(
     bfd_ms: Annotated[
         int | None,
         typer.Option(
-            min=0, max=60_000, help="BFD's interval; 0 for none. By default scaled to size."
+            min=0, max=60_000, help="Fix BFD's interval; 0 for none. By default it adapts."
         ),
     ] = None,
     hold_off: options.HoldOff = 2.0,

@@ -61,6 +61,31 @@ class Totals(Model):
     spare: Total = 0.0
     cost: Total = 0.0
     blocked: Annotated[int, Field(ge=0), NUMERIC] = 0
+    min_residual: Total | None = Field(default=None, description="A design's least free capacity")
+    pipe_cost: Total | None = Field(default=None, description="A groomed plan's cost of pipes")
+
+
+class Proof(Model):
+    """How good a plan is known to be: no plan's `objective` can be better than `bound`."""
+
+    objective: str
+    value: float
+    bound: float
+    gap: float = Field(description="The distance from value to bound, as a share of the larger")
+    optimal: bool
+
+    @staticmethod
+    def of(objective: str, value: float, bound: float) -> "Proof":
+        gap = abs(value - bound) / max(abs(value), abs(bound), 1e-12)
+        if gap < 1e-6:
+            bound, gap = value, 0.0
+        return Proof(
+            objective=objective,
+            value=value,
+            bound=round(bound, 6),
+            gap=round(gap, 6),
+            optimal=not gap,
+        )
 
 
 class Plan(Model):
@@ -70,3 +95,4 @@ class Plan(Model):
     network: Network
     connections: tuple[Connection, ...]
     totals: Totals = Totals()
+    proof: Proof | None = None

@@ -26,7 +26,7 @@ START_SECONDS = 180.0
 def default_bfd_ms(network: Network) -> int:
     """As short as one ovs-vswitchd can keep up: its loop slows with each port that it serves."""
     ports = 2 * len(network.links) + len(network.nodes)
-    return max(10, round(10 * (ports / 50) ** 2))
+    return max(12, min(1000, round(12 * (ports / 50) ** 2)))
 
 
 class Lab:
@@ -74,7 +74,7 @@ class Lab:
 
     def cut(self, links: Iterable[str], *, silent: bool = False) -> None:
         """Take the carrier from these links, or with `silent` leave it and drop every frame."""
-        ends = self._ends(links)
+        ends = self.interfaces(links)
         if silent:
             self._batch("tc", (f"qdisc replace dev {end} root pfifo limit 0" for end in ends))
         else:
@@ -83,7 +83,7 @@ class Lab:
 
     def mend(self, links: Iterable[str]) -> None:
         """Undo either kind of cut, and wait until the switches see the links as live."""
-        ends = self._ends(links)
+        ends = self.interfaces(links)
         faults = self._faults()
         muted = [end for end in ends if "silent" in faults.get(end, ())]
         self._batch("tc", (f"qdisc delete dev {end} root" for end in muted))
@@ -91,13 +91,13 @@ class Lab:
         system.wait_until(lambda: self._are_live(ends), "the mended links to come up")
 
     def wait_until_seen_dead(self, links: Iterable[str]) -> None:
-        ends = self._ends(links)
+        ends = self.interfaces(links)
         system.wait_until(lambda: not self._live(ends), "the switches to notice the cut")
 
     def cuts(self) -> dict[str, str]:
         """For each link that is cut, whether by `carrier` loss or `silent`."""
         faults = self._faults()
-        found = ((link, faults.get(self._ends([link])[0])) for link in self.atlas.links)
+        found = ((link, faults.get(self.interfaces([link])[0])) for link in self.atlas.links)
         return {link: kinds[0] for link, kinds in found if kinds}
 
     def _are_live(self, ends: list[str]) -> bool:
@@ -119,7 +119,8 @@ class Lab:
             for each in json.loads(self.run(["ip", "-json", "link", "show"]))
         }
 
-    def _ends(self, links: Iterable[str]) -> list[str]:
+    def interfaces(self, links: Iterable[str]) -> list[str]:
+        """Both ends of each link."""
         return [
             interface_name(self.wiring[node], link.id)
             for link in map(self.atlas.link, links)
@@ -152,7 +153,9 @@ def start_lab(
     supervisor = None
     try:
         commands = {name: tuple(command) for name, command in services.items()}
-        bfd_ms = default_bfd_ms(network) if bfd_ms is None else bfd_ms
+        if bfd_ms is None:
+            bfd_ms = default_bfd_ms(network)
+            commands["bfd-guard"] = (*_module("bfd_guard"), str(folder.path))
         folder.write(Spec(id=secrets.token_hex(16), api=api, bfd_ms=bfd_ms, services=commands))
         write_text(folder.network_file, network.replace(demands=()).model_dump_json())
         supervisor = _start_supervisor(folder, lock, tethered)
@@ -193,10 +196,14 @@ def stop_lab(folder: LabFolder) -> bool:
     return True
 
 
+def _module(name: str) -> tuple[str, ...]:
+    return sys.executable, "-m", f"{__package__}.{name}"
+
+
 def _start_supervisor(folder: LabFolder, lock: int, tethered: bool) -> subprocess.Popen[bytes]:
     with folder.log_file("supervisor").open("ab") as log:
         return subprocess.Popen(
-            [sys.executable, "-m", "sparemesh_topologies.lab.supervisor", str(folder.path)],
+            [*_module("supervisor"), str(folder.path)],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
