@@ -17,7 +17,7 @@ from sparemesh_controller.controller import Controller
 from sparemesh_controller.listening import address_of, listen
 from sparemesh_controller.openflow.app import serve_switches
 from sparemesh_controller.openflow.channels import Channels
-from sparemesh_controller.rest.routes import create_app
+from sparemesh_controller.rest.application import create_app
 from sparemesh_controller.store import Store
 from sparemesh_controller.writer import Writer
 

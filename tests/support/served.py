@@ -9,7 +9,7 @@ import uvicorn
 
 from sparemesh_controller.controller import Controller
 from sparemesh_controller.listening import address_of, listen
-from sparemesh_controller.rest.routes import create_app
+from sparemesh_controller.rest.application import create_app
 from sparemesh_controller.store import Store
 from sparemesh_controller.writer import Writer
 from tests.support.switch_model import SwitchModel

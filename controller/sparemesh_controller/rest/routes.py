@@ -2,11 +2,10 @@
 
 import asyncio
 from collections.abc import Callable
-from importlib.metadata import version
 from typing import Annotated, TypeVar
 from urllib.parse import quote
 
-from fastapi import APIRouter, FastAPI, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from sparemesh.ledger import Ledger
 from sparemesh.model.base import Model
@@ -14,7 +13,7 @@ from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Plan
 from sparemesh_controller.controller import Controller
 from sparemesh_controller.rest import schemas, views
-from sparemesh_controller.rest.problems import answer_errors_with_problems, documented
+from sparemesh_controller.rest.problems import documented
 from sparemesh_controller.standing import State
 from sparemesh_controller.writer import Writer
 
@@ -23,14 +22,6 @@ DryRun = Annotated[bool, Query(description="Answer as if it were done, and chang
 _ONE = "/v1/connections/{connection_id:path}"
 
 router = APIRouter()
-
-
-def create_app(writer: Writer) -> FastAPI:
-    app = FastAPI(title="Sparemesh", version=version("sparemesh"), redoc_url=None)
-    app.state.writer = writer
-    app.include_router(router)
-    answer_errors_with_problems(app)
-    return app
 
 
 async def run(request: Request, job: Callable[[Controller], _Result]) -> _Result:

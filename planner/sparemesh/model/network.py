@@ -18,6 +18,9 @@ class Node(Model):
     id: Name
     lat: Annotated[float, Field(ge=-90, le=90), NUMERIC] | None = None
     lon: Annotated[float, Field(ge=-180, le=180), NUMERIC] | None = None
+    x: Annotated[float, NUMERIC] | None = Field(default=None, description="On a drawing")
+    y: Annotated[float, NUMERIC] | None = None
+    label: Name | None = Field(default=None, description="A name to show, which need not be unique")
 
 
 class Link(Model):

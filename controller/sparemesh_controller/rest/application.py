@@ -1,0 +1,21 @@
+"""The web application: every module of this package that has a `router`."""
+
+import pkgutil
+from importlib import import_module
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from sparemesh_controller import rest
+from sparemesh_controller.rest.problems import answer_errors_with_problems
+from sparemesh_controller.writer import Writer
+
+
+def create_app(writer: Writer) -> FastAPI:
+    app = FastAPI(title="Sparemesh", version=version("sparemesh"), redoc_url=None)
+    app.state.writer = writer
+    for module in pkgutil.iter_modules(rest.__path__):
+        if router := getattr(import_module(f"{rest.__name__}.{module.name}"), "router", None):
+            app.include_router(router)
+    answer_errors_with_problems(app)
+    return app
