@@ -2,6 +2,7 @@
 
 from sparemesh.model.base import Model
 from sparemesh.model.plan import Plan, Totals
+from sparemesh.verification.pipes import PipeAudit
 from sparemesh.verification.replay import Replay
 from sparemesh.verification.violation import Violation
 
@@ -16,15 +17,17 @@ class Verdict(Model):
 
 
 def verify(plan: Plan) -> Verdict:
-    """Check a plan's routes, its promises under each covered failure, capacities and totals."""
+    """Check a plan's routes, its promises under each failure, capacities, pipes and totals."""
     replay = Replay(plan)
     violations = [*replay.check_routes(), *replay.check_failures(), *replay.check_capacities()]
     totals = replay.totals()
     if "totals" in plan.model_fields_set and replay.has_counted_all:
         violations += replay.check_totals(totals)
+    audit = PipeAudit(replay)
+    violations += audit.check()
     return Verdict(
         ok=not violations,
         violations=tuple(violations),
         failures_replayed=replay.failures_replayed,
-        totals=totals,
+        totals=totals.replace(pipe_cost=audit.cost),
     )

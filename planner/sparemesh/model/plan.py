@@ -9,6 +9,7 @@ from sparemesh.errors import RefusalError
 from sparemesh.model.base import NUMERIC, Model, Name, Quantity
 from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
+from sparemesh.model.pipes import Grooming, Pipe
 
 Total = Annotated[float, Field(ge=0), NUMERIC]
 
@@ -96,3 +97,5 @@ class Plan(Model):
     connections: tuple[Connection, ...]
     totals: Totals = Totals()
     proof: Proof | None = None
+    grooming: Grooming | None = None
+    pipes: tuple[Pipe, ...] | None = None

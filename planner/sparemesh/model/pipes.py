@@ -1,0 +1,56 @@
+"""What a groomed plan adds: layers, the pipes of each, and what they carry."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from sparemesh.model.base import NUMERIC, Bandwidth, Model, Name, Quantity
+
+Count = Annotated[int, Field(ge=1, le=10**15), NUMERIC]
+
+
+class Layer(Model):
+    """A kind of pipe. One that crosses n links costs `fixed + per_hop * n`."""
+
+    size: Annotated[int, Field(ge=1, le=10**6), NUMERIC] = Field(
+        description="What one pipe holds: units in layer 1, and above that pipes of the layer below"
+    )
+    fixed: Quantity = Field(description="The paper's alpha")
+    per_hop: Quantity = Field(description="The paper's beta")
+
+
+class Cargo(Model):
+    """Units of one connection in a pipe of layer 1, or pipes of one id in a pipe above them."""
+
+    id: Name
+    units: Count
+    route: Annotated[int, Field(ge=0), NUMERIC] = Field(
+        default=0,
+        exclude_if=lambda route: not route,
+        description="Which of the connection's working routes",
+    )
+    reverse: bool = Field(
+        default=False,
+        exclude_if=lambda reverse: not reverse,
+        description="Whether this is the connection's direction from target to source",
+    )
+
+
+class Pipe(Model):
+    """`count` like pipes side by side. They are one-way, with `links` in the order of travel."""
+
+    id: Name
+    layer: Count
+    source: Name
+    target: Name
+    links: tuple[Name, ...]
+    count: Count
+    carries: tuple[Cargo, ...]
+
+
+class Grooming(Model):
+    """The terms on which a plan was groomed."""
+
+    unit: Bandwidth = Field(default=1.0, description="In Mbit/s; routes are rounded up to it")
+    layers: Annotated[tuple[Layer, ...], Field(min_length=1)]
+    ungroomed: tuple[Name, ...] = Field(default=(), description="Connections that ride no pipe")
