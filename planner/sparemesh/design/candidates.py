@@ -1,0 +1,117 @@
+"""The paths among which a design chooses for each demand."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from sparemesh.arrays import Floats, Ints, ints
+from sparemesh.claim import Claim, claim_of
+from sparemesh.model.demand import Demand
+from sparemesh.model.plan import Connection
+from sparemesh.paths.disjoint import disjoint_path_sets
+from sparemesh.paths.protectable import PathPair
+from sparemesh.schemes.path_protection import connection_on
+from sparemesh.topology import Topology
+
+_ONE_PAIR_SCHEMES = ("none", "dedicated", "shared")
+
+
+class Candidate(NamedTuple):
+    """One way to route a demand, and the capacity that it would hold."""
+
+    connection: Connection
+    claim: Claim
+
+    @staticmethod
+    def of(topology: Topology, connection: Connection) -> "Candidate":
+        return Candidate(connection, claim_of(topology, connection))
+
+
+def is_designable(demand: Demand) -> bool:
+    """Whether one working path and one backup are all that there is to choose."""
+    if isinstance(demand, Connection) and max(len(demand.working), len(demand.backup)) > 1:
+        return False
+    return demand.protection.scheme in _ONE_PAIR_SCHEMES
+
+
+def distinct(candidates: Iterable[Candidate]) -> list[Candidate]:
+    by_routes: dict[object, Candidate] = {}
+    for each in candidates:
+        by_routes.setdefault((each.connection.working, each.connection.backup), each)
+    return list(by_routes.values())
+
+
+class PathSets:
+    """Each demand's path set P_k, and the pairs that can be made from it.
+
+    `extra_paths` adds that many shortest paths as working paths, and to each working path that
+    many shortest backups.
+    """
+
+    def __init__(self, topology: Topology, extra_paths: int = 0) -> None:
+        self._topology = topology
+        self._extra_paths = extra_paths
+        self._lengths = topology.cost + topology.tie_break
+
+    def disjoint(self, demand: Demand) -> list[Ints]:
+        """As many disjoint paths as exist, at least total cost, shortest first.
+
+        They share no link, and no node either if the demand covers node failures.
+        """
+        return self._disjoint(demand, self._lengths)
+
+    def candidates(self, demand: Demand) -> list[Candidate]:
+        """Each pair of a working path and a backup that no covered failure cuts together."""
+        paths = self.disjoint(demand)
+        if demand.working_path is not None:
+            workings = [self._topology.arcs(demand.source, demand.working_path)]
+        else:
+            workings = paths + self._shortest(demand, self._lengths)
+        return distinct(each for path in workings for each in self._on(demand, path, paths))
+
+    def with_other_backups(self, connection: Connection) -> list[Candidate]:
+        """The connection as it is, and then on the same working path with each other backup."""
+        working = self._topology.arcs(connection.source, connection.working[0].links)
+        others = self._on(connection, working, self.disjoint(connection))
+        return distinct([Candidate.of(self._topology, connection), *others])
+
+    def _on(self, demand: Demand, working: Ints, paths: list[Ints]) -> Iterator[Candidate]:
+        topology = self._topology
+        failures = topology.failures_hitting(demand, working)
+        backups = [ints(())]
+        if len(failures):
+            tabu = topology.tabu(failures)
+            detours = np.where(tabu, np.inf, self._lengths)
+            backups = [path for path in paths if not tabu[path].any()]
+            # A pinned path or a risk group can cut across the set, so look round it afresh.
+            if len(backups) < max(len(paths) - 1, 1):
+                backups += self._disjoint(demand, detours)
+            backups += self._shortest(demand, detours)
+        for backup in backups:
+            yield Candidate.of(topology, connection_on(topology, demand, PathPair(working, backup)))
+
+    def _disjoint(self, demand: Demand, lengths: Floats) -> list[Ints]:
+        ends = self._topology.ends(demand)
+        most = int(np.diff(self._topology.graph.start)[list(ends)].min())
+        by_node = "node" in demand.protection.failures
+        sets = disjoint_path_sets(self._topology, lengths, ends, most, by_node=by_node)
+        return sets[-1] if sets else []
+
+    def _shortest(self, demand: Demand, lengths: Floats) -> list[Ints]:
+        if not self._extra_paths:
+            return []
+        import networkx as nx
+
+        # A node in the middle of each arc keeps parallel links apart.
+        graph: nx.DiGraph[int] = nx.DiGraph()
+        head, nodes = self._topology.graph.head.tolist(), len(self._topology.node_ids)
+        graph.add_nodes_from(range(nodes))
+        for arc in np.flatnonzero(np.isfinite(lengths)).tolist():
+            nx.add_path(graph, (head[arc ^ 1], nodes + arc, head[arc]), weight=lengths[arc])
+        paths = nx.shortest_simple_paths(graph, *self._topology.ends(demand), weight="weight")
+        try:
+            return [ints(path[1::2]) - nodes for path in islice(paths, self._extra_paths)]
+        except nx.NetworkXNoPath:
+            return []

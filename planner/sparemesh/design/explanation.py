@@ -1,0 +1,69 @@
+"""Why a demand does not fit: the links that are short, and the demands that fill them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sparemesh.arrays import Ints, to_mbits
+from sparemesh.design.candidates import Candidate
+from sparemesh.design.selection import added_load
+from sparemesh.errors import RefusalError
+from sparemesh.ledger import Ledger
+
+_MOST_NAMED = 8
+
+
+class Shortfall(NamedTuple):
+    """The bits a second that a candidate lacks on each arc."""
+
+    candidate: Candidate
+    lacking: Ints
+
+
+def shortfalls(ledger: Ledger, candidates: Sequence[Candidate]) -> list[Shortfall]:
+    """What each candidate lacks, beginning with the one that comes nearest to fitting."""
+    lacks = (np.maximum(added_load(ledger, each.claim) - ledger.free, 0) for each in candidates)
+    return sorted(map(Shortfall, candidates, lacks), key=lambda each: each.lacking.sum())
+
+
+def short_links(ledger: Ledger, lacking: Ints) -> list[str]:
+    return list(dict.fromkeys(ledger.topology.links(np.flatnonzero(lacking))))
+
+
+def capacity_refusal(ledger: Ledger, candidates: Sequence[Candidate], note: str) -> RefusalError:
+    """The refusal of a demand none of whose candidates fits. `note` ends the message."""
+    nearest, *others = shortfalls(ledger, candidates)
+    arc = int(nearest.lacking.argmax())
+    link, short_by = ledger.topology.link_ids[arc >> 1], to_mbits(nearest.lacking[arc])
+    tail, head = ledger.topology.arc_ends(arc)
+    message = f"link {link} from {tail} to {head} is short of capacity by {short_by:.12g} Mbit/s"
+    if rivals := _holders(ledger, arc, nearest.candidate):
+        message += f", being held by {named(rivals)}"
+    also = [name for name in short_links(ledger, nearest.lacking) if name != link]
+    if also:
+        message += f"; the same paths also lack room on {named(also)}"
+    elsewhere = {ledger.topology.link_ids[each.lacking.argmax() >> 1]: None for each in others}
+    if further := [name for name in elsewhere if name != link and name not in also]:
+        message += f"; its other paths lack room on {named(further)}"
+    return RefusalError(message + note, code="no_capacity", link=link, short_by=short_by)
+
+
+def named(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _holders(ledger: Ledger, arc: int, candidate: Candidate) -> list[str]:
+    """The connections on this arc under the failure that would overload it, largest first."""
+    extra = ledger.provision[:, arc].copy()
+    for load in candidate.claim.shared:
+        extra[candidate.claim.failures] += load.bits * (arc in load.arcs)
+    failure = extra.argmax()
+    held = {}
+    for name in ledger.connections:
+        claim = ledger.claim(name)
+        loads = claim.working + claim.dedicated + (claim.shared if failure in claim.failures else ())
+        if bits := sum(load.bits for load in loads if arc in load.arcs):
+            held[name] = bits
+    return sorted(held, key=lambda name: (-held[name], name))

@@ -1,0 +1,201 @@
+"""Room for growth: how many extra demands a plan can take (the paper's section 5)."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import count
+from statistics import fmean
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from sparemesh.arrays import BITS_PER_MBIT, UNLIMITED
+from sparemesh.design import stages
+from sparemesh.design.candidates import Candidate, PathSets, is_designable
+from sparemesh.design.explanation import capacity_refusal, short_links, shortfalls
+from sparemesh.design.methods import candidates_or_refusal, totals_with_residual
+from sparemesh.design.selection import Selection, by_cost, by_evenness
+from sparemesh.design.settings import ExtraPaths, Seconds, Seed
+from sparemesh.errors import InputError, RefusalError
+from sparemesh.interruption import Deadline, is_interrupted
+from sparemesh.ledger import Ledger
+from sparemesh.model.base import NUMERIC, Bandwidth, Model
+from sparemesh.model.demand import Demand
+from sparemesh.model.plan import Connection, Plan, Reason
+from sparemesh.topology import Topology
+from sparemesh.verifier import verify
+
+_log = logging.getLogger(__name__)
+_Count = Annotated[int, Field(ge=1, le=100_000), NUMERIC]
+
+
+class StressSettings(Model):
+    """The extra demands to offer: `demands`, or else `trials` random sets of `extra` each."""
+
+    demands: tuple[Demand, ...] | None = None
+    extra: _Count = 20
+    trials: _Count = 1
+    sizes: Annotated[tuple[Bandwidth, ...], Field(min_length=1)] | None = None
+    seed: Seed = 0
+    extra_paths: ExtraPaths = 0
+    time_limit: Seconds = Field(default=60.0, description="For each trial")
+
+
+class Trial(Model):
+    """One set of extra demands. No more than `bound` of them could be carried."""
+
+    offered: int
+    carried: int
+    bound: int
+    refused: dict[str, Reason]
+    plan: Plan = Field(exclude=True, description="The old connections and the extra ones")
+
+
+class Bottleneck(Model):
+    """A link, how many refused demands it was short for, and its mean residual afterwards."""
+
+    link: str
+    refused: int
+    residual: float
+
+
+class Growth(Model):
+    """`carried` is the mean over the trials. The links that run out first come first."""
+
+    offered: int
+    carried: float
+    optimal: bool
+    bottlenecks: tuple[Bottleneck, ...]
+    trials: tuple[Trial, ...]
+
+
+class _Outcome(NamedTuple):
+    trial: Trial
+    short: list[str]
+    ledger: Ledger
+
+
+def stress_plan(plan: Plan, settings: StressSettings | None = None) -> Growth:
+    """Carry as many extra demands as fit, with working paths fixed and backups chosen again.
+
+    Connections whose scheme needs more than a pair of paths keep their backups too.
+    """
+    settings = settings or StressSettings()
+    if violations := verify(plan).violations:
+        message = f"the plan fails verification: {violations[0].message}"
+        raise InputError(message, code="invalid_plan")
+    routed = [each for each in plan.connections if each.status == "planned"]
+    background = Ledger(Topology(plan.network), (c for c in routed if not is_designable(c)))
+    paths = PathSets(background.topology, settings.extra_paths)
+    existing = {each.id: paths.with_other_backups(each) for each in routed if is_designable(each)}
+    outcomes = []
+    for number, extras in enumerate(_extra_sets(plan, settings), 1):
+        effort = stages.Effort(Deadline(settings.time_limit), name=f"trial {number}")
+        outcomes.append(_offer(extras, routed, Selection(background, existing), paths, effort))
+        _log.info("trial %d: %d of %d fit", number, outcomes[-1].trial.carried, len(extras))
+        if is_interrupted():
+            break
+    trials = tuple(each.trial for each in outcomes)
+    return Growth(
+        offered=trials[0].offered,
+        carried=fmean(trial.carried for trial in trials),
+        optimal=all(trial.carried == trial.bound for trial in trials),
+        bottlenecks=_bottlenecks(background.topology, outcomes),
+        trials=trials,
+    )
+
+
+def _extra_sets(plan: Plan, settings: StressSettings) -> Iterable[list[Demand]]:
+    if settings.demands is None:
+        random = np.random.default_rng(settings.seed)
+        return (_named(plan, _drawn(plan, settings, random)) for _ in range(settings.trials))
+    if unused := sorted({"extra", "trials", "sizes", "seed"} & settings.model_fields_set):
+        raise InputError(f"{unused[0]} is for random demands, and cannot go with given ones")
+    extras = _named(plan, settings.demands)
+    plan.network.with_demands(extras, "the extra demands")
+    for demand in extras:
+        if not is_designable(demand):
+            raise InputError(
+                f"extra demand {demand.id!r} has scheme {demand.protection.scheme}, but only none,"
+                " dedicated and shared can be offered"
+            )
+    return [extras]
+
+
+def _drawn(plan: Plan, settings: StressSettings, random: np.random.Generator) -> list[Demand]:
+    """Demands between random nodes, each otherwise like a random one of the plan's own."""
+    nodes = [node.id for node in plan.network.nodes]
+    if len(nodes) < 2:
+        raise InputError("random demands need a network of at least two nodes")
+    drawn = []
+    for _ in range(settings.extra):
+        source, target = random.choice(len(nodes), 2, replace=False)
+        demand = Demand(source=nodes[source], target=nodes[target])
+        if plan.connections:
+            like = plan.connections[random.integers(len(plan.connections))]
+            demand = demand.replace(bandwidth=like.bandwidth, bidirectional=like.bidirectional)
+            if is_designable(like):
+                demand = demand.replace(protection=like.protection)
+        if settings.sizes:
+            demand = demand.replace(bandwidth=float(random.choice(settings.sizes)))
+        drawn.append(demand)
+    return drawn
+
+
+def _named(plan: Plan, demands: Sequence[Demand]) -> list[Demand]:
+    """The demands, with a new id for each that has none, or one that the plan has already."""
+    old = {each.id for each in plan.connections}
+    taken = old | {each.id for each in demands}
+    fresh = (name for number in count() if (name := f"extra{number}") not in taken)
+    return [d if d.id and d.id not in old else d.replace(id=next(fresh)) for d in demands]
+
+
+def _offer(
+    extras: Sequence[Demand],
+    routed: Sequence[Connection],
+    selection: Selection,
+    paths: PathSets,
+    effort: stages.Effort,
+) -> _Outcome:
+    topology = selection.topology
+    selection.adopt({name: options[0] for name, options in selection.candidates.items()})
+    offered: dict[str, list[Candidate]] = {}
+    blocked, short = [], []
+    for demand in extras:
+        try:
+            offered[demand.id] = candidates_or_refusal(selection.background, paths, demand)
+        except RefusalError as refusal:
+            blocked.append(Connection.blocked(demand, refusal))
+            short += [str(refusal.details["link"])] if refusal.code == "no_capacity" else []
+    selection.candidates |= offered
+    bound = stages.carry_most(selection, offered, effort)
+    # The solver leaves backups wherever they fit; tidy them, so that a full link means something.
+    selection.descend(by_evenness(topology.capacity, np.ones(topology.arc_count)), effort.deadline)
+    selection.insert(by_cost(topology.cost))
+
+    ledger = selection.ledger
+    for name in selection.left_out:
+        refusal = capacity_refusal(ledger, offered[name], "")
+        blocked.append(Connection.blocked(offered[name][0].connection, refusal))
+        short += short_links(ledger, shortfalls(ledger, offered[name])[0].lacking)
+    grown = ledger.to_plan((each.id for each in (*routed, *extras)), blocked)
+    trial = Trial(
+        offered=len(extras),
+        carried=len(extras) - len(blocked),
+        bound=bound,
+        refused={each.id: each.reason for each in grown.connections if each.reason},
+        plan=grown.replace(totals=totals_with_residual(ledger, len(blocked))),
+    )
+    return _Outcome(trial, short, ledger)
+
+
+def _bottlenecks(topology: Topology, outcomes: Sequence[_Outcome]) -> tuple[Bottleneck, ...]:
+    refused = Counter(link for each in outcomes for link in each.short)
+    free = np.mean([each.ledger.free.reshape(-1, 2).min(axis=1) for each in outcomes], axis=0)
+    links = (
+        Bottleneck(link=link, refused=refused[link], residual=round(bits / BITS_PER_MBIT, 6))
+        for link, bits, capacity in zip(topology.link_ids, free, topology.capacity[::2], strict=True)
+        if capacity < UNLIMITED
+    )
+    return tuple(sorted(links, key=lambda each: (-each.refused, each.residual)))

@@ -1,0 +1,125 @@
+"""The three goals of a design, each settled before the next: carry, balance, save.
+
+Each stage improves a selection in place, by a quick search and then by the solver, and returns
+what it has proven. It may be cut short at any moment, and still leaves a selection that fits.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Sized
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparemesh.arrays import BITS_PER_MBIT, UNLIMITED, Floats, Ints
+from sparemesh.design.annealing import anneal
+from sparemesh.design.formulation import Formulation
+from sparemesh.design.selection import Selection, by_cost, by_evenness
+from sparemesh.interruption import Deadline
+from sparemesh.ledger import Ledger
+from sparemesh.model.plan import Proof
+
+_TOLERANCE = 1e-6
+_FEW_CANDIDATES = 120
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a stage may stop, and the name under which it reports progress, if any."""
+
+    deadline: Deadline
+    gap: float = 0.0
+    name: str = ""
+    seed: int = 0
+
+
+def is_small(candidates: Iterable[Sized]) -> bool:
+    """Whether the solver can be expected to settle these outright, in a moment."""
+    return sum(map(len, candidates)) <= _FEW_CANDIDATES
+
+
+def least_residual(ledger: Ledger, weights: Floats | float = 1.0) -> float:
+    """The paper's z, in bits a second, over the arcs that have a capacity."""
+    limited = ledger.topology.capacity < UNLIMITED
+    return float((weights * ledger.free)[limited].min(initial=math.inf))
+
+
+def carry_most(selection: Selection, optional: Collection[str], effort: Effort) -> int:
+    """Route as many of the `optional` demands as can be. Returns a bound on their number."""
+    topology = selection.topology
+    evenness = by_evenness(topology.capacity, np.ones(topology.arc_count))
+    selection.insert(by_cost(topology.cost))
+    while selection.left_out:
+        selection.descend(by_cost(np.ones(topology.arc_count)), effort.deadline)
+        gained = selection.insert(evenness)
+        selection.descend(evenness, effort.deadline)
+        if not selection.insert(evenness) and not gained:
+            break
+    if not selection.left_out or effort.deadline.has_passed:
+        return len(optional)
+
+    model = Formulation(selection, effort.name, optional=optional)
+    counted = [each.connection.id in optional for each in model.candidates]
+    model.program.set_costs(model.picks[counted], -1.0)
+    chosen, bound = model.solve(effort.deadline)
+    if chosen and len(chosen) > len(selection.chosen):
+        selection.adopt(chosen)
+    return math.floor(min(len(optional), _TOLERANCE - bound))
+
+
+def balance(selection: Selection, weights: Floats, objective: str, effort: Effort) -> Proof:
+    """Raise the smallest weighted residual. Some arc must have a capacity."""
+    background = selection.background
+    selection.descend(by_evenness(selection.topology.capacity, weights), effort.deadline)
+    start, bound = least_residual(selection.ledger, weights), least_residual(background, weights)
+    if start < bound and not effort.deadline.has_passed:
+        model = Formulation(selection, effort.name)
+        limited = selection.topology.capacity[model.arcs] < UNLIMITED
+        arcs = model.arcs[limited]
+        # The objective is the gain on the start, which stays small however large capacities are.
+        slack = (background.room[arcs] - start / weights[arcs]) / model.unit
+        is_whole = model.is_integral and (weights == 1).all() and not (slack % 1).any()
+        (gain,) = model.program.add_columns(
+            [-1.0], upper=(bound - start) / model.unit, integer=bool(is_whole)
+        )
+        for load, weight, most in zip(model.loads[limited], weights[arcs], slack, strict=True):
+            model.program.add_row([load, gain], [1.0, 1 / weight], upper=most)
+        # On a nearly empty network a share of the residual would excuse any routing at all.
+        heaviest = (weights * (background.free - selection.ledger.free))[arcs].max()
+        allowed = effort.gap * min(start, heaviest) / model.unit
+        chosen, least = model.solve(effort.deadline, 0.0, mip_abs_gap=max(allowed, _TOLERANCE))
+        if chosen and least_residual(selection.ledger_with(chosen), weights) > start:
+            selection.adopt(chosen)
+        bound = min(bound, start - least * model.unit)
+    value = least_residual(selection.ledger, weights)
+    return Proof.of(objective, _in_mbits(value), _in_mbits(max(bound, value)))
+
+
+def reserve_for(ledger: Ledger, weights: Floats) -> Ints:
+    """What each arc must keep free for the smallest weighted residual to stay as it is."""
+    limited = ledger.topology.capacity < UNLIMITED
+    needed = np.ceil(least_residual(ledger, weights) / weights * (1 - 1e-15))
+    return np.where(limited, np.minimum(needed, ledger.free), 0).astype(np.int64)
+
+
+def save(selection: Selection, reserve: Ints | int, objective: str, effort: Effort) -> Proof:
+    """Spend least on working and spare capacity, with `reserve` left free on each arc."""
+    cost, background = selection.topology.cost, selection.background
+    selection.descend(by_cost(cost, reserve), effort.deadline)
+    if cost.any() and selection.chosen and not is_small(selection.candidates.values()):
+        anneal(selection, reserve, effort.deadline, effort.seed)
+    bound = background.totals().cost
+    if selection.ledger.totals().cost > bound and not effort.deadline.has_passed:
+        model = Formulation(selection, effort.name, reserve)
+        cheapest = float(cost[cost > 0].min())
+        model.program.set_costs(model.loads, cost[model.arcs] / cheapest)
+        chosen, least = model.solve(effort.deadline, gap=effort.gap)
+        if chosen and selection.ledger_with(chosen).totals().cost < selection.ledger.totals().cost:
+            selection.adopt(chosen)
+        fixed = float(cost @ (background.working + background.dedicated))
+        bound = max(bound, _in_mbits(fixed + least * cheapest * model.unit * model.directions))
+    value = selection.ledger.totals().cost
+    return Proof.of(objective, value, min(bound, value))
+
+
+def _in_mbits(bits: float) -> float:
+    return round(bits / BITS_PER_MBIT, 6)
