@@ -42,7 +42,11 @@ def anneal(selection: Selection, reserve: Ints | int, deadline: Deadline, seed: 
     """Lower the cost of the chosen demands, keeping `reserve` free on each arc."""
     names = list(selection.chosen)
     owners, candidates = zip(
-        *((number, each) for number, name in enumerate(names) for each in selection.candidates[name]),
+        *(
+            (number, each)
+            for number, name in enumerate(names)
+            for each in selection.candidates[name]
+        ),
         strict=True,
     )
     claims = [each.claim for each in candidates]
@@ -54,7 +58,9 @@ def anneal(selection: Selection, reserve: Ints | int, deadline: Deadline, seed: 
         rows_of([claim.failures for claim in claims]),
     )
     current = ints(
-        number for number, each in enumerate(candidates) if each is selection.chosen[each.connection.id]
+        number
+        for number, each in enumerate(candidates)
+        if each is selection.chosen[each.connection.id]
     )
     ledger = selection.ledger.copy()
     cost = selection.topology.cost / selection.topology.cost.mean()
@@ -78,7 +84,13 @@ def _loads(loads: list[tuple[Load, ...]]) -> _Loads:
 
 @compiled
 def _walk(
-    table: _Table, spare: Spare, offers: Ints, allowances: Floats, current: Ints, best: Ints, level: Floats
+    table: _Table,
+    spare: Spare,
+    offers: Ints,
+    allowances: Floats,
+    current: Ints,
+    best: Ints,
+    level: Floats,
 ) -> None:
     """Take each offer that costs no more than its allowance, and keep the best that fits.
 
@@ -91,7 +103,9 @@ def _walk(
         if new == old:
             continue
         rise = _post(table, spare, old, -1) + _post(table, spare, new, 1)
-        after = _overflow(spare) if rise - _OVERFLOW_PRICE * overflow <= allowances[step] else np.inf
+        after = (
+            _overflow(spare) if rise - _OVERFLOW_PRICE * overflow <= allowances[step] else np.inf
+        )
         if rise + _OVERFLOW_PRICE * (after - overflow) > allowances[step]:
             _post(table, spare, new, -1)
             _post(table, spare, old, 1)

@@ -1,7 +1,6 @@
 """The paths among which a design chooses for each demand."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from sparemesh.claim import Claim, claim_of
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
 from sparemesh.paths.disjoint import disjoint_path_sets
+from sparemesh.paths.k_shortest import k_shortest_paths
 from sparemesh.paths.protectable import PathPair
 from sparemesh.schemes.path_protection import connection_on
 from sparemesh.topology import Topology
@@ -102,16 +102,5 @@ class PathSets:
     def _shortest(self, demand: Demand, lengths: Floats) -> list[Ints]:
         if not self._extra_paths:
             return []
-        import networkx as nx
-
-        # A node in the middle of each arc keeps parallel links apart.
-        graph: nx.DiGraph[int] = nx.DiGraph()
-        head, nodes = self._topology.graph.head.tolist(), len(self._topology.node_ids)
-        graph.add_nodes_from(range(nodes))
-        for arc in np.flatnonzero(np.isfinite(lengths)).tolist():
-            nx.add_path(graph, (head[arc ^ 1], nodes + arc, head[arc]), weight=lengths[arc])
-        paths = nx.shortest_simple_paths(graph, *self._topology.ends(demand), weight="weight")
-        try:
-            return [ints(path[1::2]) - nodes for path in islice(paths, self._extra_paths)]
-        except nx.NetworkXNoPath:
-            return []
+        ends = self._topology.ends(demand)
+        return k_shortest_paths(self._topology, lengths, ends, self._extra_paths)

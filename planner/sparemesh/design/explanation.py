@@ -63,7 +63,9 @@ def _holders(ledger: Ledger, arc: int, candidate: Candidate) -> list[str]:
     held = {}
     for name in ledger.connections:
         claim = ledger.claim(name)
-        loads = claim.working + claim.dedicated + (claim.shared if failure in claim.failures else ())
+        loads = (
+            claim.working + claim.dedicated + (claim.shared if failure in claim.failures else ())
+        )
         if bits := sum(load.bits for load in loads if arc in load.arcs):
             held[name] = bits
     return sorted(held, key=lambda name: (-held[name], name))

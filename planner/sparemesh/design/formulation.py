@@ -71,7 +71,7 @@ class Formulation:
             if solution.values is None:
                 break
             bound = solution.bound
-            picks = np.flatnonzero(solution.values[self.picks] > 0.5)
+            picks = np.flatnonzero(solution.values[self.picks] > 0.5).tolist()
             chosen = {self.candidates[pick].connection.id: self.candidates[pick] for pick in picks}
             short = np.flatnonzero(self._selection.ledger_with(chosen).free < self._reserve)
             if not len(short):

@@ -176,8 +176,8 @@ def _offer(
 
     ledger = selection.ledger
     for name in selection.left_out:
-        refusal = capacity_refusal(ledger, offered[name], "")
-        blocked.append(Connection.blocked(offered[name][0].connection, refusal))
+        cause = capacity_refusal(ledger, offered[name], "")
+        blocked.append(Connection.blocked(offered[name][0].connection, cause))
         short += short_links(ledger, shortfalls(ledger, offered[name])[0].lacking)
     grown = ledger.to_plan((each.id for each in (*routed, *extras)), blocked)
     trial = Trial(
@@ -195,7 +195,9 @@ def _bottlenecks(topology: Topology, outcomes: Sequence[_Outcome]) -> tuple[Bott
     free = np.mean([each.ledger.free.reshape(-1, 2).min(axis=1) for each in outcomes], axis=0)
     links = (
         Bottleneck(link=link, refused=refused[link], residual=round(bits / BITS_PER_MBIT, 6))
-        for link, bits, capacity in zip(topology.link_ids, free, topology.capacity[::2], strict=True)
+        for link, bits, capacity in zip(
+            topology.link_ids, free, topology.capacity[::2], strict=True
+        )
         if capacity < UNLIMITED
     )
     return tuple(sorted(links, key=lambda each: (-each.refused, each.residual)))

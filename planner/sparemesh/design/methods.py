@@ -38,7 +38,7 @@ def design_paths(
     >>> from sparemesh_topologies import load_network
     >>> network = load_network("ring/4").with_full_mesh().with_capacity(10)
     >>> design_paths(network, DesignSettings(method="joint")).totals.min_residual
-    5.0
+    6.0
     """
     default = protection or Protection()
     demands = [each.replace(protection=each.protection.over(default)) for each in network.demands]

@@ -29,7 +29,7 @@ def added_load(ledger: Ledger, claim: Claim) -> Ints:
 
 def by_cost(cost: Floats, reserve: Ints | int = 0) -> Score:
     """Keep `reserve` free on each arc, and then spend least."""
-    return lambda free, added: (np.maximum(reserve + added - free, 0).sum(), cost @ added)
+    return lambda free, added: (np.maximum(reserve + added - free, 0).sum(), float(cost @ added))
 
 
 def by_evenness(capacity: Ints, weights: Floats) -> Score:
@@ -92,7 +92,9 @@ class Selection:
                 if deadline.has_passed:
                     return
                 if len(self.candidates[name]) > 1:
-                    moved |= self._reconsider(name, [self.chosen[name], *self.candidates[name]], score)
+                    moved |= self._reconsider(
+                        name, [self.chosen[name], *self.candidates[name]], score
+                    )
             if not moved:
                 return
 

@@ -1,0 +1,147 @@
+"""design and stress: paths that leave room for growth, and the measure of that room."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparemesh.errors import InputError
+from sparemesh_cli import design_options, options
+
+if TYPE_CHECKING:
+    from sparemesh.design.growth import Growth
+
+app = typer.Typer()
+_log = logging.getLogger(__name__)
+
+
+@app.command()
+def design(
+    network: options.NetworkName,
+    method: design_options.Method = None,
+    demands: options.Demands = None,
+    full_mesh: options.FullMesh = False,
+    bidirectional: options.Bidirectional = False,
+    capacity: options.Capacity = None,
+    scheme: options.Scheme = None,
+    fraction: options.Fraction = None,
+    failures: options.Failures = None,
+    weights: design_options.Weights = None,
+    extra_paths: design_options.ExtraPaths = None,
+    time_limit: options.TimeLimit = None,
+    gap: design_options.Gap = None,
+    seed: options.Seed = 0,
+    output_file: options.Output = None,
+    as_json: options.Json = False,
+) -> None:
+    """Choose working paths and backups that leave room for growth."""
+    from sparemesh_cli import inputs, output
+
+    settings = design_options.settings_from(
+        weights, method=method, extra_paths=extra_paths, time_limit=time_limit, gap=gap, seed=seed
+    )
+    protection = inputs.protection_from(scheme, fraction, failures)
+    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
+    if not read.demands:
+        _log.warning("%s has no demands; add --full-mesh or --demands FILE", network)
+    if all(link.capacity is None for link in read.links):
+        _log.warning("No link has a capacity, so there is no residual to balance; add --capacity")
+
+    from sparemesh.design.methods import design_paths
+    from sparemesh.interruption import keeping_best_on_ctrl_c
+    from sparemesh_cli.commands.planning import deliver
+
+    with keeping_best_on_ctrl_c():
+        made = design_paths(read, settings, protection)
+    deliver(made, output_file, as_json)
+    if not as_json and made.totals.min_residual is not None:
+        print(f"Every link keeps at least {output.number(made.totals.min_residual)} Mbit/s free.")
+
+
+@app.command()
+def stress(
+    plan_file: options.PlanFile,
+    extra: Annotated[
+        int | None, typer.Option(metavar="N", help="Offer N random demands; by default 20.")
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", help="Take the mean of N random sets.")
+    ] = None,
+    sizes: Annotated[
+        str | None,
+        typer.Option(metavar="MBITS", help="To draw from, with commas; by default the plan's."),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same demands.")] = None,
+    demands: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Offer these in place of random demands.")
+    ] = None,
+    bidirectional: options.Bidirectional = False,
+    extra_paths: design_options.ExtraPaths = None,
+    time_limit: options.TimeLimit = None,
+    output_file: options.Output = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find how many extra demands fit a plan, and which links run out first."""
+    from sparemesh.design.growth import StressSettings, stress_plan
+    from sparemesh.formats.native import read_plan, write_plan
+    from sparemesh.interruption import keeping_best_on_ctrl_c
+    from sparemesh_cli import inputs, output
+
+    if output_file and (trials or 1) > 1:
+        raise InputError("--output writes the plan of one trial, so it cannot go with --trials")
+    if bidirectional and not demands:
+        raise InputError("--bidirectional is for --demands; random demands are like the plan's")
+    plan = read_plan(plan_file)
+    flags = design_options.given(
+        demands=demands
+        and inputs.network_from(str(plan_file), demands, False, bidirectional).demands,
+        extra=extra,
+        trials=trials,
+        sizes=None if sizes is None else sizes.split(","),
+        seed=seed,
+        extra_paths=extra_paths,
+        time_limit=time_limit,
+    )
+    with keeping_best_on_ctrl_c():
+        growth = stress_plan(plan, StressSettings.parse(flags))
+    if output_file:
+        write_plan(growth.trials[0].plan, output_file)
+    if as_json:
+        output.print_json(growth.to_data())
+    else:
+        _print_growth(growth)
+
+
+def _print_growth(growth: "Growth") -> None:
+    from sparemesh_cli import output
+
+    counts = [trial.carried for trial in growth.trials]
+    summary = (
+        f"{output.number(growth.carried)} of {output.counted(growth.offered, 'extra demand')} fit"
+    )
+    if len(counts) > 1:
+        summary += f", as the mean of {len(counts):,} trials ({min(counts):,} to {max(counts):,})"
+    if not growth.optimal:
+        bound = sum(trial.bound for trial in growth.trials) / len(counts)
+        summary += f"; the search was cut short, and up to {output.number(bound)} might"
+    print(f"{summary}.")
+    if len(counts) == 1:
+        output.print_some(
+            [f"{name}: {why.message}" for name, why in growth.trials[0].refused.items()]
+        )
+    if not growth.bottlenecks:
+        print("No link has a capacity, so none runs out.")
+        return
+    print("The links that run out first:")
+    links = {link.id: link for link in growth.trials[0].plan.network.links}
+    rows = (
+        (
+            each.link,
+            f"{links[each.link].source} - {links[each.link].target}",
+            f"{each.refused:,}",
+            output.number(each.residual),
+        )
+        for each in growth.bottlenecks[: output.MOST_LISTED]
+    )
+    output.print_table(("Link", "Between", "Demands refused", "Mbit/s left"), rows)
