@@ -1,10 +1,12 @@
 """From flags to the planner's values."""
 
 import math
+import os
 from pathlib import Path
 
 from sparemesh.errors import InputError
-from sparemesh.formats.native import read_demands
+from sparemesh.formats.native import demands_in, network_in
+from sparemesh.formats.source import Hints, Source
 from sparemesh.model.demand import Protection
 from sparemesh.model.network import Network
 from sparemesh_topologies import load_network
@@ -16,14 +18,20 @@ def network_from(
     full_mesh: bool = False,
     bidirectional: bool = False,
     capacity: float | None = None,
+    *,
+    hints: Hints | None = None,
 ) -> Network:
     if demands and full_mesh:
         raise InputError("give --demands or --full-mesh, not both")
-    network = load_network(name)
+    of_network, of_demands = Source(name, hints), Source(str(demands), hints)
+    is_file = os.path.exists(name)  # noqa: PTH110 (Path.exists can raise)
+    network = network_in(of_network) if is_file else load_network(name)
     if capacity is not None:
         network = network.with_capacity(capacity)
     if demands:
-        network = network.with_demands(read_demands(demands), str(demands))
+        network = network.with_demands(demands_in(of_demands, network), str(demands))
+    if unused := set(hints or ()) - of_network.hints_used - of_demands.hints_used:
+        raise InputError(f"--{min(unused)} does not apply to this input")
     if full_mesh:
         network = network.with_full_mesh()
     if bidirectional:

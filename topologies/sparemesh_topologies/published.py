@@ -1,11 +1,10 @@
 """The networks that the topohub package ships: SNDlib, the Topology Zoo, Gabriel graphs..."""
 
-from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import topohub
 
+from sparemesh.formats.draft import unique_ids
 from sparemesh.model.network import Network
 
 
@@ -17,15 +16,18 @@ def published_names() -> list[str]:
 def published_network(name: str) -> Network:
     """A topohub network, with unit link costs and its traffic matrix as one-way demands."""
     data = topohub.get(name)
-    ids = _node_ids(data["nodes"])
+    names = {str(node["id"]): str(node.get("name") or "").strip() for node in data["nodes"]}
+    ids = unique_ids(names)
     positions = [node.get("pos", (None, None)) for node in data["nodes"]]
     # Some sets give positions on a drawing in place of degrees.
     on_globe = not name.startswith("gabriel/") and all(
         lon is None or (abs(lon) <= 180 and abs(lat) <= 90) for lon, lat in positions
     )
+    axes = ("lon", "lat") if on_globe else ("x", "y")
     nodes = [
-        {"id": ids[str(node["id"])]} | ({"lon": lon, "lat": lat} if on_globe else {})
-        for node, (lon, lat) in zip(data["nodes"], positions, strict=True)
+        {"id": ids[key], "label": label if label and label != ids[key] else None}
+        | dict(zip(axes, position, strict=True))
+        for (key, label), position in zip(names.items(), positions, strict=True)
     ]
     links = [
         {"source": ids[str(edge["source"])], "target": ids[str(edge["target"])]}
@@ -40,13 +42,3 @@ def published_network(name: str) -> Network:
         if bandwidth > 0 and source != target
     ]
     return Network.parse({"nodes": nodes, "links": links, "demands": demands}, name)
-
-
-def _node_ids(nodes: list[dict[str, Any]]) -> dict[str, str]:
-    """Each node's name, with topohub's number added where the name is missing or repeated."""
-    names = {str(node["id"]): str(node.get("name") or "").strip() for node in nodes}
-    uses = Counter(names.values())
-    return {
-        number: name if name and uses[name] == 1 else f"{name}#{number}"
-        for number, name in names.items()
-    }

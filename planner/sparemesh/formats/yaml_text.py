@@ -7,8 +7,8 @@ from typing import Any
 import yaml
 
 from sparemesh.errors import InputError
+from sparemesh.formats.limits import MAX_ALIASED_VALUES, MAX_DEPTH, too_deep
 
-MAX_ALIASED_VALUES = 1_000_000
 _MERGE = "tag:yaml.org,2002:merge"
 
 
@@ -16,6 +16,15 @@ class _TextLoader(yaml.SafeLoader):
     """Leaves NO, 01 and 1.0 as text. The model turns text into numbers where it wants them."""
 
     yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012 (PyYAML's own class attribute)
+    depth = 0
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        if self.depth > MAX_DEPTH:
+            raise RecursionError
+        self.depth += 1
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
         seen = set()
@@ -43,10 +52,12 @@ def parse_yaml(text: str, origin: str) -> object:
         if _expanded_size(root, {}) > len(text) + MAX_ALIASED_VALUES:
             raise InputError(f"{origin}: aliases expand to over {MAX_ALIASED_VALUES:,} values")
         return loader.construct_document(root)
+    except RecursionError:
+        raise too_deep(origin) from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{origin}{line}: not valid YAML: {error.problem}") from None
-    except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError, TypeError) as error:
         # Explicit tags such as !!int reach Python's own conversions, and their errors.
         raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}") from None
 

@@ -1,0 +1,57 @@
+"""CSV and its kin, with whatever separator the file was saved."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from sparemesh.formats.csv_text import unguarded
+from sparemesh.formats.limits import check_values
+from sparemesh.formats.sheet import Row, Sheet, trimmed
+from sparemesh.formats.source import Source
+from sparemesh.formats.table import MOST_TITLE_ROWS, heading_row
+
+_SEPARATORS = "\t;,| "
+_EXCEL_SEPARATOR = re.compile(r'"?sep=([^\w\n"])"?[;,\t ]*\n')
+
+
+def parse_delimited(text: str, source: Source) -> Sheet:
+    stated = _EXCEL_SEPARATOR.match(text)
+    separator = stated[1] if stated else _separator(text, source)
+    check_values(text.count(separator) + text.count("\n"), source.name, "cells")
+    rows = list(_rows(text, separator, source, strict=True))
+    return Sheet("", rows[1:] if stated else rows, "," if separator == ";" else ".")
+
+
+def _separator(text: str, source: Source) -> str:
+    """The one that reveals known headings, or failing that, the first that splits the last row."""
+    start = text[:100_000]
+    trials = {
+        separator: list(islice(_rows(start, separator, source, strict=False), MOST_TITLE_ROWS))
+        for separator in _SEPARATORS
+    }
+
+    def splits_most(separator: str) -> bool:
+        rows = trials[separator]
+        return 2 * sum(len(row.cells) > 1 for row in rows) > len(rows) or (
+            bool(rows) and len(rows[-1].cells) > 1
+        )
+
+    headed = (each for each, rows in trials.items() if heading_row(rows) is not None)
+    return next(headed, None) or next(filter(splits_most, _SEPARATORS), ",")
+
+
+def _rows(text: str, separator: str, source: Source, *, strict: bool) -> Iterator[Row]:
+    # A space between a closing quote and the end of the line is common, and harmless.
+    lines = (line.rstrip(" \n") + "\n" for line in io.StringIO(text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for cells in reader:
+            row = Row(f"line {line}", trimmed([unguarded(cell.strip()) for cell in cells]))
+            line = reader.line_num + 1
+            if row.cells:
+                yield row
+    except csv.Error as error:
+        raise source.error(f"line {line}", f"a quote is out of place ({error})") from None
