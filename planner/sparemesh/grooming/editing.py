@@ -40,7 +40,7 @@ def ungroom(plan: Plan, ids: Iterable[str] | None = None) -> Plan:
     planned = (each.id for each in plan.connections if each.status == "planned")
     ungroomed = tuple(name for name in planned if name in leaving)
     return plan.replace(
-        grooming=plan.grooming.replace(ungroomed=ungroomed),
+        grooming=plan.grooming.replace(ungroomed=ungroomed, summary=None),
         pipes=tuple(kept),
         proof=None,
         totals=plan.totals.replace(pipe_cost=cost_of(kept, plan.grooming.layers)),

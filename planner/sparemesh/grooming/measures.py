@@ -11,6 +11,10 @@ def units_of(bandwidth: float, unit: float) -> int:
     return math.ceil(bandwidth / unit * (1 - 1e-12))
 
 
+def is_whole(bandwidth: float, unit: float) -> bool:
+    return math.isclose(units_of(bandwidth, unit) * unit, bandwidth, rel_tol=1e-11)
+
+
 def pipes_for(load: int, size: int) -> int:
     return -(-load // size)
 

@@ -48,9 +48,44 @@ class Pipe(Model):
     carries: tuple[Cargo, ...]
 
 
+class Ports(Model):
+    """The pipes that one node's switch for a layer handles, each on an input and an output port."""
+
+    add: int = Field(description="Pipes that start here")
+    drop: int = Field(description="Pipes that end here")
+    through: int = Field(description="Pipes that pass, other than inside a larger one that passes")
+
+
+class LayerSummary(Model):
+    """One layer in figures. No packing of the layer below can cost less than `bound`."""
+
+    pipes: int
+    cost: float
+    fill: float = Field(description="The share of the pipes' places that are taken")
+    mean_hops: float
+    bandwidth: float = Field(description="The pipes' sizes in Mbit/s, summed over their links")
+    bound: float
+    gap: float
+    reduced_gap: float | None = Field(
+        default=None, description="The ILP's gap among the packings that the reductions allow"
+    )
+    ports: dict[str, Ports]
+
+
+class Summary(Model):
+    """What grooming achieved, beside the two ways that need no search."""
+
+    layers: tuple[LayerSummary, ...]
+    hop_by_hop_cost: float
+    end_to_end_cost: float
+    end_to_end_fits: bool = Field(description="Whether the links could hold end-to-end pipes")
+    rounded_up: tuple[Name, ...] = Field(description="Connections that are not whole units")
+
+
 class Grooming(Model):
     """The terms on which a plan was groomed."""
 
     unit: Bandwidth = Field(default=1.0, description="In Mbit/s; routes are rounded up to it")
-    layers: Annotated[tuple[Layer, ...], Field(min_length=1)]
+    layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=32)]
     ungroomed: tuple[Name, ...] = Field(default=(), description="Connections that ride no pipe")
+    summary: Summary | None = Field(default=None, description="Dropped when the pipes are edited")

@@ -148,15 +148,23 @@ class PipeAudit:
                 yield Violation(code="pipes_over_capacity", message=message, link=step[0])
 
     def _check_cost(self, grooming: Grooming) -> Iterator[Violation]:
-        cost = 0.0
+        counts, costs = [0] * len(grooming.layers), [0.0] * len(grooming.layers)
         for pipe in self.pipes:
             layer = grooming.layers[pipe.layer - 1]
-            cost += pipe.count * layer.fixed + pipe.count * len(pipe.links) * layer.per_hop
+            counts[pipe.layer - 1] += pipe.count
+            costs[pipe.layer - 1] += pipe.count * (layer.fixed + len(pipe.links) * layer.per_hop)
+        cost = sum(costs)
         self.cost = round(cost, 6)
         stated = self.plan.totals.pipe_cost
-        if stated is not None and not math.isclose(stated, cost, rel_tol=1e-9, abs_tol=1e-6):
+        if stated is not None and not _agree(stated, cost):
             message = f"totals.pipe_cost is {stated:.12g}, but the pipes give {cost:.12g}"
             yield Violation(code="wrong_total", message=message)
+        if grooming.summary:
+            layers = grooming.summary.layers
+            same_counts = [each.pipes for each in layers] == counts
+            if not (same_counts and all(map(_agree, (each.cost for each in layers), costs))):
+                message = "the summary's pipes or costs by layer are not those of the plan's pipes"
+                yield Violation(code="wrong_total", message=message)
 
     def _walk(self, source: str, target: str, links: Sequence[str]) -> list[_Direction]:
         """The steps of a loop-free path from source to target, or none if this is not one."""
@@ -168,6 +176,10 @@ class PipeAudit:
             nodes.append(link.source if nodes[-1] == link.target else link.target)
         is_path = nodes[-1] == target and len(set(nodes)) == len(nodes)
         return list(zip(links, nodes, strict=False)) if is_path else []
+
+
+def _agree(stated: float, found: float) -> bool:
+    return math.isclose(stated, found, rel_tol=1e-9, abs_tol=1e-6)
 
 
 def _blame(pipe: Pipe, code: str, why: str) -> Violation:

@@ -1,0 +1,54 @@
+"""The `groom` command from start to exit, on the reference instances and on germany50."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from benchmarks.figures import REFERENCE, Figure, timed
+from sparemesh import Plan, verify
+
+
+def run() -> Iterator[Figure]:
+    if REFERENCE.is_dir():
+        answers = json.loads((REFERENCE / "answers.json").read_text())
+        for name in sorted(name for name in answers if name.startswith("groom-")):
+            yield from _against_record(name, answers[name]["layer"], answers[name]["best_cost"])
+    else:
+        print(f"  reference instances skipped: {REFERENCE} is absent")
+
+    seconds, groomed = _groom("sndlib/germany50", "--layer", "8:100:10", "--layer", "4:200:20")
+    yield Figure("germany50, two layers: time", seconds, "s", ("<", 60))
+    if groomed.grooming and (summary := groomed.grooming.summary):
+        yield Figure("germany50, two layers: cost", groomed.totals.pipe_cost or 0)
+        yield Figure("germany50, two layers: cost of hop-by-hop pipes", summary.hop_by_hop_cost)
+        yield Figure("germany50, two layers: cost of end-to-end pipes", summary.end_to_end_cost)
+        for number, layer in enumerate(summary.layers, start=1):
+            yield Figure(f"germany50, layer {number}: proven gap", 100 * layer.gap, "%")
+
+
+def _against_record(name: str, layer: str, recorded: float) -> Iterator[Figure]:
+    for flags, most_excess, most_seconds in (
+        ("", 1, 10),
+        ("--greedy", 5, 1),
+        ("--ilp", None, None),
+        ("--greedy --no-local-search", None, None),
+        ("--greedy --no-local-search --grade length-traffic", None, None),
+    ):
+        path = str(REFERENCE / f"{name}.json")
+        seconds, groomed = _groom(path, "--layer", layer, *flags.split())
+        excess = 100 * ((groomed.totals.pipe_cost or 0) / recorded - 1)
+        label = f"{name.removeprefix('groom-')} {flags}".strip()
+        yield Figure(f"{label}: excess", excess, "%", ("<=", most_excess) if most_excess else None)
+        yield Figure(f"{label}: time", seconds, "s", ("<", most_seconds) if most_seconds else None)
+        if groomed.proof and not flags:
+            yield Figure(f"{label}: proven gap", 100 * groomed.proof.gap, "%")
+
+
+def _groom(*words: str) -> tuple[float, Plan]:
+    command = [sys.executable, "-m", "sparemesh_cli", "groom", *words, "--json"]
+    seconds, done = timed(lambda: subprocess.run(command, capture_output=True, check=True))
+    groomed = Plan.parse(json.loads(done.stdout))
+    if violations := verify(groomed).violations:
+        raise RuntimeError(f"{words[0]}: {violations[0].message}")
+    return seconds, groomed

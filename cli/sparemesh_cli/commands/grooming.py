@@ -1,0 +1,167 @@
+"""groom: pack routed demands into pipes, and pipes into larger pipes."""
+
+import logging
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from sparemesh.errors import InputError
+from sparemesh_cli import options
+
+if TYPE_CHECKING:
+    from sparemesh.model.pipes import Layer
+    from sparemesh.model.plan import Plan
+
+app = typer.Typer()
+_log = logging.getLogger(__name__)
+
+Source = Annotated[
+    str,
+    Argument(metavar="NETWORK_OR_PLAN", help=f"{options.NETWORK_HELP} A plan keeps its routes."),
+]
+Layers = Annotated[
+    list[str],
+    Option(
+        "--layer",
+        metavar="SIZE:FIXED:PER_HOP",
+        help="A pipe holds SIZE units, or pipes of the layer before, and costs FIXED + PER_HOP x"
+        " hops. Repeat it for each layer, from the smallest pipes up.",
+    ),
+]
+Unit = Annotated[
+    float, Option("--unit", metavar="MBITS", help="One unit. Bandwidth is rounded up to it.")
+]
+Greedy = Annotated[bool, Option("--greedy", help="Greedy packing and local search, with no ILP.")]
+Ilp = Annotated[
+    bool, Option("--ilp", help="The paper's method: the ILP with its reductions, no local search.")
+]
+Grade = Annotated[
+    str | None,
+    Option(
+        "--grade",
+        metavar="NAME",
+        help="How greedy packing ranks pipes: length-traffic, half-full, full or payoff."
+        " By default the best result of the four is kept.",
+    ),
+]
+LocalSearch = Annotated[
+    bool | None,
+    Option("--local-search/--no-local-search", help="Improve the greedy packing. Off with --ilp."),
+]
+DirectFirst = Annotated[
+    bool | None,
+    Option("--direct-first/--no-direct-first", help="Take full direct pipes first. On with --ilp."),
+]
+Splits = Annotated[
+    int | None,
+    Option(
+        "--splits",
+        metavar="N",
+        min=0,
+        help="The most pipe sequences that a demand may ride; 0 for no limit. 3 with --ilp.",
+    ),
+]
+MinGrade = Annotated[
+    float | None,
+    Option(
+        "--min-grade",
+        metavar="G",
+        help="Leave out pipes whose hops x possible traffic is less; 0 keeps all. SIZE with --ilp.",
+    ),
+]
+TimeLimit = Annotated[
+    float | None,
+    Option("--time-limit", metavar="SECONDS", help="For all layers together; by default 7 each."),
+]
+
+
+@app.command()
+def groom(
+    source: Source,
+    layers: Layers,
+    unit: Unit = 1.0,
+    greedy: Greedy = False,
+    ilp: Ilp = False,
+    grade: Grade = None,
+    local_search: LocalSearch = None,
+    direct_first: DirectFirst = None,
+    splits: Splits = None,
+    min_grade: MinGrade = None,
+    time_limit: TimeLimit = None,
+    demands: options.Demands = None,
+    full_mesh: options.FullMesh = False,
+    bidirectional: options.Bidirectional = False,
+    capacity: options.Capacity = None,
+    scheme: options.Scheme = None,
+    fraction: options.Fraction = None,
+    failures: options.Failures = None,
+    seed: options.Seed = 0,
+    output_file: options.Output = None,
+    as_json: options.Json = False,
+) -> None:
+    """Pack working routes into pipes, and pipes into larger pipes, at the least cost."""
+    from sparemesh.grooming import stack
+    from sparemesh.grooming.routing import route_for_grooming
+    from sparemesh.grooming.settings import Settings
+    from sparemesh.interruption import keeping_best_on_ctrl_c
+    from sparemesh.model.pipes import Grooming
+    from sparemesh_cli import grooming_report, inputs
+    from sparemesh_cli.commands.planning import deliver
+
+    if greedy and ilp:
+        raise InputError("give --greedy or --ilp, not both")
+    terms = Grooming.parse({"unit": unit, "layers": [layer_from(text) for text in layers]})
+    settings = Settings.parse(
+        {"method": "greedy" if greedy else "ilp" if ilp else "auto", "grade": grade}
+        | {"local_search": local_search, "direct_first": direct_first, "splits": splits}
+        | {"min_grade": min_grade, "seed": seed}
+        | {"time_limit": time_limit and inputs.seconds("--time-limit", time_limit)}
+    )
+    protection = inputs.protection_from(scheme, fraction, failures)
+
+    routed = _plan_in(source)
+    if routed is None:
+        network = inputs.network_from(source, demands, full_mesh, bidirectional, capacity)
+        if not network.demands:
+            _log.warning("%s has no demands; add --full-mesh or --demands FILE", source)
+        routed = route_for_grooming(network, protection, terms, seed)
+    elif any(
+        [demands, full_mesh, bidirectional, capacity is not None, protection.model_fields_set]
+    ):
+        raise InputError(
+            f"{source} is a plan, whose routes are kept, so it takes no flags for demands, capacity"
+            " or protection; give those to `sparemesh plan` first"
+        )
+
+    with keeping_best_on_ctrl_c():
+        groomed = stack.groom(routed, terms.layers, unit=terms.unit, **settings.to_data())
+    deliver(groomed, output_file, as_json)
+    if not as_json:
+        grooming_report.print_grooming(groomed)
+    elif note := grooming_report.rounding_note(groomed):
+        _log.warning("%s", note)
+
+
+def layer_from(text: str) -> "Layer":
+    from sparemesh.model.pipes import Layer
+
+    parts = text.split(":")
+    if len(parts) != len(Layer.model_fields):
+        raise InputError(f"--layer takes SIZE:FIXED:PER_HOP, as in 8:100:10 (got {text!r})")
+    return Layer.parse(dict(zip(Layer.model_fields, parts, strict=True)), f"--layer {text}")
+
+
+def _plan_in(source: str) -> "Plan | None":
+    """The plan in this file, if it is one. What is wrong with a file, the network reader says."""
+    from sparemesh.formats.native import read_plan
+    from sparemesh.grooming.editing import ungroom
+    from sparemesh.verifier import verify
+
+    try:
+        plan = read_plan(source)
+    except InputError:
+        return None
+    if faults := verify(ungroom(plan)).violations:
+        _log.warning("%s does not verify: %s", source, faults[0].message)
+    return plan
