@@ -39,9 +39,11 @@ def network_from(
     return network
 
 
-def protection_from(scheme: str | None, fraction: float | None, failures: str | None) -> Protection:
+def protection_from(
+    scheme: str | None, fraction: float | None, failures: str | None, mcfp: float | None = None
+) -> Protection:
     kinds = None if failures is None else [kind.strip() for kind in failures.split(",")]
-    given = {"scheme": scheme, "fraction": fraction, "failures": kinds}
+    given = {"scheme": scheme, "fraction": fraction, "failures": kinds, "mcfp": mcfp}
     return Protection.parse({key: value for key, value in given.items() if value is not None})
 
 

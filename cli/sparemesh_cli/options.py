@@ -23,13 +23,30 @@ Bidirectional = Annotated[
 Capacity = Annotated[
     float | None, Option("--capacity", metavar="MBITS", help="Give every link this capacity.")
 ]
+Channels = Annotated[
+    int | None,
+    Option("--channels", metavar="W", help="Give every link this many channels, for scheme dir."),
+]
+FailuresByLength = Annotated[
+    bool,
+    Option("--failures-by-length", help="For scheme dir: links fail in proportion to length."),
+]
 
 Scheme = Annotated[
-    str | None, Option("--scheme", metavar="NAME", help="none, dedicated or shared (the default).")
+    str | None,
+    Option("--scheme", metavar="NAME", help="none, dedicated, shared (the default) or dir."),
 ]
 Fraction = Annotated[
     float | None,
     Option("--fraction", metavar="Q", help="The share of the bandwidth that must survive."),
+]
+Mcfp = Annotated[
+    float | None,
+    Option(
+        "--mcfp",
+        metavar="P",
+        help="For scheme dir: the accepted chance of being cut off, given one link failure.",
+    ),
 ]
 Failures = Annotated[
     str | None,

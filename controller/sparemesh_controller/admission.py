@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from sparemesh.errors import InputError, RefusalError
+from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.schemes import route
@@ -19,6 +20,10 @@ def admit(books: Books, demand: Demand, conditions: Conditions) -> Connection:
     require_switchable(demand, conditions)
     avoided = set(conditions.unavailable)
     with books.planned.without(demand.id), books.live.without(demand.id):
+        if demand.protection.scheme == "dir" and books.displaced:
+            # A channel that displaced traffic is using need not cost the demand the whole link.
+            with suppress(RefusalError):
+                return route(_planned_and_displaced(books), demand, avoided)
         connection = route(books.planned, demand, avoided)
         first_shortage = shortage = books.live.shortage(connection) if books.displaced else None
         while shortage and first_shortage:
@@ -30,6 +35,15 @@ def admit(books: Books, demand: Demand, conditions: Conditions) -> Connection:
                 raise first_shortage from None
             shortage = books.live.shortage(connection)
     return connection
+
+
+def _planned_and_displaced(books: Books) -> Ledger:
+    """A ledger in which each displaced connection holds both its planned and its present routes."""
+    both = books.planned.copy()
+    for name in books.displaced & books.live.connections.keys():
+        # No real id has a control character.
+        both.add(books.live.connections[name].replace(id=f"\0{name}"), overbook=True)
+    return both
 
 
 def readmit(books: Books, before: Connection, demand: Demand, conditions: Conditions) -> Connection:

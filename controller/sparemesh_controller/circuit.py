@@ -24,10 +24,12 @@ class Tunnel(NamedTuple):
 
 def tunnels_of(connection: Connection) -> list[Tunnel]:
     """One for each working route, then one for each backup."""
-    working = [
-        Tunnel(route.links, route.links if connection.backup else ())
-        for route in connection.working
-    ]
+    unprotected = connection.unprotected or ()
+
+    def guarded(links: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(link for link in links if connection.backup and link not in unprotected)
+
+    working = [Tunnel(route.links, guarded(route.links)) for route in connection.working]
     return working + [Tunnel(route.links) for route in connection.backup]
 
 

@@ -16,6 +16,7 @@ from sparemesh_controller.liveness import Conditions
 from sparemesh_controller.standing import carries_in_full, clear_of, is_whole, routes_of
 
 _UNPROTECTED = Protection(scheme="none")
+_UNPROTECTED_CHANNEL = Protection(scheme="dir", mcfp=1)
 
 
 def recover(
@@ -52,7 +53,7 @@ class _Recovery:
         for connection in sorted(hit, key=lambda each: each.id not in promised):
             if not connection.backup or not clear_of(connection.backup, self.conditions.dead):
                 continue
-            on_backup = Connection.planned(connection, connection.backup)
+            on_backup = connection.on_backup()
             if connection.id in promised or not self.ledger.shortage(on_backup):
                 self._put_if_it_fits(on_backup)
 
@@ -76,7 +77,7 @@ class _Recovery:
         dead = self.conditions.dead
         for connection in self._movable():
             if not clear_of(connection.backup, dead):
-                self._put(connection.replace(backup=()))
+                self._put(connection.without_backup())
         # Traffic that is not flowing has a better claim to free capacity than a new backup has.
         for connection in sorted(self._movable(), key=lambda each: carries_in_full(each, dead)):
             if not is_whole(self.ledger, connection, dead) and not self._return_early(connection):
@@ -99,9 +100,10 @@ class _Recovery:
         if stay is None or stay != connection.working_path:
             yield connection.replace(working_path=None)
         if not carries_in_full(connection, self.conditions.dead):
+            bare = _UNPROTECTED_CHANNEL if connection.protection.scheme == "dir" else _UNPROTECTED
             if stay:
-                yield connection.replace(working_path=stay, protection=_UNPROTECTED)
-            yield connection.replace(working_path=None, protection=_UNPROTECTED)
+                yield connection.replace(working_path=stay, protection=bare)
+            yield connection.replace(working_path=None, protection=bare)
 
     def _reroute(self, connection: Connection, demand: Demand) -> bool:
         """Give the connection the routes that this variant of its demand would get, if any."""
@@ -110,7 +112,7 @@ class _Recovery:
                 routed = route(self.ledger, demand, self.conditions.unavailable)
         except RefusalError:
             return False
-        self._put(Connection.planned(connection, routed.working, routed.backup))
+        self._put(connection.routed_as(routed))
         return True
 
     def _was_promised(self, connection: Connection) -> bool:
@@ -136,8 +138,9 @@ class _Recovery:
         before = [self.ledger.connections[each.id] for each in connections]
         self._put(*connections)
         room = self.ledger.room
-        loads = (load for each in connections for load in self.ledger.claim(each.id).working)
-        if all(room[load.arcs].min() >= 0 for load in loads):
+        claims = [self.ledger.claim(each.id) for each in connections]
+        has_room = all(room[load.arcs].min() >= 0 for claim in claims for load in claim.working)
+        if has_room and all(self.ledger.channels.carries(claim.channels) for claim in claims):
             return True
         self._put(*before)
         return False

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Set
 from typing import Literal
 
+from sparemesh.channels import meets_mcfp
 from sparemesh.ledger import Ledger
 from sparemesh.model.plan import Connection, Route
 from sparemesh_controller.liveness import Conditions
@@ -27,6 +28,8 @@ def is_whole(live: Ledger, present: Connection, dead: Set[str]) -> bool:
     """Whether all its traffic flows, and would be kept as promised through one more failure."""
     if not carries_in_full(present, dead):
         return False
+    if present.protection.scheme == "dir" and not meets_mcfp(live.topology, present):
+        return False
     if not len(live.claim(present.id).failures):
         return True
     return bool(present.backup) and clear_of(present.backup, dead) and live.is_backed(present.id)
@@ -35,10 +38,13 @@ def is_whole(live: Ledger, present: Connection, dead: Set[str]) -> bool:
 def state_of(live: Ledger, present: Connection, conditions: Conditions) -> State:
     routes = routes_of(present)
     has_a_way = any(conditions.dead.isdisjoint(route.links) for route in routes)
+    has_a_way &= conditions.dead.isdisjoint(present.unprotected or ())
     if not has_a_way or not conditions.dead_hosts.isdisjoint((present.source, present.target)):
         return "down"
     if not clear_of(routes, conditions.unavailable - conditions.dead):
         return "pending"
     if not is_whole(live, present, conditions.dead):
         return "degraded"
+    if present.unprotected and not present.backup:
+        return "unprotected"
     return "protected" if present.protection.surviving_fraction else "unprotected"

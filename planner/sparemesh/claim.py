@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparemesh.arrays import Ints, ints, to_bits
+from sparemesh.channels import ChannelUse, channel_uses, protected_links
 from sparemesh.model.plan import Connection, Route
 from sparemesh.topology import Topology
 
@@ -23,23 +24,30 @@ class Claim:
 
     `working` carries traffic. `dedicated` stands by for this connection alone. `shared` is needed
     only under `failures`, so it is this connection's part of G: the paper's G^r.
+    A DiR connection also holds `channels`, and its backup is among those alone.
     """
 
     working: tuple[Load, ...]
     dedicated: tuple[Load, ...]
     shared: tuple[Load, ...]
     failures: Ints
+    channels: tuple[ChannelUse, ...] = ()
 
     @property
     def arcs(self) -> Ints:
-        return _joined((*self.working, *self.dedicated, *self.shared))
+        return np.concatenate((_joined(self.working), self.standby_arcs))
 
     @property
     def standby_arcs(self) -> Ints:
+        if self.channels:
+            return ints(use.arc for use in self.channels if not use.is_working)
         return _joined((*self.dedicated, *self.shared))
 
 
 def claim_of(topology: Topology, connection: Connection) -> Claim:
+    if connection.protection.scheme == "dir":
+        return _claim_of_channels(topology, connection)
+
     def load(route: Route) -> Load:
         arcs = topology.arcs(connection.source, route.links)
         if connection.bidirectional:
@@ -52,6 +60,12 @@ def claim_of(topology: Topology, connection: Connection) -> Claim:
     if connection.protection.scheme == "shared":
         return Claim(working, (), backup, failures)
     return Claim(working, backup, (), failures)
+
+
+def _claim_of_channels(topology: Topology, connection: Connection) -> Claim:
+    uses = channel_uses(topology, connection)
+    working = tuple(Load(ints([use.arc]), use.bits) for use in uses if use.is_working)
+    return Claim(working, (), (), ints(protected_links(topology, connection)), uses)
 
 
 def _joined(loads: tuple[Load, ...]) -> Ints:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from sparemesh.arrays import BITS_PER_MBIT, Ints, to_mbits
+from sparemesh.channels import ChannelTable
 from sparemesh.claim import Claim, claim_of
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.model.plan import Connection, Plan, Totals
@@ -18,7 +19,8 @@ class Ledger:
 
     `provision[k, a]` is the extra load that failure `k` would put on arc `a`. That is the paper's
     G transposed, because a backup search reads a few failures across all arcs. `shared[a]` is the
-    largest such load. A failure releases no working capacity.
+    largest such load. A failure releases no working capacity. The spare channels of DiR count as
+    `dedicated`, since no other scheme can share them.
 
     Schemes read the arrays; only the methods here write them, whole or not at all.
     """
@@ -29,6 +31,7 @@ class Ledger:
         self.dedicated = np.zeros(topology.arc_count, dtype=np.int64)
         self.shared = np.zeros(topology.arc_count, dtype=np.int64)
         self.provision = np.zeros((len(topology.failures), topology.arc_count), dtype=np.int64)
+        self.channels = ChannelTable(topology)
         self.connections: dict[str, Connection] = {}
         self._claims: dict[str, Claim] = {}
         for connection in connections:
@@ -106,7 +109,7 @@ class Ledger:
         claim = self._claims[connection_id]
         arcs = claim.standby_arcs
         needed = self.provision[claim.failures[:, None], arcs].max(axis=0, initial=0)
-        return bool((needed <= self.room[arcs]).all())
+        return bool((needed <= self.room[arcs]).all()) and self.channels.backs(claim.channels)
 
     def totals(self, blocked: int = 0) -> Totals:
         cost = float(self.topology.cost @ (self.working + self.spare)) / BITS_PER_MBIT
@@ -133,6 +136,8 @@ class Ledger:
         return twin
 
     def _post(self, claim: Claim, sign: int) -> None:
+        for use in claim.channels:
+            self.dedicated[use.arc] += self.channels.post(use, sign)
         for load in claim.working:
             self.working[load.arcs] += sign * load.bits
         for load in claim.dedicated:
@@ -147,6 +152,8 @@ class Ledger:
                 self.shared[load.arcs] = self.provision[:, load.arcs].max(axis=0)
 
     def _shortage(self, claim: Claim) -> RefusalError | None:
+        if clash := self.channels.clash(claim.channels):
+            return clash
         arcs = claim.arcs
         free = self.free[arcs]
         if free.min(initial=0) == 0:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sparemesh.arrays import UNLIMITED, Flags, Graph, Ints, graph_of, ints, rows_of, to_bits
+from sparemesh.arrays import UNLIMITED, Flags, Floats, Graph, Ints, graph_of, ints, rows_of, to_bits
 from sparemesh.model.demand import Demand, FailureKind
 from sparemesh.model.network import Atlas, Network
 
@@ -56,6 +56,23 @@ class Topology:
         """A cost for each hop, too small to outweigh any real one, that favours short paths."""
         priced = self.cost[self.cost > 0]
         return 1e-6 * (float(priced.min()) if len(priced) else 1.0)
+
+    @cached_property
+    def failure_probability(self) -> Floats:
+        """For each link, the chance that it is the one, given that one link has failed."""
+        stated = [link.failure_probability for link in self.network.links]
+        weights: Floats = np.array([1.0 if each is None else each for each in stated])
+        return weights / float(weights.sum())
+
+    @cached_property
+    def channel_bits(self) -> Ints:
+        """The size of each arc's channels, or 0 where a channel is as large as its connections."""
+        return ints(
+            max(to_bits(link.capacity) // link.channels, 1)
+            if link.channels and link.capacity
+            else 0
+            for link in self.network.links
+        ).repeat(2)
 
     @cached_property
     def split_graph(self) -> Graph:

@@ -21,6 +21,7 @@ def connect(
     ] = "",
     scheme: options.Scheme = None,
     fraction: options.Fraction = None,
+    mcfp: options.Mcfp = None,
     failures: options.Failures = None,
     one_way: Annotated[bool, typer.Option("--one-way", help="Only from source to target.")] = False,
     working_path: Annotated[
@@ -46,7 +47,7 @@ def connect(
             "target": target,
             "bandwidth": bandwidth,
             "bidirectional": not one_way,
-            "protection": inputs.protection_from(scheme, fraction, failures),
+            "protection": inputs.protection_from(scheme, fraction, failures, mcfp),
             "working_path": None if working_path is None else working_path.split(","),
             "match": _fields(match) if match else None,
         }

@@ -57,8 +57,11 @@ def plan(
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
+    channels: options.Channels = None,
+    failures_by_length: options.FailuresByLength = False,
     scheme: options.Scheme = None,
     fraction: options.Fraction = None,
+    mcfp: options.Mcfp = None,
     failures: options.Failures = None,
     seed: options.Seed = 0,
     output_file: options.Output = None,
@@ -67,8 +70,12 @@ def plan(
     """Route every demand. The flags set the protection of demands that state none."""
     from sparemesh_cli import inputs
 
-    protection = inputs.protection_from(scheme, fraction, failures)
+    protection = inputs.protection_from(scheme, fraction, failures, mcfp)
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
+    if channels is not None:
+        read = read.with_channels(channels)
+    if failures_by_length:
+        read = read.with_failures_by_length()
     if not read.demands:
         _log.warning("%s has no demands; add --full-mesh or --demands FILE", network)
 

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from sparemesh.model.base import Bandwidth, Fraction, Model, Name, OptionalId
 from sparemesh.model.match import Match
 
-SchemeName = Literal["none", "dedicated", "shared"]
+SchemeName = Literal["none", "dedicated", "shared", "dir"]
 FailureKind = Literal["link", "node", "srlg"]
 
 SMALLEST_BANDWIDTH = 1e-6
@@ -25,6 +25,17 @@ class Protection(Model):
     scheme: SchemeName = "shared"
     fraction: Fraction = Field(default=1.0, description="The share of the bandwidth that survives")
     failures: Annotated[tuple[FailureKind, ...], AfterValidator(_in_standard_order)] = ("link",)
+    mcfp: Fraction | None = Field(
+        default=None,
+        description="For scheme dir: the accepted chance of being cut off, given one link failure",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _mcfp_implies_dir(cls, data: object) -> object:
+        if isinstance(data, dict) and data.get("mcfp") is not None:
+            return {"scheme": "dir"} | data
+        return data
 
     @model_validator(mode="after")
     def _scheme_honours_the_rest(self) -> Self:
@@ -32,6 +43,10 @@ class Protection(Model):
             raise ValueError(f"scheme {self.scheme} takes no fraction; use scheme shared")
         if self.scheme == "none" and self.failures != ("link",):
             raise ValueError(f"scheme none cannot cover {' or '.join(self.failures)} failures")
+        if self.scheme != "dir" and self.mcfp is not None:
+            raise ValueError(f"scheme {self.scheme} takes no mcfp; use scheme dir")
+        if self.scheme == "dir" and self.failures != ("link",):
+            raise ValueError("scheme dir covers only link failures; use scheme shared for others")
         return self
 
     @property
@@ -48,6 +63,7 @@ class Protection(Model):
         inherited: dict[str, object] = {"scheme": scheme}
         if scheme == default.scheme:
             inherited["fraction"] = default.fraction
+            inherited["mcfp"] = default.mcfp
         if scheme != "none":
             inherited["failures"] = default.failures
         return Protection.parse(inherited | said)

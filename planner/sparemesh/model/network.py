@@ -34,6 +34,9 @@ class Link(Model):
     length: Quantity | None = Field(default=None, description="In km")
     srlgs: tuple[Name, ...] = Field(default=(), description="Shared-risk link groups")
     channels: Annotated[int, Field(ge=1), NUMERIC] | None = None
+    failure_probability: Quantity | None = Field(
+        default=None, description="On all links or on none; scaled so that they add up to 1"
+    )
 
     @model_validator(mode="after")
     def _joins_two_nodes(self) -> Self:
@@ -66,6 +69,7 @@ class Network(Model):
         _require_unique("node", (node.id for node in self.nodes))
         _require_unique("link", (link.id for link in self.links))
         _require_unique("demand", (demand.id for demand in self.demands))
+        _require_all_probabilities_or_none(self.links)
         atlas = Atlas(self)
         item: Link | Demand
         try:
@@ -90,6 +94,24 @@ class Network(Model):
     def with_capacity(self, capacity: float) -> "Network":
         """The same network with this capacity on every link."""
         links = (Link.parse(dict(link) | {"capacity": capacity}) for link in self.links)
+        return self.replace(links=tuple(links))
+
+    def with_channels(self, channels: int) -> "Network":
+        """The same network with this many channels on every link."""
+        links = (Link.parse(dict(link) | {"channels": channels}) for link in self.links)
+        return self.replace(links=tuple(links))
+
+    def with_failures_by_length(self) -> "Network":
+        """The same network with each link's failure probability in proportion to its length."""
+        for link in self.links:
+            if link.length is None:
+                raise InputError(f"link {link.id!r} has no length to give its failure probability")
+        total = sum(link.length or 0.0 for link in self.links)
+        if not total:
+            raise InputError("the links' lengths add up to 0, so they give no probabilities")
+        links = (
+            link.replace(failure_probability=(link.length or 0.0) / total) for link in self.links
+        )
         return self.replace(links=tuple(links))
 
 
@@ -153,6 +175,16 @@ def _require_unique(kind: str, ids: Iterable[str]) -> None:
     for name, times in Counter(ids).items():
         if times > 1:
             raise ValueError(f"{kind} id {name!r} is used {times} times")
+
+
+def _require_all_probabilities_or_none(links: Sequence[Link]) -> None:
+    lacking = [link.id for link in links if link.failure_probability is None]
+    if len(lacking) == len(links):
+        return
+    if lacking:
+        raise ValueError(f"link {lacking[0]!r} needs a failure_probability, as others have one")
+    if not any(link.failure_probability for link in links):
+        raise ValueError("at least one link needs a failure_probability above 0")
 
 
 _Numbered = TypeVar("_Numbered", Link, Demand)

@@ -40,6 +40,11 @@ class Connection(Demand):
     working: tuple[Route, ...] = ()
     backup: tuple[Route, ...] = ()
     reason: Reason | None = None
+    unprotected: tuple[Name, ...] | None = Field(
+        default=None, description="For scheme dir: the working links whose failure stops it"
+    )
+    working_channel: Annotated[int, Field(ge=0, lt=2**16), NUMERIC] | None = None
+    backup_channel: Annotated[int, Field(ge=0, lt=2**16), NUMERIC] | None = None
 
     @staticmethod
     def planned(
@@ -53,6 +58,20 @@ class Connection(Demand):
     def blocked(demand: Demand, refusal: RefusalError) -> "Connection":
         reason = Reason.parse({"code": refusal.code, "message": refusal.message} | refusal.details)
         return Connection.planned(demand, ()).replace(status="blocked", reason=reason)
+
+    def without_backup(self) -> "Connection":
+        if self.working_channel is None:
+            return self.replace(backup=())
+        return self.replace(backup=(), backup_channel=None, unprotected=self.working[0].links)
+
+    def on_backup(self) -> "Connection":
+        """The connection with its backup as its working route, and nothing behind that."""
+        moved = Connection.planned(self, self.backup)
+        return moved.replace(working_channel=self.backup_channel).without_backup()
+
+    def routed_as(self, other: "Connection") -> "Connection":
+        """This connection's demand, on all that was found for another."""
+        return other.replace(**dict(self.as_demand()))
 
 
 class Totals(Model):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Set
 from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand, SchemeName
 from sparemesh.model.plan import Connection
+from sparemesh.schemes.differentiated import route_differentiated
 from sparemesh.schemes.path_protection import route_dedicated, route_shortest
 
 Scheme = Callable[[Ledger, Demand, Set[str]], Connection]
@@ -16,6 +17,7 @@ SCHEMES: dict[SchemeName, Scheme] = {
     "none": route_shortest,
     "dedicated": route_dedicated,
     "shared": route_shortest,
+    "dir": route_differentiated,
 }
 
 

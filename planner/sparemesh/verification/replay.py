@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from sparemesh.model.network import Link
 from sparemesh.model.plan import Connection, Plan, Route, Totals
+from sparemesh.verification.channels import ChannelCheck
 from sparemesh.verification.violation import Violation, blame
 
 # A link, and the node from which traffic enters it.
@@ -34,6 +35,7 @@ class Replay:
 
     def __post_init__(self) -> None:
         self.links = {link.id: link for link in self.plan.network.links}
+        self.channels = ChannelCheck(self.links)
 
     def check_routes(self) -> Iterator[Violation]:
         seen = set()
@@ -46,6 +48,8 @@ class Replay:
             elif connection.working or connection.backup:
                 yield blame(connection, "blocked_with_routes", "it is blocked but has routes")
             seen.add(connection.id)
+        yield from self.channels.check_sharing()
+        self.channels.charge(self.working, self.dedicated)
 
     def _load(self, connection: Connection) -> Iterator[Violation]:
         try:
@@ -63,8 +67,10 @@ class Replay:
         if pin is not None and any(route.links != pin for route in connection.working):
             yield blame(connection, "pin_ignored", "it leaves its pinned working path")
 
-        _add_routes(self.working, connection.working, working)
-        if connection.protection.scheme != "shared":
+        yield from self.channels.check(connection, working, backup)
+        if connection.protection.scheme != "dir":
+            _add_routes(self.working, connection.working, working)
+        if connection.protection.scheme not in ("shared", "dir"):
             _add_routes(self.dedicated, connection.backup, backup)
         self.backup_directions[connection.id] = backup
         for directions in working + backup:
@@ -121,6 +127,8 @@ class Replay:
         self, connection: Connection, failure: str, down: set[str], extra: _Loads
     ) -> Iterator[Violation]:
         protection = connection.protection
+        if protection.scheme == "dir" and down.issubset(connection.unprotected or ()):
+            return
         promised = 0 if protection.scheme == "none" else connection.bandwidth * protection.fraction
         left = sum(route.bandwidth for route in connection.working if down.isdisjoint(route.links))
         backups = zip(connection.backup, self.backup_directions[connection.id], strict=True)

@@ -1,0 +1,220 @@
+"""Scheme dir's default search: every candidate pair on every channel, by bit sets.
+
+The working links that meet the failures already promised along a backup are exactly those that
+must go unprotected. So the paper's conditions (4) and (5) take one union and one sum, and no search
+over sets of unprotected links is needed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from sparemesh.arrays import Floats, Ints
+from sparemesh.channels import MCFP_SLACK, Channels
+from sparemesh.kernels.compiler import compiled
+
+NONE = -1
+UNBUILT = -2
+# An arc's price is its cost over the share of it that is left plus this, which keeps it finite.
+_PRICE_FLOOR = 0.05
+# Sharing is not free: each failure promised to a channel is one that no later backup can bring.
+_PRICE_OF_A_PROMISE = 0.08
+
+
+class Candidates(NamedTuple):
+    """Path `p` is `arcs[start[p] : start[p + 1]]`.
+
+    A working path's backups are the paths from `first_backup[p]` up to `end_backup[p]`, which are
+    negative until they have been looked for.
+    """
+
+    start: Ints
+    arcs: Ints
+    first_backup: Ints
+    end_backup: Ints
+
+
+class Request(NamedTuple):
+    """A demand's terms. On each arc a channel for it takes `need` of the `free` bits a second.
+
+    `ways` is 2 if it is bidirectional. `risk` is each link's failure probability. A search leaves
+    in `protected` the set of working links that the backup answers for; the rest is scratch space.
+    """
+
+    ways: int
+    mcfp: float
+    need: Ints
+    free: Ints
+    capacity: Ints
+    cost: Floats
+    risk: Floats
+    protected: Ints
+    trial: Ints
+    price: Floats
+
+
+class Choice(NamedTuple):
+    """Path numbers and channels. `working` is NONE for a refusal, and `backup` if none is needed.
+
+    If `working` is UNBUILT, the search needs the backups of path `backup` and must be run again.
+    """
+
+    working: int
+    working_channel: int
+    backup: int
+    backup_channel: int
+
+
+@compiled
+def cheapest_choice(
+    candidates: Candidates, first: int, end: int, channels: Channels, request: Request
+) -> Choice:
+    """The cheapest way to serve a request on one of the working paths from `first` up to `end`."""
+    start, arcs, price = candidates.start, candidates.arcs, request.price
+    _set_prices(channels, request)
+    best, choice = np.inf, Choice(NONE, NONE, NONE, NONE)
+    for working in range(first, end):
+        cost = 0.0
+        for position in range(start[working], start[working + 1]):
+            for way in range(request.ways):
+                cost += price[arcs[position] ^ way]
+        if cost >= best:
+            continue
+        channel = first_vacant(candidates, working, channels, request)
+        if channel == NONE:
+            continue
+        if mark_links(candidates, working, request, request.trial) <= request.mcfp + MCFP_SLACK:
+            best, choice = cost, Choice(working, channel, NONE, NONE)
+            continue
+        if candidates.first_backup[working] < 0:
+            return Choice(UNBUILT, NONE, working, NONE)
+        extra, backup, spare = _cheapest_backup(candidates, working, channels, request, best - cost)
+        if backup != NONE:
+            best, choice = cost + extra, Choice(working, channel, backup, spare)
+    if choice.working != NONE:
+        _choose_protected(candidates, choice, channels, request)
+    return choice
+
+
+@compiled
+def _set_prices(channels: Channels, request: Request) -> None:
+    """What one more channel costs on each arc: more, the nearer the arc is to being full."""
+    for arc in range(len(request.price)):
+        vacant = 1.0 - channels.used[arc] / channels.total[arc]
+        left = max(min(vacant, request.free[arc] / max(request.capacity[arc], 1)), 0.0)
+        request.price[arc] = request.cost[arc] / (left + _PRICE_FLOOR)
+
+
+@compiled
+def first_vacant(candidates: Candidates, path: int, channels: Channels, request: Request) -> int:
+    """The lowest channel that is vacant all along a path, if the path has the capacity."""
+    for word in range(channels.vacant.shape[1]):
+        common = -1
+        for position in range(candidates.start[path], candidates.start[path + 1]):
+            for way in range(request.ways):
+                arc = candidates.arcs[position] ^ way
+                common &= channels.vacant[arc, word] * (request.need[arc] <= request.free[arc])
+        if common:
+            return int(64 * word + trailing_zeros(common))
+    return NONE
+
+
+@compiled
+def mark_links(candidates: Candidates, path: int, request: Request, links: Ints) -> float:
+    """Make `links` the set of a path's links, and return the chance that one of them fails."""
+    for word in range(len(links)):
+        links[word] = 0
+    risk = 0.0
+    for position in range(candidates.start[path], candidates.start[path + 1]):
+        link = candidates.arcs[position] >> 1
+        links[link >> 6] |= 1 << (link & 63)
+        risk += request.risk[link]
+    return risk
+
+
+@compiled
+def _cheapest_backup(  # noqa: C901 (a call that passes arrays costs more than the loop it holds)
+    candidates: Candidates, working: int, channels: Channels, request: Request, limit: float
+) -> tuple[float, int, int]:
+    """The cost, path and channel of the cheapest backup under `limit` for the links in `trial`."""
+    start, arcs, ways = candidates.start, candidates.arcs, request.ways
+    vacant, spare, promised, held = channels[:4]
+    need, free, price, links = request.need, request.free, request.price, request.trial
+    best_backup = best_channel = NONE
+    weight = _PRICE_OF_A_PROMISE * (start[working + 1] - start[working])
+    for backup in range(candidates.first_backup[working], candidates.end_backup[working]):
+        begin, end = start[backup], start[backup + 1]
+        wear = 0.0
+        for position in range(begin, end):
+            for way in range(ways):
+                wear += weight * price[arcs[position] ^ way]
+        for word in range(vacant.shape[1] if wear < limit else 0):
+            usable = untouched = -1
+            for position in range(begin, end):
+                for way in range(ways):
+                    arc = arcs[position] ^ way
+                    usable &= vacant[arc, word] | spare[arc, word]
+                    untouched &= vacant[arc, word]
+            # Channels that are vacant all along are alike, so the lowest stands for them all.
+            usable &= ~(untouched & (untouched - 1))
+            while usable:
+                channel = 64 * word + trailing_zeros(usable)
+                usable &= usable - 1
+                cost = wear
+                for position in range(begin, end):
+                    for way in range(ways):
+                        arc = arcs[position] ^ way
+                        rise = need[arc] - held[arc, channel]
+                        if rise > 0:
+                            cost += price[arc] * rise / need[arc] if rise <= free[arc] else np.inf
+                if cost >= limit:
+                    continue
+                risk = 0.0
+                for part in range(len(links)):
+                    taken = 0
+                    for position in range(begin, end):
+                        for way in range(ways):
+                            taken |= promised[arcs[position] ^ way, channel, part]
+                    taken &= links[part]
+                    while taken:
+                        risk += request.risk[64 * part + trailing_zeros(taken)]
+                        taken &= taken - 1
+                if risk <= request.mcfp + MCFP_SLACK:
+                    limit, best_backup, best_channel = cost, backup, channel
+    return limit, best_backup, best_channel
+
+
+@compiled
+def _choose_protected(
+    candidates: Candidates, choice: Choice, channels: Channels, request: Request
+) -> None:
+    """Give up the links that must go, and then the busiest others that the MCFP allows."""
+    start, arcs, protected = candidates.start, candidates.arcs, request.protected
+    if choice.backup == NONE:
+        protected[:] = 0
+        return
+    allowance = (
+        request.mcfp + MCFP_SLACK - mark_links(candidates, choice.working, request, protected)
+    )
+    for position in range(start[choice.backup], start[choice.backup + 1]):
+        for way in range(request.ways):
+            for word in range(len(protected)):
+                arc = arcs[position] ^ way
+                protected[word] &= ~channels.promised[arc, choice.backup_channel, word]
+    hops = range(start[choice.working], start[choice.working + 1])
+    for position in hops:
+        link = arcs[position] >> 1
+        allowance += request.risk[link] * (protected[link >> 6] >> (link & 63) & 1)
+    while True:
+        busiest, most = NONE, -1
+        for position in hops:
+            link = arcs[position] >> 1
+            is_protected = protected[link >> 6] >> (link & 63) & 1
+            use = channels.used[arcs[position]]
+            if is_protected and request.risk[link] <= allowance and use > most:
+                busiest, most = link, use
+        if busiest == NONE:
+            return
+        protected[busiest >> 6] ^= 1 << (busiest & 63)
+        allowance -= request.risk[busiest]
