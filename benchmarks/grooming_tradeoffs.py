@@ -18,7 +18,7 @@ from sparemesh_topologies import load_network
 
 NETWORKS = ("ring/20", "sndlib/france")
 BETAS = (1, 3, 10, 30, 100, 300, 1000)
-THRESHOLDS = (0, 8, 16, 24, 32, 48, 64, 96)
+THRESHOLDS = (0, 3, 5, 8, 10, 12, 16, 24, 32)
 
 
 def run() -> Iterator[Figure]:

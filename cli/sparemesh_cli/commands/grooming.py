@@ -155,13 +155,15 @@ def layer_from(text: str) -> "Layer":
 def _plan_in(source: str) -> "Plan | None":
     """The plan in this file, if it is one. What is wrong with a file, the network reader says."""
     from sparemesh.formats.native import read_plan
-    from sparemesh.grooming.editing import ungroom
-    from sparemesh.verifier import verify
 
     try:
         plan = read_plan(source)
     except InputError:
         return None
+
+    from sparemesh.grooming.editing import ungroom
+    from sparemesh.verifier import verify
+
     if faults := verify(ungroom(plan)).violations:
         _log.warning("%s does not verify: %s", source, faults[0].message)
     return plan

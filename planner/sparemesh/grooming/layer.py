@@ -25,8 +25,8 @@ from sparemesh.model.pipes import Layer
 _log = logging.getLogger(__name__)
 # Work is counted in moves, so that a seed gives the same packing on a faster machine.
 # Moves for each flow that has a choice, and for each second of the time limit:
-_QUICK_EFFORT, _FULL_EFFORT = (50, 3000), (500, 6000)
-_FEWEST_FLOWS_COUNTED = 10
+_QUICK_EFFORT, _FULL_EFFORT = (30, 3000), (500, 6000)
+_FEWEST_FLOWS_COUNTED = 20
 # Beyond this, the time would be gone before the solver had finished its first relaxation.
 _COLUMNS_A_SECOND = 5000
 
