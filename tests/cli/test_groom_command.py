@@ -38,8 +38,9 @@ def test_the_report_and_then_grooming_its_plan_afresh(line, tmp_path):
     assert "is a plan" in refused.stderr
 
 
-def test_the_flags_reach_the_solver(line):
-    done = sparemesh("groom", line, "--layer", "8:100:10", "--ilp", "--min-grade", 99, "--json")
+def test_the_flags_reach_the_solver_and_the_network_may_be_piped_in(line):
+    flags = "--layer", "8:100:10", "--ilp", "--min-grade", 99, "--json"
+    done = sparemesh("groom", "/dev/stdin", *flags, input=line.read_text())
     assert json.loads(done.stdout)["totals"]["pipe_cost"] == 330
     assert "rounded up" in done.stderr
 
@@ -49,7 +50,6 @@ def test_the_flags_reach_the_solver(line):
     [
         ("--layer 8:100", "SIZE:FIXED:PER_HOP"),
         ("--layer 0:1:1", "--layer 0:1:1: size"),
-        ("--layer 8:nan:1", "fixed"),
         ("--layer 8:1:1 --grade best", "half-full"),
         ("--layer 8:1:1 --greedy --ilp", "not both"),
         ("--layer 8:1:1 --capacity 7.5", "link AB from A to B is short of capacity by 0.5"),

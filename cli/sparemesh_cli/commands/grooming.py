@@ -1,6 +1,10 @@
 """groom: pack routed demands into pipes, and pipes into larger pipes."""
 
 import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -120,9 +124,11 @@ def groom(
     )
     protection = inputs.protection_from(scheme, fraction, failures)
 
-    routed = _plan_in(source)
+    with _readable_twice(source) as name:
+        routed = _plan_in(name)
+        if routed is None:
+            network = inputs.network_from(name, demands, full_mesh, bidirectional, capacity)
     if routed is None:
-        network = inputs.network_from(source, demands, full_mesh, bidirectional, capacity)
         if not network.demands:
             _log.warning("%s has no demands; add --full-mesh or --demands FILE", source)
         routed = route_for_grooming(network, protection, terms, seed)
@@ -150,6 +156,23 @@ def layer_from(text: str) -> "Layer":
     if len(parts) != len(Layer.model_fields):
         raise InputError(f"--layer takes SIZE:FIXED:PER_HOP, as in 8:100:10 (got {text!r})")
     return Layer.parse(dict(zip(Layer.model_fields, parts, strict=True)), f"--layer {text}")
+
+
+@contextmanager
+def _readable_twice(source: str) -> Iterator[str]:
+    """The source, or a copy if it is a stream such as /dev/stdin."""
+    if not os.path.exists(source) or not Path(source).is_fifo():  # noqa: PTH110 (it can raise)
+        yield source
+        return
+
+    from tempfile import TemporaryDirectory
+
+    from sparemesh.formats.text import read_bytes
+
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, Path(source).name)
+        copy.write_bytes(read_bytes(Path(source)))
+        yield str(copy)
 
 
 def _plan_in(source: str) -> "Plan | None":

@@ -29,6 +29,8 @@ _QUICK_EFFORT, _FULL_EFFORT = (30, 3000), (500, 6000)
 _FEWEST_FLOWS_COUNTED = 20
 # Beyond this, the time would be gone before the solver had finished its first relaxation.
 _COLUMNS_A_SECOND = 5000
+# Beyond this, trying every grade would leave no time for the search, which gains more.
+_SPANS_GRADED_A_SECOND = 10_000
 
 
 class Packed(NamedTuple):
@@ -103,6 +105,8 @@ def pack_layer(
 
 def _by_heuristics(problem: Problem, settings: Settings, deadline: Deadline) -> Packing:
     first, *others = [settings.grade] if settings.grade else GRADES
+    if problem.span_count > _SPANS_GRADED_A_SECOND * (settings.time_limit or 0):
+        others = []
     packings = [pack_greedily(problem, first)]
     packings += (pack_greedily(problem, grade) for grade in others if not deadline.has_passed)
     best = min(packings, key=problem.cost)
@@ -117,7 +121,7 @@ def _by_heuristics(problem: Problem, settings: Settings, deadline: Deadline) -> 
 def _suits_the_ilp(problem: Problem, settings: Settings, deadline: Deadline, name: str) -> bool:
     if settings.method == "greedy" or deadline.has_passed:
         return False
-    columns = sum(map(len, problem.spans))
+    columns = problem.span_count
     if settings.method == "auto" and columns > _COLUMNS_A_SECOND * (settings.time_limit or 0):
         _log.info("%s: the time limit is too short for an ILP of %d variables", name, columns)
         return False

@@ -63,6 +63,7 @@ class Problem:
             ]
             for path, _ in flows
         ]
+        self.span_count = sum(map(len, self.spans))
 
     def single_hops(self, flow: int) -> Chain:
         return tuple(self.number[(arc,)] for arc in self.flows[flow].path)
