@@ -4,13 +4,14 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from sparemesh.formats.csv_text import unguarded
 from sparemesh.formats.limits import check_values
 from sparemesh.formats.sheet import Row, Sheet, trimmed
 from sparemesh.formats.source import Source
 from sparemesh.formats.table import MOST_TITLE_ROWS, heading_row
+from sparemesh.formats.vocabulary import meaning_of
 
 _SEPARATORS = "\t;,| "
 _EXCEL_SEPARATOR = re.compile(r'"?sep=([^\w\n"])"?[;,\t ]*\n')
@@ -38,8 +39,18 @@ def _separator(text: str, source: Source) -> str:
             bool(rows) and len(rows[-1].cells) > 1
         )
 
-    headed = (each for each, rows in trials.items() if heading_row(rows) is not None)
-    return next(headed, None) or next(filter(splits_most, _SEPARATORS), ",")
+    def has_headings(separator: str) -> bool:
+        top = heading_row(trials[separator])
+        # Split at its spaces, a title such as "Traffic from Oslo to Bergen" is no row of headings.
+        return top is not None and (separator != " " or _is_all_headings(trials[separator][top]))
+
+    best = chain(filter(has_headings, _SEPARATORS), filter(splits_most, _SEPARATORS))
+    return next(best, ",")
+
+
+def _is_all_headings(row: Row) -> bool:
+    words = map(str, row.cells)
+    return all(meaning_of(word, "link") or meaning_of(word, "demand") for word in words)
 
 
 def _rows(text: str, separator: str, source: Source, *, strict: bool) -> Iterator[Row]:
@@ -51,6 +62,9 @@ def _rows(text: str, separator: str, source: Source, *, strict: bool) -> Iterato
         for cells in reader:
             row = Row(f"line {line}", trimmed([unguarded(cell.strip()) for cell in cells]))
             line = reader.line_num + 1
+            if separator == " " and row[0] == "#":  # A remark, unless it names the columns.
+                words = Row(row.place, row.cells[1:])
+                row = words if _is_all_headings(words) else Row(row.place, [])
             if row.cells:
                 yield row
     except csv.Error as error:

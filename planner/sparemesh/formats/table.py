@@ -31,16 +31,21 @@ def _fields(row: Row, kind: Kind) -> set[str]:
 def heading_row(rows: list[Row]) -> int | None:
     """The row that names both ends, or a node and its position. Titles may stand above it."""
     for number, row in enumerate(rows[:MOST_TITLE_ROWS]):
-        if _fields(row, "link") >= _ENDS:
-            # A and B are headings only where they cannot be nodes.
-            ends = [word for word in map(str, row.filled) if _is_end(word)]
-            named_again = any(word in each.cells for each in rows[number + 1 :] for word in ends)
-            is_plain = any(len(word) > 1 for word in ends)
-            if is_plain or (number == 0 and not named_again and _fields(row, "link") - _ENDS):
-                return number
-        elif any(needed <= _fields(row, "node") for needed in _NODE_HEADINGS):
+        if _fields(row, "link") >= _ENDS and not _may_be_nodes(row, rows[number + 1 :]):
+            return number
+        if any(needed <= _fields(row, "node") for needed in _NODE_HEADINGS):
             return number
     return None
+
+
+def _may_be_nodes(row: Row, below: list[Row]) -> bool:
+    """Whether the row names the ends only by letters, such as A and B, that could be nodes."""
+    ends = [word for word in map(str, row.filled) if _is_end(word)]
+    if _fields(Row("", [word for word in ends if len(word) > 1]), "link") >= _ENDS:
+        return False
+    if any(word in each.cells for each in below for word in ends):
+        return True
+    return _fields(row, "link") == _ENDS and (any(map(is_quantity, row.cells)) or "A" in ends)
 
 
 class Table:
@@ -52,7 +57,7 @@ class Table:
         self._head = sheet.rows[top]
         self._headings = [str(cell) for cell in self._head.cells]
         self._body = [row for row in sheet.rows[top + 1 :] if not self._is_remark(row)]
-        self._units = self._body.pop(0) if self._body and _is_units(self._body[0]) else Row("", [])
+        self._units = self._body.pop(0) if self._has_units_row() else Row("", [])
         self._kinds = self._kind_column()
 
     @property
@@ -104,6 +109,15 @@ class Table:
                 self._source.note("skipped a row of totals", row.place)
                 return True
         return row.cells == self._head.cells
+
+    def _has_units_row(self) -> bool:
+        if not self._body or any(map(is_quantity, self._body[0].cells)):
+            return False
+        return any(
+            scale_of(str(cell).strip("()[]"), DIMENSIONS.get(meaning.field, "plain"))
+            for heading, cell in zip(self._headings, self._body[0].cells, strict=False)
+            if (meaning := meaning_of(heading, "link") or meaning_of(heading, "demand"))
+        )
 
     def _kind_column(self) -> int | None:
         for column, heading in enumerate(self._headings):
@@ -183,15 +197,3 @@ def _kind(cell: object) -> Kind | None:
 def _is_end(heading: str) -> bool:
     meaning = meaning_of(heading, "link")
     return meaning is not None and meaning.field in _ENDS
-
-
-def _is_units(row: Row) -> bool:
-    units = [str(cell).strip("()[]") for cell in row.filled]
-    has_gaps = len(units) < len(row.cells) or "-" in units or len(units) == 1
-    return (
-        has_gaps
-        and not any(map(is_quantity, units))
-        and any(
-            len(unit) > 1 and (scale_of(unit, "rate") or scale_of(unit, "length")) for unit in units
-        )
-    )
