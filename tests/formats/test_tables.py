@@ -15,7 +15,7 @@ ROWS = [["From", "To", "Capacity (Gbps)", "km"], ["NO", "01", 1.25, 2.5], ["01",
         "Core, 2026\n\n SRC , Dst ,BW,Distance\n,,,\nNO, 01, 1.25 Gbps,2500 m\n01,1.0,10G,1200\n",
         "sep=;\nFrom;To;Capacity [Gbit/s];Length\nNO;01;1,25;2,5\n01;1.0;10;1.200\nTotal;;11,25\n",
         "A end\tZ end\tcapacity_kbps\tlengthInKm\nNO\t01\t1 250 000\t2,5\n01\t1.0\t1e7\t1\xa0200\n",
-        'length,speed,to,from,owner\nkm,MB/s,,\n2.5,156.25,01,NO,us\n"1,200","1,250",1.0,01,\n',
+        'length,speed,to,from,owner\nkm,MB/s,-,-\n2.5,156.25,01,NO,us\n"1,200","1,250",1.0,01,\n',
         "# source target capacity length\nNO  01  1250  2.5\n# a remark\n01 1.0 10GE 1200\n",
         "from|to|rate|unit|dist\rNO|01|1.25|Gbps|2.5\r01|1.0|10000|Mbps|1200\r",
         workbook(Notes=[["Read me"]], Sheet1=[["Backbone"], [], *([None, *row] for row in ROWS)]),
@@ -37,7 +37,7 @@ def test_a_link_list_reads_the_same_however_it_was_saved(saved, content):
         "A,B,1500\nB,C,2\n",
         "Gbit/s from row to column\n"
         "from/to;C;B;A;Total\nA;;1,5;;1,5\nB;0,002;;\nC\nTotal;0,002;1,5\n",
-        "A B C\nA 0 1500 0\nB 0 0 2\nC 0 0 0\n",
+        "A b c\nA 0 1500 0\nB 0 0 2\nC 0 0 0\n",
         "source,A,B,C\nA,0,1500,0\nB,0,0,2\nC,0,0,0\n",
         "0 1500 0\n0 0 2\n0 0 0\n",
         workbook(Matrix=[[None, "A", "B", "C"], ["A", 0, 1500], ["B", 0, 0, 2], ["C"]]),
@@ -51,6 +51,11 @@ def test_lists_and_matrices_give_the_same_demands(saved, content):
         ("A", "B", 1500),
         ("B", "C", 2),
     ]
+
+
+def test_a_bare_list_of_numbered_nodes_is_not_taken_for_a_matrix(saved):
+    demands = read_demands(saved("1,2,3\n1,3,2\n2,3,5\n3,1,4\n"))
+    assert [demand.bandwidth for demand in demands] == [3, 2, 5, 4]
 
 
 def test_a_workbook_may_hold_the_whole_network(saved):
@@ -111,6 +116,7 @@ def test_what_is_ambiguous_gets_the_file_the_line_and_the_cause(saved, content, 
     ("content", "message"),
     [
         ("from,to,demand\nOslo,Bergen,1\nOslo,bergen,1", "line 3: .*did you mean 'Bergen'"),
+        (",Oslo,Bergen\nOslo,0,n/a\nBergen,1,0", "line 2: traffic to Bergen must be a number"),
         ("from,to,demand\nOslo,Bergen,", "line 2: the bandwidth is empty"),
         ("from,to,Menge\nOslo,Bergen,7", "if 'Menge' is that, rename it"),
         ("from,to,capacity,cost\nOslo,Bergen,7,1", "has no demands"),

@@ -9,7 +9,7 @@ from sparemesh.formats.draft import Draft
 from sparemesh.formats.json_text import parse_json
 from sparemesh.formats.quantities import Numbers
 from sparemesh.formats.source import Source
-from sparemesh.formats.vocabulary import Kind, Meaning, as_name, meaning_of, read_value
+from sparemesh.formats.vocabulary import DIMENSIONS, Kind, Meaning, as_name, meaning_of, read_value
 
 # Marks a graph of ours, whose node keys are the ids even where they look like serial numbers.
 OWN_MARK = {"generator": "sparemesh"}
@@ -46,10 +46,11 @@ def read_graph(graph: Graph, source: Source, *, keep_keys: bool = False) -> Draf
     """Nodes are named by their labels if their keys are mere serial numbers."""
     draft = Draft(source)
     is_own = str(graph.attributes.get("generator")) == OWN_MARK["generator"]
+    numbers = Numbers(source, meant_for_us=is_own or keep_keys)
     is_serial = all(re.fullmatch(r"(?:n\d+::)*n?\d+", str(each.key)) for each in graph.vertices)
     for vertex in graph.vertices:
-        _add_node(draft, vertex, by_label=is_serial and not (keep_keys or is_own))
-    links = [_link_fields(edge, source) for edge in graph.edges]
+        _add_node(draft, vertex, numbers, by_label=is_serial and not (keep_keys or is_own))
+    links = [_link_fields(edge, numbers) for edge in graph.edges]
     ids = [str(fields["id"]) for fields in links if "id" in fields]
     # networkx writes the key that tells parallel edges apart, 0, 1..., in place of an id.
     are_keys = len(set(ids)) < len(ids) and all(map(str.isdigit, ids))
@@ -57,32 +58,32 @@ def read_graph(graph: Graph, source: Source, *, keep_keys: bool = False) -> Draf
         add = draft.add_arc if edge.directed else draft.add_link
         add(edge.place, **(fields | {"id": None} if are_keys else fields))
     for place, attributes in _demands(graph.attributes.get("demands"), source):
-        fields = _fields(attributes, "demand", place, source)
+        fields = _fields(attributes, "demand", place, numbers)
         if not {"source", "target"} <= set(fields):
             raise source.error(place, "a demand needs a source and a target")
         draft.add_demand(place, **fields)
     return draft
 
 
-def _fields(attributes: Attributes, kind: Kind, place: str, source: Source) -> dict[str, object]:
+def _fields(attributes: Attributes, kind: Kind, place: str, numbers: Numbers) -> dict[str, object]:
     best: dict[str, tuple[Meaning, object]] = {}
     for name, value in attributes.items():
         meaning = meaning_of(str(name), kind)
         if meaning is None or value is None or (isinstance(value, str) and not value.strip()):
             continue
+        if meaning.field in DIMENSIONS and kind != "demand" and str(value).lower() == "nan":
+            continue  # What igraph and pandas write for a figure that is missing.
         if meaning.field not in best or meaning.rank < best[meaning.field][0].rank:
             best[meaning.field] = meaning, value
     best.pop("unit", None)
     if kind == "link":  # An edge has its ends already; "from" or "u" is something else.
         best = {name: each for name, each in best.items() if name not in ("source", "target")}
-    numbers = Numbers(source)
     return {
-        name: read_value(value, meaning, place, numbers, source)
-        for name, (meaning, value) in best.items()
+        name: read_value(value, meaning, place, numbers) for name, (meaning, value) in best.items()
     }
 
 
-def _add_node(draft: Draft, vertex: Vertex, *, by_label: bool) -> None:
+def _add_node(draft: Draft, vertex: Vertex, numbers: Numbers, *, by_label: bool) -> None:
     attributes = dict(vertex.attributes)
     drawing = attributes.get("graphics")
     if isinstance(drawing, dict):
@@ -90,7 +91,7 @@ def _add_node(draft: Draft, vertex: Vertex, *, by_label: bool) -> None:
     position = attributes.get("pos")
     if isinstance(position, Collection) and not isinstance(position, str) and len(position) == 2:
         attributes = dict(zip("xy", position, strict=True)) | attributes
-    fields = _fields(attributes, "node", vertex.place, draft.source)
+    fields = _fields(attributes, "node", vertex.place, numbers)
     key = as_name(vertex.key)
     names = (as_name(attributes[each]) for each in ("label", "name") if _has(attributes, each))
     label = next(filter(None, names), None)
@@ -105,7 +106,7 @@ def _has(attributes: Attributes, name: str) -> bool:
     return attributes.get(name) is not None
 
 
-def _link_fields(edge: Edge, source: Source) -> dict[str, object]:
+def _link_fields(edge: Edge, numbers: Numbers) -> dict[str, object]:
     attributes = dict(edge.attributes)
     # The Topology Zoo's LinkSpeed is a bare figure, with its prefix kept apart.
     speed, prefix = attributes.pop("LinkSpeed", None), attributes.get("LinkSpeedUnits")
@@ -113,11 +114,11 @@ def _link_fields(edge: Edge, source: Source) -> dict[str, object]:
         attributes["linkspeed (bit/s)"] = attributes["LinkSpeedRaw"]
     elif speed is not None:
         attributes[f"linkspeed ({prefix})" if prefix else "linkspeed"] = speed
-    fields = _fields(attributes, "link", edge.place, source)
+    fields = _fields(attributes, "link", edge.place, numbers)
     line_rate = _SONET.fullmatch(str(attributes.get("LinkLabel", "")).strip())
     if line_rate and "capacity" not in fields:
         fields["capacity"] = _SONET_KBITS[line_rate[1].upper()] * int(line_rate[2]) / 1000
-        source.note("took capacities from labels such as OC-192 and STM-16", edge.place)
+        numbers.source.note("took capacities from labels such as OC-192 and STM-16", edge.place)
     return fields | {"source": as_name(edge.source), "target": as_name(edge.target)}
 
 

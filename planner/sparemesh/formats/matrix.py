@@ -72,18 +72,25 @@ def find_matrix(sheet: Sheet) -> Matrix | None:
     rows = [Row(row.place, row.cells[margin:]) for row in sheet.rows if row.cells[margin:]]
     for top, heading in enumerate(rows[:MOST_TITLE_ROWS]):
         body = [row for row in rows[top + 1 :] if not is_total(row[0])]
-        sources = {as_name(row[0]) for row in body}
-        names = [as_name(cell) for cell in heading.cells]
-        # Some programs leave out the empty corner.
-        has_corner = names[0] not in sources or len(names) > len(body)
-        targets = names[1:] if has_corner else names
+        targets = _targets(heading, body)
         cells = [cell for row in body[:5] for cell in row.cells[1:] if cell not in _NOTHING]
-        is_numeric = all(is_quantity(row[1]) or row[1] in _NOTHING for row in body[:2])
-        agree = 2 * len(sources.intersection(targets)) > max(len(targets), len(body), 2)
-        if agree and is_numeric and any(map(is_quantity, cells)):
+        if targets and 2 * sum(map(is_quantity, cells)) >= max(len(cells), 1):
             titles = [cell for row in rows[:top] for cell in row.cells]
             return Matrix(sheet, heading, targets, body, [*titles, heading[0], sheet.title])
     return _bare_matrix(sheet, rows)
+
+
+def _targets(heading: Row, body: list[Row]) -> list[str]:
+    """The heading's names, spelt as the rows spell them, if most of them do name rows."""
+    sources = {as_name(row[0]) for row in body}
+    names = [as_name(cell) for cell in heading.cells]
+    # Some programs leave out the empty corner. A number in it would make this a row of data.
+    lacks_corner = names[0] in sources and any(len(row.cells) > len(names) for row in body)
+    if not lacks_corner and is_quantity(names.pop(0)):
+        return []
+    by_case = {name.casefold(): name for name in sorted(sources)}
+    names = [name if name in sources else by_case.get(name.casefold(), name) for name in names]
+    return names if 2 * len(sources.intersection(names)) > max(len(names), len(body), 2) else []
 
 
 def _bare_matrix(sheet: Sheet, rows: list[Row]) -> Matrix | None:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from decimal import Decimal
 
 from sparemesh.formats.draft import Draft
-from sparemesh.formats.quantities import Numbers, scale_of
+from sparemesh.formats.quantities import Numbers, declared_rate
 from sparemesh.formats.source import Source
 from sparemesh.formats.vocabulary import as_name
 from sparemesh.formats.xml_text import Element
@@ -28,7 +28,7 @@ def read_net2plan(root: Element, source: Source) -> Draft:
     layer = _chosen_layer(root, source)
     _add_links(draft, root, layer)
     demands = layer.all("demand") + layer.all("demandSet", "demandEntry")
-    scale = _scale(layer, "demandTrafficUnitsName", source) if demands else None
+    scale = declared_rate(layer.attributes.get("demandTrafficUnitsName"), source)
     for demand in demands:
         traffic = _either(demand, "offeredTraffic", "offeredTrafficInErlangs")
         draft.add_demand(
@@ -73,21 +73,14 @@ def _chosen_layer(root: Element, source: Source) -> Element:
     return layers[chosen]
 
 
-def _scale(layer: Element, attribute: str, source: Source) -> Decimal | None:
-    unit = layer.attributes.get(attribute, "")
-    scale = scale_of(unit, "rate")
-    if scale is None and not source.hint("unit"):
-        source.note(f"the unit is {repr(unit) if unit else 'not stated'}; took it as Mbit/s")
-    return scale
-
-
 def _add_links(draft: Draft, root: Element, layer: Element) -> None:
     source, numbers = draft.source, Numbers(draft.source)
     links = layer.all("link") + layer.all("physicalTopology", "link")
     if not links:
         return
-    in_channels = _CHANNEL_UNITS.search(layer.attributes.get("linkCapacityUnitsName", ""))
-    scale = Decimal(1) if in_channels else _scale(layer, "linkCapacityUnitsName", source)
+    unit = layer.attributes.get("linkCapacityUnitsName", "")
+    in_channels = _CHANNEL_UNITS.search(unit)
+    scale = Decimal(1) if in_channels else declared_rate(unit, source)
     sizes = [_either(link, "capacity", "linkCapacityInErlangs") or "0" for link in links]
     figures = [
         numbers.read(size, link.place, "capacity") for size, link in zip(sizes, links, strict=True)

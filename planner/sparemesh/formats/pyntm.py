@@ -22,8 +22,6 @@ _COLUMNS = {
 def read_pyntm(text: str, source: Source) -> Draft:
     draft = Draft(source)
     numbers = Numbers(source)
-    if not source.hint("unit"):
-        source.note("the unit is not stated; took it as Mbit/s")
     for table, headings, place, cells in _rows(text):
         if table not in _COLUMNS:
             source.note(f"ignored the {table}_TABLE")

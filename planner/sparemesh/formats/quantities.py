@@ -50,6 +50,14 @@ def scale_of(unit: str, dimension: Dimension) -> Decimal | None:
     return Decimal(_PREFIXES[found[1].lower()]) * (8 if in_bytes else 1)
 
 
+def declared_rate(unit: str | None, source: Source) -> Decimal | None:
+    """The scale of a unit that a file declares for all its rates, if it is one that we know."""
+    scale = scale_of(unit or "", "rate")
+    if unit and scale is None:
+        source.note(f"ignored the unit {unit!r}, which is no bit rate")
+    return scale
+
+
 def _split(text: str) -> tuple[str, str] | None:
     plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
     found = _QUANTITY.fullmatch(plain.strip()) if len(plain) < 400 else None
@@ -68,23 +76,27 @@ def _marks_that_fit(digits: str) -> list[str]:
 
 
 class Numbers:
-    """Reads one file's numbers. `marks` holds what its decimal mark may be."""
+    """Reads one file's numbers. `marks` holds what its decimal mark may be.
 
-    def __init__(self, source: Source, marks: str = ".") -> None:
-        self._source = source
+    A bare rate is in Mbit/s: by rule in a file that is `meant_for_us`, and otherwise by assumption.
+    """
+
+    def __init__(self, source: Source, marks: str = ".", *, meant_for_us: bool = False) -> None:
+        self._meant_for_us = meant_for_us
+        self.source = source
         self._marks = marks
 
     @classmethod
     def judging_by(cls, source: Source, values: Iterable[object], usual: str) -> "Numbers":
         """For a table, where 12,5 in one cell settles what 1.234 means in another."""
         if stated := source.hint("decimal"):
-            return cls(source, stated)
+            return cls(source, stated, meant_for_us=True)
         parts = (_split(value) for value in values if isinstance(value, str))
         numbers = {each[0] for each in parts if each and not each[0].isdigit()}
         shown = {fits[0] for fits in map(_marks_that_fit, numbers) if len(fits) == 1}
         if not shown and all(usual in each for each in numbers if _EITHER_WAY.fullmatch(each)):
             shown = {usual}
-        return cls(source, "".join(shown) if len(shown) == 1 else ".,")
+        return cls(source, "".join(shown) if len(shown) == 1 else ".,", meant_for_us=True)
 
     def read(
         self,
@@ -99,12 +111,14 @@ class Numbers:
         if unit:
             scale = scale_of(unit, dimension)
             if scale is None:
-                raise self._source.error(place, f"{what} {value!r} has an unknown unit, {unit!r}")
+                raise self.source.error(place, f"{what} {value!r} has an unknown unit, {unit!r}")
         elif scale is None and dimension == "rate":
-            scale = scale_of(self._source.hint("unit") or "", "rate")
+            scale = scale_of(self.source.hint("unit") or "", "rate")
+            if scale is None and not self._meant_for_us:
+                self.source.note("took rates as Mbit/s; `sparemesh convert --unit` sets another")
         number = float(amount if scale is None else amount * scale)
         if not math.isfinite(number):
-            raise self._source.error(place, f"{what} must be a finite number (got {number})")
+            raise self.source.error(place, f"{what} must be a finite number (got {number})")
         return number
 
     def _amount(self, value: object, place: str, what: str) -> tuple[Decimal, str]:
@@ -114,10 +128,10 @@ class Numbers:
         fits = [mark for mark in _marks_that_fit(parts[0]) if mark in self._marks] if parts else []
         if not parts or not fits:
             got = "nothing" if value in ("", None) else reprlib.repr(value)
-            raise self._source.error(place, f"{what} must be a number (got {got})")
+            raise self.source.error(place, f"{what} must be a number (got {got})")
         digits, unit = parts
         if len(fits) > 1 and _EITHER_WAY.fullmatch(digits):
-            raise self._source.error(
+            raise self.source.error(
                 place,
                 f"{what} {digits} may have a decimal mark or a thousands mark; say which mark is"
                 " decimal with `sparemesh convert --decimal point` or `--decimal comma`",

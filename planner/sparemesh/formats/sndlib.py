@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sparemesh.formats.draft import Draft
-from sparemesh.formats.quantities import Numbers, scale_of
+from sparemesh.formats.quantities import Numbers, declared_rate
 from sparemesh.formats.source import Source
 from sparemesh.formats.vocabulary import as_name
 from sparemesh.formats.xml_text import Element
@@ -35,10 +35,8 @@ class _Instance:
         self.draft = Draft(source)
         self._source = source
         self._numbers = Numbers(source)
-        self._scale = scale_of(unit or "", "rate")
+        self._scale = declared_rate(unit, source)
         self._offers: list[_Offer] = []
-        if self._scale is None and not source.hint("unit"):
-            source.note(f"the unit is {repr(unit) if unit else 'not stated'}; took it as Mbit/s")
 
     def node(self, place: str, name: str, x: str | None, y: str | None, *, degrees: bool) -> None:
         axes = zip(("lon", "lat") if degrees else ("x", "y"), (x, y), strict=True)

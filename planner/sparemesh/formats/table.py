@@ -4,6 +4,7 @@ import difflib
 from dataclasses import replace
 
 from sparemesh.formats.draft import Draft
+from sparemesh.formats.limits import check_values
 from sparemesh.formats.quantities import Numbers, is_quantity, scale_of
 from sparemesh.formats.sheet import Row, Sheet
 from sparemesh.formats.source import Source
@@ -57,6 +58,7 @@ class Table:
         self._head = sheet.rows[top]
         self._headings = [str(cell) for cell in self._head.cells]
         self._body = [row for row in sheet.rows[top + 1 :] if not self._is_remark(row)]
+        check_values(len(self._headings) * len(self._body), source.name, "cells")
         self._units = self._body.pop(0) if self._has_units_row() else Row("", [])
         self._kinds = self._kind_column()
 
@@ -113,7 +115,7 @@ class Table:
     def _has_units_row(self) -> bool:
         if not self._body or any(map(is_quantity, self._body[0].cells)):
             return False
-        return any(
+        return not fold("".join(map(str, self._body[0].cells))) or any(
             scale_of(str(cell).strip("()[]"), DIMENSIONS.get(meaning.field, "plain"))
             for heading, cell in zip(self._headings, self._body[0].cells, strict=False)
             if (meaning := meaning_of(heading, "link") or meaning_of(heading, "demand"))
@@ -135,8 +137,8 @@ class Table:
             meaning = meaning_of(heading, kind)
             if meaning is None or (self._kinds is not None and meaning.rank):
                 continue
-            if self._units[column] != "":
-                meaning = replace(meaning, unit=str(self._units[column]).strip("()[]"))
+            if unit := str(self._units[column]).strip("()[]-"):
+                meaning = replace(meaning, unit=unit)
             rival = best.get(meaning.field)
             if rival and rival[1].rank == meaning.rank:
                 both = f"{self._headings[rival[0]]!r} and {heading!r}"
@@ -184,7 +186,7 @@ class Table:
             if unit and DIMENSIONS.get(meaning.field) == "rate":
                 meaning = replace(meaning, unit=unit)
             if cell != "" and meaning.field != "unit":
-                fields[meaning.field] = read_value(cell, meaning, row.place, numbers, self._source)
+                fields[meaning.field] = read_value(cell, meaning, row.place, numbers)
         if absent := sorted(required - {"bandwidth"} - set(fields)):
             raise self._source.error(row.place, f"no column gives the {kind}'s {absent[0]}")
         return fields

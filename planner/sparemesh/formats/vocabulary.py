@@ -121,11 +121,9 @@ def as_name(value: object) -> str:
     return re.sub(r"[\xa0\u202f]|[\t\n\r]+", " ", unicodedata.normalize("NFC", text)).strip()
 
 
-def read_value(
-    value: object, meaning: Meaning, place: str, numbers: Numbers, source: Source
-) -> object:
+def read_value(value: object, meaning: Meaning, place: str, numbers: Numbers) -> object:
     """A cell or an attribute as the model's field takes it."""
-    field = meaning.field
+    field, source = meaning.field, numbers.source
     if field == "capacity" and str(value).lower() in _UNLIMITED:
         return None
     if field in DIMENSIONS:
