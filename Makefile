@@ -47,5 +47,5 @@ packages:
 .venv/.compiled: .venv/.installed $(KERNELS)
 	@echo "Compiling the planner's inner loops"
 	@rm -f planner/sparemesh/kernels/__pycache__/*.nb[ic]
-	@$(BIN)/python -c 'from sparemesh.planning import warm_up; warm_up()'
+	@$(BIN)/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
 	@touch $@

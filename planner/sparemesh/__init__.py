@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sparemesh.model.match import Match
     from sparemesh.model.network import Link, Network, Node
     from sparemesh.model.plan import Connection, Plan, Route
+    from sparemesh.model.search import Search
     from sparemesh.planning import plan
     from sparemesh.verifier import verify
 
@@ -29,6 +30,7 @@ __all__ = [
     "Protection",
     "RefusalError",
     "Route",
+    "Search",
     "SparemeshError",
     "plan",
     "read_network",
@@ -44,6 +46,7 @@ _HOMES = {
     "model.match": ("Match",),
     "model.network": ("Link", "Network", "Node"),
     "model.plan": ("Connection", "Plan", "Route"),
+    "model.search": ("Search",),
     "planning": ("plan",),
     "verifier": ("verify",),
 }

@@ -1,60 +1,166 @@
-"""Planning a whole network: route every demand, then cut the spare."""
+"""Planning a whole network: route every demand, carry as many as fit, then cut the spare."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Sequence
 
-import numpy as np
-
-from sparemesh.errors import RefusalError
+from sparemesh.arrays import BITS_PER_MBIT
+from sparemesh.errors import InputError, RefusalError
+from sparemesh.interruption import Deadline
 from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.network import Network
-from sparemesh.model.plan import Connection, Plan
+from sparemesh.model.plan import Connection, Plan, Proof
+from sparemesh.model.search import PAPERS_ORDERS, Search
 from sparemesh.schemes import SCHEMES, route
-from sparemesh.schemes.ssr import improve_backups
+from sparemesh.schemes.path_protection import route_shortest
+from sparemesh.schemes.prices import spare_of
+from sparemesh.sparing.annealing import anneal
+from sparemesh.sparing.bound import spare_cost_bound
+from sparemesh.sparing.layout import Layout, sharing_connections
+from sparemesh.sparing.options import working_options
+from sparemesh.sparing.packing import pack
+from sparemesh.sparing.ssr import ssr
 from sparemesh.topology import Topology
 
+_log = logging.getLogger(__name__)
+EXACT_SECONDS = 300.0
+_ONE_PATH_SCHEMES = ("none", "dedicated", "shared")
 
-def plan(network: Network, protection: Protection | None = None, *, seed: int = 0) -> Plan:
+
+def plan(
+    network: Network,
+    protection: Protection | None = None,
+    *,
+    search: Search | None = None,
+    seed: int = 0,
+) -> Plan:
     """Route a network's demands. `protection` serves where a demand does not state its own.
 
     A demand that cannot be honoured is blocked with its reason, never weakened. The same seed
-    gives the same plan.
+    gives the same plan, unless a time limit decides how far the search gets.
 
     >>> from sparemesh_topologies import load_network
-    >>> plan(load_network("ring/4").with_full_mesh()).totals.blocked
-    0
+    >>> polska = load_network("sndlib/polska").with_full_mesh()
+    >>> plan(polska, search=Search(bound=True)).proof.gap < 0.03
+    True
     """
-    default = protection or Protection()
+    default, search = protection or Protection(), search or Search()
     demands = [each.replace(protection=each.protection.over(default)) for each in network.demands]
-    random = np.random.default_rng(seed)
-    ledger = Ledger(Topology(network))
-    blocked = _admit(ledger, demands)
-    while True:
-        moved = improve_backups(ledger, random)
-        ledger.exchange([connection.id for connection in moved], moved)
-        waiting = len(blocked)
-        blocked = _admit(ledger, blocked)
-        if len(blocked) == waiting:
-            return ledger.to_plan((demand.id for demand in demands), blocked)
+    planner = _Planner(Ledger(Topology(network)), search, seed)
+    planner.admit(demands)
+    if search.method == "anneal":
+        planner.carry_more()
+    if search.method != "ns":
+        planner.cut_spare()
+        planner.admit(list(planner.blocked.values()))
+    proof = planner.prove() if search.exact or search.bound else None
+    made = planner.ledger.to_plan((demand.id for demand in demands), planner.blocked.values())
+    return made.replace(proof=proof)
 
 
-def warm_up() -> None:
-    """Load or compile every kernel now, so that no request has to wait for one."""
-    schemes = ({"scheme": scheme} for scheme in SCHEMES)
-    tiny = {
-        "nodes": [{"id": "a"}, {"id": "b"}],
-        "links": [{"source": "a", "target": "b"}] * 2,
-        "demands": [{"source": "a", "target": "b", "protection": each} for each in schemes],
-    }
-    plan(Network.parse(tiny))
+class _Planner:
+    def __init__(self, ledger: Ledger, search: Search, seed: int) -> None:
+        self.ledger, self.search, self.seed = ledger, search, seed
+        self.blocked: dict[str, Connection] = {}
+        self.is_packed = False
+        self.deadline = Deadline(search.time_limit)
+        # A proof gets the time limit, and the heuristics before it only their usual effort.
+        self.heuristic_deadline = Deadline() if search.exact else self.deadline
+
+    def admit(self, demands: Iterable[Demand]) -> None:
+        """Add each demand that fits, and note why the others do not."""
+        for demand in demands:
+            try:
+                self.ledger.add(self._route(demand))
+                self.blocked.pop(demand.id, None)
+            except RefusalError as refusal:
+                self.blocked[demand.id] = Connection.blocked(demand, refusal)
+
+    def _route(self, demand: Demand) -> Connection:
+        if self.search.method != "ns" or demand.protection.scheme != "shared":
+            return route(self.ledger, demand)
+        if demand.protection.fraction != 1:
+            raise InputError("method ns dedicates whole backups, so it takes no fraction")
+        unshared = demand.replace(protection=demand.protection.replace(scheme="dedicated"))
+        return route_shortest(self.ledger, unshared, frozenset())
+
+    def carry_more(self) -> None:
+        crowded_out = [
+            each
+            for each in self.blocked.values()
+            if each.reason and each.reason.code == "no_capacity"
+        ]
+        if waiting := _on_one_path(crowded_out):
+            _log.info("%d demands do not fit; rearranging to carry more", len(crowded_out))
+            self.is_packed = True
+            carried = _on_one_path(self.ledger.connections.values())
+            self._commit(
+                pack(self._layout(carried + waiting, free=True), self.seed, self.heuristic_deadline)
+            )
+
+    def cut_spare(self) -> None:
+        search, deadline = self.search, self.heuristic_deadline
+        # Tight links have pushed working paths off their shortest, and some may now go back.
+        free = search.stretch is not None or self.is_packed
+        movable = (
+            _on_one_path(self.ledger.connections.values())
+            if free
+            else sharing_connections(self.ledger)
+        )
+        if not movable:
+            return
+        layout = self._layout(movable, free=free)
+        if search.method == "anneal":
+            self._commit(anneal(layout, self.seed, deadline))
+        else:
+            passes = 1 if search.method == "sr" else None
+            self._commit(ssr(layout, search.orders or PAPERS_ORDERS, self.seed, deadline, passes))
+
+    def prove(self) -> Proof:
+        """How far the spare's cost can be from the least that these working paths allow."""
+        layout = self._layout(sharing_connections(self.ledger))
+        bound = spare_cost_bound(layout, Deadline())
+        if self.search.exact and bound < layout.spare_cost * (1 - 1e-9):
+            from sparemesh.sparing.exact import solve_exactly
+
+            deadline = self.deadline if self.deadline.is_set else Deadline(EXACT_SECONDS)
+            layout, solvers_bound = solve_exactly(layout, deadline)
+            bound = max(bound, solvers_bound)
+            self._commit(layout)
+        unshared = float(self.ledger.topology.cost @ (self.ledger.spare - self.ledger.shared))
+        value, least = ((unshared + each) / BITS_PER_MBIT for each in (layout.spare_cost, bound))
+        return Proof.of("spare_cost", round(value, 6), least)
+
+    def _layout(self, connections: Sequence[Connection], *, free: bool = False) -> Layout:
+        topology = self.ledger.topology
+        options = working_options(topology, connections, self.search.stretch) if free else None
+        return Layout(topology, spare_of(self.ledger), connections, options)
+
+    def _commit(self, layout: Layout) -> None:
+        removed, added = layout.changes()
+        dropped = {name: self.ledger.connections[name] for name in removed}
+        self.ledger.exchange(removed, added)
+        for connection in added:
+            dropped.pop(connection.id, None)
+            self.blocked.pop(connection.id, None)
+        self.blocked |= dropped  # They get their reasons when they are tried again.
 
 
-def _admit(ledger: Ledger, demands: Iterable[Demand]) -> list[Connection]:
-    """Add each demand that fits, and return the others with their reasons."""
-    blocked = []
-    for demand in demands:
-        try:
-            ledger.add(route(ledger, demand))
-        except RefusalError as refusal:
-            blocked.append(Connection.blocked(demand, refusal))
-    return blocked
+def _on_one_path(connections: Iterable[Connection]) -> list[Connection]:
+    return [each for each in connections if each.protection.scheme in _ONE_PATH_SCHEMES]
+
+
+def warm_up(*, offline: bool = False) -> None:
+    """Load or compile the schemes' kernels now, so that no request has to wait for one.
+
+    `offline` adds those that only whole plans need.
+    """
+    protections = [{"scheme": scheme} for scheme in SCHEMES]
+    tiny = Network.parse(
+        {
+            "nodes": [{"id": "a"}, {"id": "b"}],
+            "links": [{"source": "a", "target": "b"}] * 2,
+            "demands": [{"source": "a", "target": "b", "protection": each} for each in protections],
+        }
+    )
+    plan(tiny, search=Search(stretch=1, bound=True) if offline else Search(method="ns"))

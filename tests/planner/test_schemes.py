@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from sparemesh import Protection, plan, verify
-from sparemesh.paths import protectable
+from sparemesh.ledger import Ledger
 from sparemesh.paths.disjoint import disjoint_path_sets
+from sparemesh.paths.protectable import PairSearch
+from sparemesh.schemes.prices import LedgerPrices
 from sparemesh.topology import Topology
 from tests.support.networks import (
     BOW_TIE,
@@ -70,10 +72,10 @@ def test_disjoint_path_sets_equal_brute_force(seed):
 
 
 @pytest.mark.parametrize("tries", [0, 200])
-def test_a_trap_is_avoided_even_if_the_search_runs_out(monkeypatch, tries):
-    monkeypatch.setattr(protectable, "MOST_WORKING_PATHS_TRIED", tries)
-    connection = only(sketch(TRAP, ask("ST")))
-    routes = {connection.working[0].links, connection.backup[0].links}
+def test_a_trap_is_avoided_even_if_the_search_runs_out(tries):
+    topology, demand = Topology(sketch(TRAP)), ask("ST")
+    search = PairSearch(topology, demand, LedgerPrices(Ledger(topology), demand, set()), tries)
+    routes = set(map(topology.links, search.shortest_protectable()))
     assert routes == {("SA", "AE", "EF", "FT"), ("SC", "CD", "DB", "BT")}
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from sparemesh import Protection, plan, verify
+from sparemesh import Protection, Search, plan, verify
 from sparemesh.topology import Topology
 from sparemesh_topologies import load_network
 from tests.support.networks import ask, random_demands, random_network, sketch, valid_pairs
@@ -23,7 +23,7 @@ def test_the_rows_of_u_and_t_follow_the_paper():
 @pytest.mark.parametrize("seed", range(8))
 def test_ssr_ends_where_no_single_backup_can_move_for_a_gain(seed):
     network = random_demands(seed, random_network(seed, nodes=6, chords=3), 14)
-    made = plan(network, seed=seed)
+    made = plan(network, search=Search(method="ssr", orders=2), seed=seed)
     tried = 0
     for index, connection in enumerate(made.connections):
         if connection.protection.scheme != "shared" or not connection.backup:

@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -63,13 +63,35 @@ def plan(
     fraction: options.Fraction = None,
     mcfp: options.Mcfp = None,
     failures: options.Failures = None,
+    method: Annotated[
+        str, typer.Option(help="anneal; or the paper's ssr, sr (one pass) or ns (no sharing).")
+    ] = "anneal",
+    orders: Annotated[
+        int | None, typer.Option(help="How many random orders ssr and sr try (64).")
+    ] = None,
+    stretch: Annotated[
+        float | None,
+        typer.Option(
+            metavar="FACTOR", help="Let working paths cost up to this times the shortest."
+        ),
+    ] = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Go on to the optimum, with HiGHS.")
+    ] = False,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Prove how near the optimum it is.")
+    ] = False,
+    time_limit: options.TimeLimit = None,
     seed: options.Seed = 0,
     output_file: options.Output = None,
     as_json: options.Json = False,
 ) -> None:
     """Route every demand. The flags set the protection of demands that state none."""
+    from sparemesh.model.search import Search
     from sparemesh_cli import inputs
 
+    effort = {"orders": orders, "stretch": stretch, "time_limit": time_limit}
+    search = Search.parse({"method": method, "exact": exact, "bound": bound} | effort)
     protection = inputs.protection_from(scheme, fraction, failures, mcfp)
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if channels is not None:
@@ -80,8 +102,11 @@ def plan(
         _log.warning("%s has no demands; add --full-mesh or --demands FILE", network)
 
     from sparemesh import planning
+    from sparemesh.interruption import keeping_best_on_ctrl_c
 
-    deliver(planning.plan(read, protection, seed=seed), output_file, as_json)
+    with keeping_best_on_ctrl_c():
+        made = planning.plan(read, protection, search=search, seed=seed)
+    deliver(made, output_file, as_json)
 
 
 def deliver(made: "Plan", output_file: Path | None, as_json: bool) -> None:

@@ -13,10 +13,27 @@ _log = logging.getLogger(__name__)
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use, keep the result on disk, and let other threads run meanwhile."""
+    return _compile(function)
+
+
+def compiled_in_place(function: _Function) -> _Function:
+    """The same for a kernel that makes no arrays, which can then skip reference counting.
+
+    Counting every array in every tuple at every call would take a third of a backup update.
+    """
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """The same for a helper that gives an in-place kernel a view of an array."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: _Function, **options: bool | str) -> _Function:
     try:
-        kernel = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        kernel = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # No folder can be written, so every run must compile.
-        kernel = numba.njit(nogil=True, error_model="numpy")(function)
+        kernel = numba.njit(nogil=True, error_model="numpy", **options)(function)
     return cast("_Function", kernel)
 
 

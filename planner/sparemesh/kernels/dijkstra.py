@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparemesh.arrays import Floats, Graph, Ints
-from sparemesh.kernels.compiler import compiled
+from sparemesh.kernels.compiler import compiled, compiled_in_place
 
 
 class Search(NamedTuple):
@@ -25,14 +25,13 @@ def new_search(graph: Graph) -> Search:
     )
 
 
-@compiled
+@compiled_in_place
 def explore(
     graph: Graph, weights: Floats, source: int, target: int, limit: float, search: Search
 ) -> bool:
     """Search until `target` is settled. Return whether it is nearer than `limit`.
 
-    An infinite weight forbids an arc. The heap is written out here because a call that passes
-    arrays costs more than the sift that it would hold.
+    An infinite weight forbids an arc.
     """
     start, leaving, head = graph
     distance, via, keys, nodes = search
@@ -70,7 +69,7 @@ def explore(
     return bool(distance[target] < limit)
 
 
-@compiled
+@compiled_in_place
 def trace(graph: Graph, via: Ints, source: int, target: int, path: Ints) -> int:
     """Write the arcs from source to target into `path`, and return how many there are."""
     hops, node = 0, target

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparemesh.arrays import Flags, Floats, Graph, Ints, Rows
-from sparemesh.kernels.compiler import compiled
-from sparemesh.kernels.dijkstra import explore, new_search, trace
+from sparemesh.kernels.compiler import compiled_in_place, inlined
+from sparemesh.kernels.dijkstra import Search, explore, trace
 
 
 class Spare(NamedTuple):
@@ -23,21 +23,42 @@ class Spare(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """Connections whose backups may move. `failures` is the paper's U, and `bits` its M.
+    """Connections whose paths may move. `bits` is the paper's M, and `shares` is false for 1+1.
 
-    The backup of flow `r`, its row of Q, is `backups[r, : hops[r]]`.
+    Flow `r` has the options `first_option[r]` up to the next flow's first, each a working path
+    with its row of U. It is on option `choice[r]`, or on none if that is negative. Its backup, its
+    row of Q, is `backups[r, : hops[r]]`.
     """
 
     source: Ints
     target: Ints
+    working_bits: Ints
     bits: Ints
     bidirectional: Flags
+    shares: Flags
+    first_option: Ints
+    working_paths: Rows
     failures: Rows
+    choice: Ints
     backups: Ints
     hops: Ints
 
 
-@compiled
+class Scratch(NamedTuple):
+    """Memory for one thread's backup updates: two arrays of arcs, and a path."""
+
+    search: Search
+    needed: Ints
+    metric: Floats
+    path: Ints
+
+
+@inlined
+def row(rows: Rows, number: int) -> Ints:
+    return rows.items[rows.start[number] : rows.start[number + 1]]
+
+
+@compiled_in_place
 def spare_needed(provision: Ints, failures: Ints, bits: int, needed: Ints) -> None:
     """For each arc, the spare that these failures would need with `bits` more sent there."""
     for arc in range(len(needed)):
@@ -47,7 +68,7 @@ def spare_needed(provision: Ints, failures: Ints, bits: int, needed: Ints) -> No
             needed[arc] = max(needed[arc], provision[failure, arc] + bits)
 
 
-@compiled
+@compiled_in_place
 def link_metric(spare: Spare, needed: Ints, bits: int, bidirectional: bool, metric: Floats) -> None:
     """The paper's v_r: what each arc's spare would rise by, in cost for each bit of the flow."""
     shared, room, cost = spare.shared, spare.room, spare.cost
@@ -56,20 +77,32 @@ def link_metric(spare: Spare, needed: Ints, bits: int, bidirectional: bool, metr
         rise = max(needed[arc] - shared[arc], 0) * per_bit
         metric[arc] = rise * cost[arc] + spare.tie_break if needed[arc] <= room[arc] else np.inf
     if bidirectional:
-        for arc in range(0, len(metric), 2):
-            metric[arc] = metric[arc + 1] = metric[arc] + metric[arc + 1]
+        sum_directions(metric)
 
 
-@compiled
+@compiled_in_place
+def sum_directions(metric: Floats) -> None:
+    for link in range(len(metric) // 2):
+        metric[2 * link] = metric[2 * link + 1] = metric[2 * link] + metric[2 * link + 1]
+
+
+@compiled_in_place
 def forbid(failure_links: Rows, failures: Ints, metric: Floats) -> None:
     """Close the tabu links, the flow's row of T: those that fail along with its working path."""
     for failure in failures:
-        for position in range(failure_links.start[failure], failure_links.start[failure + 1]):
-            link = failure_links.items[position]
+        for link in row(failure_links, failure):
             metric[2 * link] = metric[2 * link + 1] = np.inf
 
 
-@compiled
+@compiled_in_place
+def peak(provision: Ints, arc: int) -> int:
+    highest = 0
+    for failure in range(len(provision)):
+        highest = max(highest, provision[failure, arc])
+    return highest
+
+
+@compiled_in_place
 def post(spare: Spare, path: Ints, failures: Ints, bits: int, bidirectional: bool) -> None:
     """Add a backup's part of G, or take it away if `bits` is negative."""
     provision, shared = spare.provision, spare.shared
@@ -83,21 +116,31 @@ def post(spare: Spare, path: Ints, failures: Ints, bits: int, bidirectional: boo
             if bits > 0:
                 shared[arc] = max(shared[arc], highest + bits)
             elif highest == shared[arc]:
-                peak = 0
-                for failure in range(len(provision)):
-                    peak = max(peak, provision[failure, arc])
-                shared[arc] = peak
+                shared[arc] = peak(provision, arc)
 
 
-@compiled
-def ssr_pass(graph: Graph, failure_links: Rows, spare: Spare, flows: Flows, order: Ints) -> int:
-    """Give each flow in turn its cheapest backup, given all others. Return how many moved."""
-    search = new_search(graph)
-    needed = np.empty(len(spare.shared), np.int64)
-    metric = np.empty(len(spare.shared))
+@compiled_in_place
+def price_to_beat(metric: Floats, backup: Ints) -> float:
+    """Just under the backup's price: only a strict gain moves it, so that the passes end."""
+    present = 0.0 if len(backup) else np.inf
+    for arc in backup:
+        present += metric[arc]
+    return present * (1 - 1e-12)
+
+
+@compiled_in_place
+def ssr_pass(
+    graph: Graph, failure_links: Rows, spare: Spare, flows: Flows, order: Ints, scratch: Scratch
+) -> int:
+    """Give each shared flow in turn its cheapest backup, given all others. Count the moves."""
+    search, needed, metric, _ = scratch
     moved = 0
     for flow in order:
-        failures = flows.failures.items[flows.failures.start[flow] : flows.failures.start[flow + 1]]
+        if flows.choice[flow] < 0 or not flows.shares[flow]:
+            continue
+        failures = row(flows.failures, flows.choice[flow])
+        if not len(failures):
+            continue
         source, target = flows.source[flow], flows.target[flow]
         bits, both_ways = flows.bits[flow], flows.bidirectional[flow]
         backup = flows.backups[flow]
@@ -105,11 +148,7 @@ def ssr_pass(graph: Graph, failure_links: Rows, spare: Spare, flows: Flows, orde
         spare_needed(spare.provision, failures, bits, needed)
         link_metric(spare, needed, bits, both_ways, metric)
         forbid(failure_links, failures, metric)
-        present = 0.0 if flows.hops[flow] else np.inf
-        for arc in backup[: flows.hops[flow]]:
-            present += metric[arc]
-        # Only a strict gain moves a backup, so the passes end.
-        to_beat = present * (1 - 1e-12)
+        to_beat = price_to_beat(metric, backup[: flows.hops[flow]])
         if explore(graph, metric, source, target, to_beat, search):
             flows.hops[flow] = trace(graph, search.via, source, target, backup)
             moved += 1

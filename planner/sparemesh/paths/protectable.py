@@ -16,9 +16,6 @@ from sparemesh.model.demand import Demand
 from sparemesh.paths.disjoint import disjoint_path_sets
 from sparemesh.topology import Topology
 
-# Finding a pair that shares no risk group, or that fits on shared spare, is NP-hard.
-MOST_WORKING_PATHS_TRIED = 200
-
 
 class PathPair(NamedTuple):
     """The backup is empty where no covered failure can hit the working path."""
@@ -37,11 +34,16 @@ class Prices(Protocol):
 
 @dataclass
 class PairSearch:
-    """The search for one demand's paths. `gave_up` tells a long search from a finished one."""
+    """The search for one demand's paths.
+
+    Finding a pair that shares no risk group, or that fits on shared spare, is NP-hard. So only
+    `most_tries` working paths are tried, and `gave_up` says whether more were left.
+    """
 
     topology: Topology
     demand: Demand
     prices: Prices
+    most_tries: int = 20
     gave_up: bool = False
 
     def __post_init__(self) -> None:
@@ -104,7 +106,7 @@ class PairSearch:
         avoided: frozenset[int] = frozenset()
         seen = {avoided}
         queue: list[tuple[float, int, frozenset[int], Ints]] = []
-        for _ in range(MOST_WORKING_PATHS_TRIED):
+        for _ in range(self.most_tries):
             for failure in self._culprits(trap):
                 branch = avoided | {failure}
                 if branch not in seen:

@@ -14,7 +14,7 @@ from sparemesh.topology import Topology
 def route_shortest(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Connection:
     """The shortest working path that can be protected, and the backup that adds least spare.
 
-    For a shared demand this is the first step of SSR; `improve_backups` takes the later ones.
+    For a shared demand this is the first step of SSR; `sparemesh.sparing` takes the later ones.
     """
     search = PairSearch(ledger.topology, demand, LedgerPrices(ledger, demand, unavailable))
     return connection_on(ledger.topology, demand, _found(search, ledger, unavailable))
@@ -42,7 +42,9 @@ def _found(search: PairSearch, ledger: Ledger, unavailable: Set[str]) -> PathPai
     if pair := search.shortest_protectable():
         return pair
     topology, demand = ledger.topology, search.demand
-    relaxed = PairSearch(topology, demand, ShortfallPrices(ledger, demand, unavailable))
+    relaxed = PairSearch(
+        topology, demand, ShortfallPrices(ledger, demand, unavailable), most_tries=200
+    )
     nearest = relaxed.shortest_protectable()
     if nearest is None:
         refusal = structural_refusal(topology, demand, unavailable, gave_up=relaxed.gave_up)

@@ -1,0 +1,51 @@
+"""Large plans and small ones, each as a whole command with warm caches."""
+
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+from benchmarks.figures import Figure, timed
+from sparemesh.planning import warm_up
+from sparemesh_topologies import load_network
+
+GABRIEL = "gabriel/500/0"
+
+
+def run() -> Iterator[Figure]:
+    warm_up(offline=True)
+    for words, limit in (("--help", 0.3), ("plan sndlib/polska --full-mesh", 1.5)):
+        seconds = median(_command(*words.split())[0] for _ in range(5))
+        yield Figure(f"sparemesh {words}", seconds, "s", ("<", limit))
+    few, _ = _plan_gabriel(2_000)
+    many, megabytes = _plan_gabriel(20_000)
+    yield Figure("500 nodes, 20,000 demands", many, "s", ("<", 60))
+    yield Figure("500 nodes, 20,000 demands: peak memory", megabytes, "MB", ("<", 2000))
+    yield Figure("That time over the time for 2,000 demands", many / few, "x", ("<=", 12))
+
+
+def _plan_gabriel(count: int) -> tuple[float, float]:
+    nodes, rng = [node.id for node in load_network(GABRIEL).nodes], random.Random(0)
+    demands = [
+        dict(zip(("source", "target"), rng.sample(nodes, 2), strict=True)) for _ in range(count)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "demands.json"
+        file.write_text(json.dumps(demands))
+        return _command("plan", GABRIEL, "--demands", str(file), "-o", f"{folder}/plan.json")
+
+
+def _command(*words: str) -> tuple[float, float]:
+    """Its time in seconds, and its peak memory in MB."""
+    command = [str(Path(sys.executable).with_name("sparemesh")), *words]
+    seconds, (_, status, usage) = timed(
+        lambda: os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+    )
+    if status:
+        raise RuntimeError(f"sparemesh {' '.join(words)} failed")
+    return seconds, usage.ru_maxrss / 1000

@@ -1,0 +1,230 @@
+"""Backup updates against a soft maximum of G.
+
+SSR prices an arc by the rise in its row's maximum. That is zero for almost every move, so SSR
+stalls on plateaus. The soft maximum T log(sum(exp(G / T))) also charges for coming near the peak,
+and credits leaving a peak that other failures still hold up. As the temperature T falls, it
+becomes the true maximum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparemesh.arrays import Floats, Graph, Ints, Rows
+from sparemesh.kernels.compiler import compiled_in_place
+from sparemesh.kernels.dijkstra import explore, trace
+from sparemesh.kernels.spare import (
+    Flows,
+    Scratch,
+    Spare,
+    forbid,
+    peak,
+    price_to_beat,
+    row,
+    spare_needed,
+    sum_directions,
+)
+
+# A flow this many times the temperature is frozen: the soft maximum is the hard one to it.
+FROZEN = 24.0
+
+
+class Heat(NamedTuple):
+    """`weight[k, a]` is exp(G[k, a] / temperature) times a factor for each arc; `total` sums it.
+
+    Each update multiplies the metric by a stretch of `noise`, which starts where `draws` says.
+    A flow is dropped if carrying it costs more than `worth`.
+    """
+
+    temperature: float
+    weight: Floats
+    total: Floats
+    noise: Floats
+    draws: Ints
+    worth: float
+    is_limited: bool
+
+
+@compiled_in_place
+def refresh_shared(spare: Spare) -> None:
+    provision, shared = spare.provision, spare.shared
+    for arc in range(len(shared)):
+        shared[arc] = 0
+    for failure in range(len(provision)):
+        for arc in range(len(shared)):
+            shared[arc] = max(shared[arc], provision[failure, arc])
+
+
+@compiled_in_place
+def _weigh_arc(provision: Ints, heat: Heat, arc: int, highest: int) -> None:
+    total, per_bit = 0.0, 1.0 / heat.temperature
+    for failure in range(len(provision)):
+        below = (provision[failure, arc] - highest) * per_bit
+        heat.weight[failure, arc] = np.exp(below) if below > -2 * FROZEN else 1e-21
+        total += heat.weight[failure, arc]
+    heat.total[arc] = total
+
+
+@compiled_in_place
+def _occupy(spare: Spare, path: Ints, bits: int, both_ways: bool) -> None:
+    for arc in path:
+        for way in range(1 + both_ways):
+            spare.room[arc ^ way] -= bits
+
+
+@compiled_in_place
+def _post(spare: Spare, heat: Heat, flows: Flows, flow: int, sign: int) -> None:
+    """Put a flow on its chosen paths, or with a negative sign take it off."""
+    option, both_ways = flows.choice[flow], flows.bidirectional[flow]
+    if option < 0:
+        return
+    backup, bits = flows.backups[flow, : flows.hops[flow]], sign * flows.bits[flow]
+    _occupy(spare, row(flows.working_paths, option), sign * flows.working_bits[flow], both_ways)
+    if not flows.shares[flow]:
+        _occupy(spare, backup, bits, both_ways)
+        return
+    is_frozen = flows.bits[flow] > FROZEN * heat.temperature
+    factor = 1.0 if is_frozen else np.exp(bits / heat.temperature)
+    for forward in backup:
+        for way in range(1 + both_ways):
+            arc, touched = forward ^ way, 0.0
+            for failure in row(flows.failures, option):
+                spare.provision[failure, arc] += bits
+                touched += heat.weight[failure, arc]
+                heat.weight[failure, arc] *= factor
+            heat.total[arc] += touched * (factor - 1)
+            # Weights begin with a largest of 1. Far from that, rounding would swamp the total.
+            if is_frozen or not 1e-6 < heat.total[arc] < 1e7:
+                _weigh_arc(spare.provision, heat, arc, peak(spare.provision, arc))
+
+
+@compiled_in_place
+def _soft_rise(heat: Heat, failures: Ints, bits: int, rise: Floats) -> None:
+    """The rise in each arc's soft maximum, as a share of `bits`."""
+    weight, total = heat.weight, heat.total
+    for arc in range(len(rise)):
+        rise[arc] = 0.0
+    for failure in failures:
+        for arc in range(len(rise)):
+            rise[arc] += weight[failure, arc]
+    growth = np.expm1(bits / heat.temperature)
+    per_whole = 1.0 / _near_log1p(growth)
+    for arc in range(len(rise)):
+        rise[arc] = _near_log1p(growth * rise[arc] / total[arc]) * per_whole
+
+
+@compiled_in_place
+def _near_log1p(value: float) -> float:
+    """Near enough to log(1 + value) / 32, in steps that can be taken for many arcs at once."""
+    root = np.sqrt(np.sqrt(np.sqrt(np.sqrt(1.0 + value))))
+    return float((root - 1.0) / (root + 1.0))
+
+
+@compiled_in_place
+def _backup_metric(
+    spare: Spare, heat: Heat, flows: Flows, flow: int, failures: Ints, scratch: Scratch
+) -> None:
+    bits, metric, needed = flows.bits[flow], scratch.metric, scratch.needed
+    is_soft = flows.shares[flow] and bits <= FROZEN * heat.temperature
+    if is_soft:
+        _soft_rise(heat, failures, bits, metric)
+        if heat.is_limited:
+            spare_needed(spare.provision, failures, bits, needed)
+    else:
+        refresh_shared(spare)
+        spare_needed(spare.provision, failures, bits, needed)
+        for arc in range(len(metric)):
+            if not flows.shares[flow]:
+                needed[arc] = spare.shared[arc] + bits
+            metric[arc] = max(needed[arc] - spare.shared[arc], 0) / max(bits, 1)
+    cost, noise = spare.cost, heat.noise[heat.draws[flow] % (len(heat.noise) - len(metric)) :]
+    for arc in range(len(metric)):
+        metric[arc] = metric[arc] * cost[arc] * noise[arc] + spare.tie_break
+    if heat.is_limited:
+        for arc in range(len(metric)):
+            metric[arc] = metric[arc] if needed[arc] <= spare.room[arc] else np.inf
+    if flows.bidirectional[flow]:
+        sum_directions(metric)
+
+
+@compiled_in_place
+def _working_price(spare: Spare, heat: Heat, flows: Flows, flow: int, option: int) -> float:
+    bits, price = flows.working_bits[flow], 0.0
+    must_check = heat.is_limited and option != flows.choice[flow]
+    for forward in row(flows.working_paths, option):
+        for way in range(1 + flows.bidirectional[flow]):
+            arc = forward ^ way
+            if must_check and peak(spare.provision, arc) + bits > spare.room[arc]:
+                return np.inf
+            price += spare.cost[arc] * bits
+    return price
+
+
+@compiled_in_place
+def _try_option(
+    graph: Graph,
+    failure_links: Rows,
+    spare: Spare,
+    heat: Heat,
+    flows: Flows,
+    flow: int,
+    option: int,
+    best: float,
+    scratch: Scratch,
+) -> float:
+    """Choose this option, with its cheapest backup, if it costs less than `best`. Give the cost."""
+    price = _working_price(spare, heat, flows, flow, option)
+    failures, bits = row(flows.failures, option), max(flows.bits[flow], 1)
+    if price >= best:
+        return best
+    if not len(failures):
+        flows.choice[flow], flows.hops[flow] = option, 0
+        return price
+    working, both_ways = row(flows.working_paths, option), flows.bidirectional[flow]
+    _occupy(spare, working, flows.working_bits[flow], both_ways)
+    _backup_metric(spare, heat, flows, flow, failures, scratch)
+    _occupy(spare, working, -flows.working_bits[flow], both_ways)
+    forbid(failure_links, failures, scratch.metric)
+    limit = (best - price) / bits
+    if option == flows.choice[flow]:
+        limit = min(limit, price_to_beat(scratch.metric, flows.backups[flow, : flows.hops[flow]]))
+    source, target, search = flows.source[flow], flows.target[flow], scratch.search
+    if explore(graph, scratch.metric, source, target, limit, search):
+        flows.choice[flow] = option
+        flows.hops[flow] = trace(graph, search.via, source, target, flows.backups[flow])
+    return float(min(best, price + search.distance[target] * bits))
+
+
+@compiled_in_place
+def soft_pass(
+    graph: Graph,
+    failure_links: Rows,
+    spare: Spare,
+    heat: Heat,
+    flows: Flows,
+    order: Ints,
+    scratch: Scratch,
+) -> None:
+    """Give each flow a new backup, and try one other working path, or all if it is not carried."""
+    for arc in range(len(spare.shared)):
+        _weigh_arc(spare.provision, heat, arc, spare.shared[arc])
+    for flow in order:
+        _post(spare, heat, flows, flow, -1)
+        present, first = flows.choice[flow], flows.first_option[flow]
+        count, best = flows.first_option[flow + 1] - first, heat.worth
+        if present >= 0:
+            cost = _try_option(
+                graph, failure_links, spare, heat, flows, flow, present, np.inf, scratch
+            )
+            if cost > best:
+                flows.choice[flow] = -1
+            best = min(best, cost)
+        drawn = (heat.draws[flow] >> 20) % max(count - 1, 1) + 1
+        for option in range(first, first + count):
+            is_drawn = (option - present + count) % count == drawn
+            if present < 0 or is_drawn:
+                best = _try_option(
+                    graph, failure_links, spare, heat, flows, flow, option, best, scratch
+                )
+        _post(spare, heat, flows, flow, +1)
+    refresh_shared(spare)

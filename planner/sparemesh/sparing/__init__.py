@@ -1,0 +1,1 @@
+"""Cutting the spare of many connections together: SSR, annealing, bounds and the ILP."""
