@@ -6,9 +6,11 @@ drive all of it without sockets.
 
 import logging
 import secrets
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
+from sparemesh.design.migration import order_moves
 from sparemesh.errors import InputError, RefusalError, SparemeshError
 from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand
@@ -20,10 +22,12 @@ from sparemesh_controller import admission
 from sparemesh_controller.books import Books
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.liveness import Conditions, Liveness
+from sparemesh_controller.rearranging import admit_by_rearranging
 from sparemesh_controller.reconciler import Reconciler, SwitchError, Switches
 from sparemesh_controller.recovery import recover
 from sparemesh_controller.rules.compiler import compile_circuit, standing_rules
 from sparemesh_controller.rules.values import Rule
+from sparemesh_controller.stepping import steps_of, take_steps
 from sparemesh_controller.store import Store
 
 _log = logging.getLogger(__name__)
@@ -42,6 +46,7 @@ class Controller:
         switches: Switches,
         clock: Callable[[], float],
         hold_off: float,
+        pause: Callable[[float], None] = time.sleep,
     ) -> None:
         self.topology = Topology(network)
         self.wiring = standard_wiring(network)
@@ -49,9 +54,9 @@ class Controller:
         self._store = store
         self._switches = switches
         self._clock = clock
+        self.pause = pause
         self._liveness = Liveness(self.topology.atlas, self.wiring, hold_off)
-        rules = [*standing_rules(self.wiring), *self._rules(self.books.circuits.values())]
-        self.reconciler = Reconciler(switches, self.wiring, rules)
+        self.reconciler = self._new_reconciler()
         self._unrepaired: set[str] = set()
         self._review_at: float | None = None
 
@@ -72,7 +77,10 @@ class Controller:
                 raise RefusalError(message, code="id_taken")
             return existing, False
         named = demand if demand.id else demand.replace(id=f"c-{secrets.token_hex(6)}")
-        connection = admission.admit(self.books, named, self.conditions)
+        try:
+            connection = admission.admit(self.books, named, self.conditions)
+        except RefusalError as refusal:
+            return self._rearrange_for(named, refusal, dry_run), not dry_run
         (circuit,) = self._commit([(connection, connection)], dry_run=dry_run)
         return circuit, not dry_run
 
@@ -81,7 +89,10 @@ class Controller:
         before = self.circuit(demand.id)
         if before.planned.as_demand() == demand:
             return before
-        connection = admission.readmit(self.books, before.planned, demand, self.conditions)
+        try:
+            connection = admission.readmit(self.books, before.planned, demand, self.conditions)
+        except RefusalError as refusal:
+            return self._rearrange_for(demand, refusal, dry_run)
         return self._commit([(connection, connection)], dry_run=dry_run)[0]
 
     def delete(self, connection_id: str) -> None:
@@ -103,7 +114,8 @@ class Controller:
             "changed": [each.id for each in changed if each.id in held],
             "removed": removed,
         }
-        self._commit([(wanted[name], each) for name, each in presents.items()], removed, dry_run)
+        changes = [(wanted[name], each) for name, each in presents.items()]
+        self._commit(changes, removed, dry_run, in_steps=True)
         return summary
 
     def switch_connected(self, switch: str, ports: Mapping[int, bool]) -> None:
@@ -172,6 +184,14 @@ class Controller:
         live.exchange((), presents, overbook=True)
         return {each.id: each for each in recover(live, wanted, self.conditions)}
 
+    def _rearrange_for(self, demand: Demand, refusal: RefusalError, dry_run: bool) -> Circuit:
+        connections = admit_by_rearranging(self.books, demand, self.conditions, refusal)
+        changes = [(each, each) for each in connections]
+        *moved, circuit = self._commit(changes, (), dry_run, in_steps=True)
+        if not dry_run:
+            _log.info("Moved %d backups to admit connection %s", len(moved), demand.id)
+        return circuit
+
     def _retry_later(self, error: SparemeshError) -> None:
         if isinstance(error, SwitchError) and error.switch in self._switches.connected():
             self._unrepaired.add(error.switch)
@@ -183,10 +203,12 @@ class Controller:
         changes: Sequence[tuple[Connection, Connection]],
         removed: Sequence[str] = (),
         dry_run: bool = False,
+        *,
+        in_steps: bool = False,
     ) -> list[Circuit]:
         """A user's change. It may free capacity that a degraded connection is waiting for."""
         try:
-            circuits = self._transact(changes, removed, dry_run)
+            circuits = self._transact(changes, removed, dry_run, in_steps=in_steps)
         except SwitchError as error:
             self._retry_later(error)
             raise
@@ -199,22 +221,45 @@ class Controller:
         changes: Sequence[tuple[Connection, Connection]],
         removed: Sequence[str] = (),
         dry_run: bool = False,
+        *,
+        in_steps: bool = False,
     ) -> list[Circuit]:
-        """Put planned and present routes in the books, the store and the switches, or in none."""
+        """Put planned and present routes in the books, the store and the switches, or in none.
+
+        `in_steps` takes the switches there in an order that overbooks no link on the way.
+        """
         circuits = self.books.circuits
         new = self.books.numbering.circuits((circuits.get(pair[0].id), *pair) for pair in changes)
         old = [
             circuits[name] for name in (*removed, *(each.id for each in new)) if name in circuits
         ]
-        with ExitStack() as undo:
+        before = self.books.live.copy() if in_steps else None
+        with ExitStack() as afterwards, ExitStack() as undo:
             self.books.exchange(old, new)
             undo.callback(self.books.exchange, new, old)
+            steps = steps_of(order_moves(before, self.books.live) if before else (), old, new)
             if not dry_run:
                 self._store.exchange(old, new)
                 undo.callback(self._store.exchange, new, old)
-                self.reconciler.change(self._rules(old), self._rules(new), self._clock)
+                take_steps(
+                    steps, self._change, self.pause, lambda: afterwards.callback(self._start_afresh)
+                )
                 undo.pop_all()
         return new
+
+    def _change(self, old: Iterable[Circuit], new: Iterable[Circuit]) -> None:
+        self.reconciler.change(self._rules(old), self._rules(new), self._clock)
+
+    def _start_afresh(self) -> None:
+        """After a change that could not be undone, bring every switch back to the books."""
+        self.reconciler = self._new_reconciler()
+        self._unrepaired.update(self._switches.connected())
+        with suppress(SwitchError):  # They are tried again one by one.
+            self.reconciler.repair(self._switches.connected())
+
+    def _new_reconciler(self) -> Reconciler:
+        rules = [*standing_rules(self.wiring), *self._rules(self.books.circuits.values())]
+        return Reconciler(self._switches, self.wiring, rules)
 
     def _rules(self, circuits: Iterable[Circuit]) -> Iterator[Rule]:
         for circuit in circuits:

@@ -1,0 +1,1 @@
+"""Designing the live connections again in the background, and moving to the result."""
