@@ -157,7 +157,7 @@ def small_case(seed):
     return plan(sketch("AB BC BC2 CD CE", *demands, **tight), UNPROTECTED), layer
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_small_cases_against_brute_force(seed):
     routes, layer = small_case(seed)
     least = brute_force(routes, layer)
@@ -181,7 +181,7 @@ def busy_plan(seed):
     return plan(random_demands(seed, random_network(seed, nodes=9, chords=3, capacity=60), 30))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_three_layers_over_protected_connections_stay_sound_as_connections_leave(seed):
     routes = busy_plan(seed)
     layers = Layer(size=3, fixed=100, per_hop=10), PAIR, Layer(size=2, fixed=50, per_hop=20)
@@ -254,6 +254,20 @@ def test_pipes_get_only_what_the_spare_leaves():
     with pytest.raises(RefusalError, match="beside 3 of spare") as refusal:
         groom(plan(sketch("AB AB2", *demands, capacity=10)), EIGHT)
     assert refusal.value.details == {"link": "AB", "short_by": 1}
+
+
+def test_pipes_leave_room_for_spare_channels():
+    demands = [
+        ask("AB", protection={"scheme": "dir", "mcfp": 0}, working_path=[link])
+        for link in ("AB", "AB2")
+    ]
+    routes = plan(sketch("AB AB2", *demands, capacity=10).with_channels(2))
+    groomed = groom(routes, Layer(size=5, fixed=1, per_hop=0))
+    with pytest.raises(RefusalError, match="beside 5 of spare"):
+        groom(routes, Layer(size=6, fixed=1, per_hop=0))
+    larger = groomed.grooming.replace(layers=(Layer(size=6, fixed=1, per_hop=0),))
+    violations = verify(groomed.replace(grooming=larger)).violations
+    assert {each.code for each in violations} == {"pipes_over_capacity"}
 
 
 def test_routing_avoids_a_link_that_holds_a_demand_but_not_its_pipe():

@@ -71,7 +71,7 @@ MinGrade = Annotated[
     Option(
         "--min-grade",
         metavar="G",
-        help="Leave out pipes whose hops x possible traffic is less; 0 keeps all. SIZE with --ilp.",
+        help="Drop pipes whose hops x possible traffic is less; 0 keeps all. SIZE / 2 with --ilp.",
     ),
 ]
 TimeLimit = Annotated[
@@ -97,8 +97,11 @@ def groom(
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
+    channels: options.Channels = None,
+    failures_by_length: options.FailuresByLength = False,
     scheme: options.Scheme = None,
     fraction: options.Fraction = None,
+    mcfp: options.Mcfp = None,
     failures: options.Failures = None,
     seed: options.Seed = 0,
     output_file: options.Output = None,
@@ -122,21 +125,24 @@ def groom(
         | {"min_grade": min_grade, "seed": seed}
         | {"time_limit": time_limit and inputs.seconds("--time-limit", time_limit)}
     )
-    protection = inputs.protection_from(scheme, fraction, failures)
+    protection = inputs.protection_from(scheme, fraction, failures, mcfp)
+    changes_links = capacity is not None or channels is not None or failures_by_length
 
     with _readable_twice(source) as name:
         routed = _plan_in(name)
         if routed is None:
             network = inputs.network_from(name, demands, full_mesh, bidirectional, capacity)
     if routed is None:
+        if channels is not None:
+            network = network.with_channels(channels)
+        if failures_by_length:
+            network = network.with_failures_by_length()
         if not network.demands:
             _log.warning("%s has no demands; add --full-mesh or --demands FILE", source)
         routed = route_for_grooming(network, protection, terms, seed)
-    elif any(
-        [demands, full_mesh, bidirectional, capacity is not None, protection.model_fields_set]
-    ):
+    elif any([demands, full_mesh, bidirectional, changes_links, protection.model_fields_set]):
         raise InputError(
-            f"{source} is a plan, whose routes are kept, so it takes no flags for demands, capacity"
+            f"{source} is a plan, whose routes are kept, so it takes no flags for demands, links"
             " or protection; give those to `sparemesh plan` first"
         )
 

@@ -54,6 +54,8 @@ def _with_room_for_pipes(
     routed: Plan, network: Network, grooming: Grooming, route: Callable[[Network], Plan]
 ) -> Plan:
     """Route again with the short links made smaller, unless that blocks a demand."""
+    if any(each.protection.scheme == "dir" for each in routed.connections):
+        return routed  # A smaller link would have smaller channels, and so be another problem.
     trial = routed
     for _ in range(_MOST_REROUTINGS):
         traffic = Traffic(trial, grooming)

@@ -35,7 +35,7 @@ class Settings(Model):
             "local_search": not is_papers,
             "direct_first": is_papers,
             "splits": _PAPERS_SPLITS * is_papers,
-            "min_grade": layer.size * is_papers,
+            "min_grade": layer.size / 2 * is_papers,
         }
         share = self.seconds(layer_count) / layer_count
         return self.replace(**chosen | self.to_data() | {"time_limit": share})
