@@ -282,3 +282,17 @@ def test_random_stress_follows_its_seed_and_refuses_an_unsound_plan():
     assert 0 < one.carried < 8
     with pytest.raises(InputError, match="fails verification"):
         stress_plan(made.replace(network=made.network.with_capacity(1)))
+
+
+def test_a_dir_demand_is_held_fixed_and_counted():
+    dir_demand = ask("AC", id="fixed", protection={"scheme": "dir", "mcfp": 0})
+    channels = {name: {"channels": 4} for name in KITE.split()}
+    network = sketch(KITE, dir_demand, ask("BD"), ask("AC"), capacity=8, **channels)
+    made = design(network, "weighted")
+    assert made.totals.blocked == 0
+    assert redesign_paths(made, DesignSettings()).connections[0] == made.connections[0]
+    (trial,) = stress_plan(made, StressSettings(extra=12)).trials
+    assert trial.plan.connections[0] == made.connections[0]
+    assert verify(trial.plan).ok
+    with pytest.raises(InputError, match="scheme dir"):
+        stress_plan(made, StressSettings(demands=(dir_demand,)))

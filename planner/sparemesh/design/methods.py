@@ -1,6 +1,7 @@
 """The four methods, as sequences of stages."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
@@ -43,9 +44,11 @@ def design_paths(
     default = protection or Protection()
     demands = [each.replace(protection=each.protection.over(default)) for each in network.demands]
     design = _Design(Ledger(Topology(network)), settings or DesignSettings())
-    for demand in demands:
-        if not is_designable(demand):
-            design.hold_fixed(demand)
+    fixed = [each for each in demands if not is_designable(each)]
+    for demand in fixed:
+        design.hold_fixed(demand)
+    for scheme, count in Counter(each.protection.scheme for each in fixed).items():
+        _log.warning("Scheme %s is not designed: it routes its own demands (%d)", scheme, count)
     return design.run([each for each in demands if is_designable(each)], demands, {})
 
 

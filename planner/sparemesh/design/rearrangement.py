@@ -4,8 +4,9 @@ A request is waiting for the answer, so the work is bounded by a count of path s
 answers the same question exactly.
 """
 
-from collections.abc import Set
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
 
 from sparemesh.design.candidates import Candidate, PathSets, is_designable
 from sparemesh.design.explanation import shortfalls
@@ -38,10 +39,11 @@ def make_room(
         return all(reachable[x.arcs].min() >= x.bits and not closed[x.arcs].any() for x in loads)
 
     candidates = filter(has_a_chance, PathSets(topology, _EXTRA_PATHS).candidates(demand))
+    movable = _movable_by_link(ledger, frozen, unavailable)
     searches_left = _MOST_SEARCHES
     for (connection, _), _ in shortfalls(ledger, list(candidates)):
         allowed = min(searches_left, _MOST_SEARCHES_FOR_A_CANDIDATE)
-        attempt = _Attempt(ledger.copy(), {*frozen, demand.id}, unavailable, allowed)
+        attempt = _Attempt(ledger.copy(), movable, unavailable, allowed)
         if (moved := attempt.admit(connection)) is not None:
             return [*moved, connection]
         searches_left -= max(allowed - attempt.searches_left, _MOST_SEARCHES // 10)
@@ -50,18 +52,31 @@ def make_room(
     return []
 
 
+def _movable_by_link(
+    ledger: Ledger, frozen: Set[str], unavailable: Set[str]
+) -> dict[str, list[Connection]]:
+    """For each link, the connections whose backups use it and may leave it."""
+    movable = defaultdict(list)
+    for each in ledger.connections.values():
+        if each.backup and each.id not in frozen and is_designable(each):
+            links = each.backup[0].links
+            for link in links if unavailable.isdisjoint(each.working[0].links + links) else ():
+                movable[link].append(each)
+    return movable
+
+
 @dataclass
 class _Attempt:
     ledger: Ledger
-    frozen: set[str]
+    movable: Mapping[str, list[Connection]]
     unavailable: Set[str]
     searches_left: int
+    moved: dict[str, Connection] = field(default_factory=dict)
 
     def admit(self, connection: Connection) -> list[Connection] | None:
         """Force it in, and then move backups off the fullest arc until none is overbooked."""
         ledger = self.ledger
         ledger.add(connection, overbook=True)
-        displaced: list[Connection] = []
         while (free := ledger.free).min() < 0:
             arc = int(free.argmin())
             rivals = self._rivals(arc)
@@ -71,29 +86,21 @@ class _Attempt:
             gone = next((each for each, prices in tries if self._move(each, arc, prices)), None)
             if gone is None:
                 return None
-            displaced.append(gone)
-            self.frozen.add(gone.id)
-        return [ledger.connections[each.id] for each in displaced if not self._put_back(each)]
+            self.moved[gone.id] = gone
+        return [ledger.connections[c.id] for c in self.moved.values() if not self._put_back(c)]
 
     def _rivals(self, arc: int) -> list[Connection]:
         """The connections whose backups fill this arc and may move, largest first."""
         ledger = self.ledger
-        link, failure = ledger.topology.link_ids[arc >> 1], ledger.provision[:, arc].argmax()
+        failure = int(ledger.provision[:, arc].argmax())
 
         def is_rival(each: Connection) -> bool:
             claim = ledger.claim(each.id)
-            return (
-                is_designable(each)
-                and each.id not in self.frozen
-                and (bool(claim.dedicated) or failure in claim.failures)
-                and arc in claim.standby_arcs
-                and self.unavailable.isdisjoint(each.working[0].links + each.backup[0].links)
-            )
+            is_needed = bool(claim.dedicated) or failure in claim.failures.tolist()
+            return is_needed and each.id not in self.moved and arc in claim.standby_arcs
 
-        over_link = (
-            c for c in ledger.connections.values() if c.backup and link in c.backup[0].links
-        )
-        return sorted(filter(is_rival, over_link), key=lambda c: (-c.promised_bandwidth, c.id))
+        rivals = filter(is_rival, self.movable.get(ledger.topology.link_ids[arc >> 1], ()))
+        return sorted(rivals, key=lambda each: (-each.promised_bandwidth, each.id))
 
     def _move(self, connection: Connection, arc: int, prices: type[LedgerPrices]) -> bool:
         if not self.searches_left:

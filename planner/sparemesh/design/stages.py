@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparemesh.arrays import BITS_PER_MBIT, UNLIMITED, Floats, Ints
+from sparemesh.claim import Claim
 from sparemesh.design.annealing import anneal
 from sparemesh.design.formulation import Formulation
 from sparemesh.design.selection import Selection, by_cost, by_evenness
@@ -107,7 +108,7 @@ def save(selection: Selection, reserve: Ints | int, objective: str, effort: Effo
     selection.descend(by_cost(cost, reserve), effort.deadline)
     if cost.any() and selection.chosen and not is_small(selection.candidates.values()):
         anneal(selection, reserve, effort.deadline, effort.seed)
-    bound = background.totals().cost
+    bound = _cost_if_spare_were_free(selection)
     if selection.ledger.totals().cost > bound and not effort.deadline.has_passed:
         model = Formulation(selection, effort.name, reserve)
         cheapest = float(cost[cost > 0].min())
@@ -119,6 +120,18 @@ def save(selection: Selection, reserve: Ints | int, objective: str, effort: Effo
         bound = max(bound, _in_mbits(fixed + least * cheapest * model.unit * model.directions))
     value = selection.ledger.totals().cost
     return Proof.of(objective, value, min(bound, value))
+
+
+def _cost_if_spare_were_free(selection: Selection) -> float:
+    """A bound that needs no solver, for when there is no time for one."""
+    cost = selection.topology.cost
+
+    def unshared(claim: Claim) -> float:
+        return float(sum(cost[x.arcs].sum() * x.bits for x in (*claim.working, *claim.dedicated)))
+
+    options = (selection.candidates[name] for name in selection.chosen)
+    least = sum(min(unshared(claim) for _, claim in candidates) for candidates in options)
+    return selection.background.totals().cost + _in_mbits(least)
 
 
 def _in_mbits(bits: float) -> float:
