@@ -110,6 +110,11 @@ def test_sndlib_links_with_nothing_installed_are_unlimited_and_cost_as_their_mod
     assert (network.nodes[0].x, network.nodes[0].lon) == (300, None)
 
 
+def test_repetita_sections_need_no_counts(saved):
+    uncounted = files.REPETITA.replace("NODES 3", "NODES").replace("EDGES 8", "EDGES")
+    assert read_network(saved(uncounted)) == read_network(saved(files.REPETITA))
+
+
 def test_gnpy_may_be_wrapped_and_may_join_bare_transceivers(saved):
     elements = [{"uid": name, "type": "Transceiver"} for name in "AB"]
     elements.append({"uid": "f", "type": "Fiber", "params": {"length": "80.0"}})

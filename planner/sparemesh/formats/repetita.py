@@ -8,8 +8,8 @@ from sparemesh.formats.quantities import Numbers, scale_of
 from sparemesh.formats.source import Source
 from sparemesh.formats.vocabulary import as_name
 
-SIGNATURE = re.compile(r"^(?:NODES|DEMANDS)[ \t]+\d+[ \t]*$", re.M)
-_SECTION = re.compile(r"(NODES|EDGES|DEMANDS)\s+(\d{1,12})")
+SIGNATURE = re.compile(r"^(?:NODES|DEMANDS)(?:[ \t]+\d+[ \t]*$|[ \t]*\nlabel )", re.M)
+_SECTION = re.compile(r"(NODES|EDGES|DEMANDS)(?:\s+(\d{1,12}))?")
 _COLUMNS = {
     "NODES": ["label", "x", "y"],
     "EDGES": ["label", "src", "dest", "weight", "bw", "delay"],
@@ -41,18 +41,18 @@ def read_repetita(text: str, source: Source) -> Draft:
 
 
 def _rows(text: str, source: Source) -> Iterator[tuple[str, str, dict[str, str]]]:
-    """Each row with its section and place. A section's first line says how many rows follow."""
-    section, start, promised, found = "", "", 0, 0
+    """Each row with its section and place. A section's first line may say how many rows follow."""
+    section, start, promised, found = "", "", "", 0
 
     def check_count() -> None:
-        if found != promised:
+        if promised and found != int(promised):
             raise source.error(start, f"{section} promises {promised} rows, but {found} follow")
 
     for number, line in enumerate(text.split("\n"), 1):
         words, place = line.split(), f"line {number}"
         if heading := _SECTION.fullmatch(line.strip()):
             check_count()
-            section, start, promised, found = heading[1], place, int(heading[2]), 0
+            section, start, promised, found = heading[1], place, heading[2], 0
         elif not words or words[0].startswith("#") or not section:
             continue
         elif [word.lower() for word in words[:2]] != _COLUMNS[section][:2]:
