@@ -92,6 +92,7 @@ def test_convert_takes_what_only_the_user_knows(tmp_path, saved):
     (link,) = read_network(out).links
     assert (link.source, link.capacity) == ("Plzeň", 1.25)
     assert "does not apply" in sparemesh("convert", out, "--layer", "IP", status=2).stderr
+    assert "text encoding" in sparemesh("convert", out, "--encoding", "hex", status=2).stderr
     assert "also the input" in sparemesh("convert", out, out, status=2).stderr
     printed = sparemesh("convert", out, "--full-mesh", "--to", "csv", "--only", "demands").stdout
     assert printed == "id,source,target,bandwidth,bidirectional\nd0,Plzeň,Brno,1,true\n"

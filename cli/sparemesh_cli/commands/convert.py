@@ -106,6 +106,10 @@ def _is_among(path: Path, *inputs: str | Path | None) -> bool:
 def _checked(hints: "Hints") -> "Hints":
     from sparemesh.formats.quantities import scale_of
 
+    try:
+        "a".encode(hints.get("encoding", "ascii"))
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding {hints['encoding']!r} is not a text encoding") from None
     if "unit" in hints and scale_of(hints["unit"], "rate") is None:
         raise InputError(f"--unit must be a rate such as kbit/s or Gbps (got {hints['unit']!r})")
     if "decimal" in hints:
