@@ -1,10 +1,10 @@
 """The four design methods in the setting of Yetginer and Karasan: capacity, time and growth.
 
-`python -m benchmarks.robust_design NETWORK [SEEDS]` runs one network, on any number of seeds.
+`python -m benchmarks.robust_design NETWORK [SEED...]` runs one network, on any seeds.
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -32,7 +32,7 @@ from sparemesh_topologies import load_network
 CAPACITIES = {"nobel-eu": 60, "cost266": 54}
 METHODS: tuple[Method, ...] = get_args(Method)
 DEMANDS, EXTRA, SIZES = 80, 20, (1, 2, 3)
-SEEDS, TRIALS = 4, 10
+SEEDS, TRIALS = range(4), 10
 
 
 @dataclass(frozen=True)
@@ -65,14 +65,14 @@ def run() -> Iterator[Figure]:
         yield from _compare(name, SEEDS)
 
 
-def _compare(name: str, seeds: int) -> Iterator[Figure]:
+def _compare(name: str, seeds: Sequence[int]) -> Iterator[Figure]:
     network = load_network(f"sndlib/{name}").with_capacity(CAPACITIES[name])
     design_paths(_forecast(network, 0), DesignSettings(time_limit=0.5))  # Loads the kernels.
     results = {
-        method: [_measure(_forecast(network, seed), method, seed) for seed in range(seeds)]
+        method: [_measure(_forecast(network, seed), method, seed) for seed in seeds]
         for method in METHODS
     }
-    _write(name, results)
+    _write(name, seeds, results)
     for method, runs in results.items():
         for column in runs[0].row:
             yield Figure(f"{name}, {method}: {column}", fmean(each.row[column] for each in runs))
@@ -109,13 +109,13 @@ def _measure(network: Network, method: Method, seed: int) -> _Result:
     return _Result(plan, seconds, growth.carried, growth.optimal)
 
 
-def _write(name: str, results: dict[Method, list[_Result]]) -> None:
+def _write(name: str, seeds: Sequence[int], results: dict[Method, list[_Result]]) -> None:
     """The paper's tables 1 and 3 as one table, and its figure 1 for the first demand set."""
     RESULTS.mkdir(exist_ok=True)
     rows = [
         (seed, method, *each.row.values(), round(each.seconds, 2))
         for method, runs in results.items()
-        for seed, each in enumerate(runs)
+        for seed, each in zip(seeds, runs, strict=True)
     ]
     headings = ("demand set", "method", *results["joint"][0].row, "seconds")
     write_csv(RESULTS / f"robust-design-{name}.csv", headings, sorted(rows, key=lambda row: row[0]))
@@ -131,5 +131,5 @@ def _write(name: str, results: dict[Method, list[_Result]]) -> None:
 
 
 if __name__ == "__main__":
-    for figure in _compare(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else SEEDS):
+    for figure in _compare(sys.argv[1], list(map(int, sys.argv[2:])) or SEEDS):
         print(figure)

@@ -7,8 +7,8 @@ arcs that one of its backups could use.
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from sparemesh.solver import Program
 
 # Loads are declared whole only while that helps the solver to round its bounds.
 _MOST_UNITS_IN_A_DEMAND = 1000
+
+# The start is good, so time is better spent on the tree than on restarts and strong branching.
+_TUNING: dict[str, Any] = {"mip_allow_restart": False, "mip_pscost_minreliable": 1}
 
 _Row = dict[int, float]
 
@@ -52,7 +55,7 @@ class Formulation:
         self.program = Program(name)
         names = list(dict.fromkeys([*selection.chosen, *optional]))
         self.candidates = [each for name in names for each in selection.candidates[name]]
-        self.directions = 2 if self._is_symmetric() else 1
+        self.directions = selection.directions
         self.arcs = np.arange(0, selection.topology.arc_count, self.directions)
         self.unit, self.is_integral = self._unit()
 
@@ -67,7 +70,9 @@ class Formulation:
         start = np.concatenate((self._start(), last_values))
         bound = -math.inf
         while not deadline.has_passed:
-            solution = self.program.solve(time_limit=deadline.remaining, start=start, **options)
+            solution = self.program.solve(
+                time_limit=deadline.remaining, start=start, **_TUNING, **options
+            )
             if solution.values is None:
                 break
             bound = solution.bound
@@ -80,11 +85,6 @@ class Formulation:
             together = [pick for pick in picks if short[0] in self.candidates[pick].claim.arcs]
             self.program.add_row(together, upper=len(together) - 1)
         return Answer(None, bound)
-
-    def _is_symmetric(self) -> bool:
-        fixed = self._selection.background.connections.values()
-        movable = (each.connection for each in self.candidates)
-        return all(each.bidirectional for each in (*fixed, *movable))
 
     def _unit(self) -> tuple[float, bool]:
         claims = (each.claim for each in self.candidates)
@@ -100,9 +100,7 @@ class Formulation:
         always, after_failure = self._rows()
         room = (background.room - self._reserve)[self.arcs] / self.unit
         zeros = np.zeros(len(self.arcs))
-        self._spares = program.add_columns(
-            zeros, lower=background.shared[self.arcs] / self.unit, integer=self.is_integral
-        )
+        self._spares = program.add_columns(zeros, lower=background.shared[self.arcs] / self.unit)
         upper = np.floor(room) if self.is_integral else room
         # A bound far beyond any possible load would only upset the solver's scaling.
         most = sum(each.connection.bandwidth for each in self.candidates) * 2 * BITS_PER_MBIT
@@ -111,10 +109,9 @@ class Formulation:
         for arc, spare, load in zip(self.arcs.tolist(), self._spares, self.loads, strict=True):
             row = always[arc] | {spare: 1.0, load: -1.0}
             program.add_row(row, list(row.values()), lower=0, upper=0)
-            for failure, picks in after_failure[arc].items():
+            for picks, fixed in _undominated(after_failure[arc], background.provision[:, arc]):
                 row = picks | {spare: -1.0}
-                fixed = background.provision[failure, arc] / self.unit
-                program.add_row(row, list(row.values()), upper=-fixed)
+                program.add_row(row, list(row.values()), upper=-fixed / self.unit)
 
     def _rows(self) -> tuple[dict[int, _Row], dict[int, dict[int, _Row]]]:
         """For each arc, what each pick puts there at all times, and after each failure."""
@@ -140,3 +137,13 @@ class Formulation:
         spares = selection.ledger.shared[self.arcs] / self.unit
         loads = (selection.background.room - selection.ledger.free)[self.arcs] / self.unit
         return np.concatenate((picked, spares, loads))
+
+
+def _undominated(rows: Mapping[int, _Row], fixed: Ints) -> list[tuple[_Row, int]]:
+    """One arc's rows with their fixed loads, but for failures that can never need the most."""
+    kept: list[tuple[_Row, int]] = []
+    for failure in sorted(rows, key=lambda failure: -len(rows[failure])):
+        picks, load = rows[failure], int(fixed[failure])
+        if not any(load <= more and picks.keys() <= others.keys() for others, more in kept):
+            kept.append((picks, load))
+    return kept

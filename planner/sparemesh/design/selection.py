@@ -61,6 +61,12 @@ class Selection:
     def left_out(self) -> list[str]:
         return [name for name in self.candidates if name not in self.chosen]
 
+    @property
+    def directions(self) -> int:
+        """2 if the two directions of every link must be alike, so that one can stand for both."""
+        movable = (options[0].connection for options in self.candidates.values())
+        return 1 + all(c.bidirectional for c in (*self.background.connections.values(), *movable))
+
     def ledger_with(self, chosen: Mapping[str, Candidate]) -> Ledger:
         ledger = self.background.copy()
         ledger.exchange((), (each.connection for each in chosen.values()), overbook=True)

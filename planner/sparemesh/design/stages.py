@@ -12,7 +12,7 @@ import numpy as np
 
 from sparemesh.arrays import BITS_PER_MBIT, UNLIMITED, Floats, Ints
 from sparemesh.claim import Claim
-from sparemesh.design.annealing import anneal
+from sparemesh.design.annealing import Annealer
 from sparemesh.design.formulation import Formulation
 from sparemesh.design.selection import Selection, by_cost, by_evenness
 from sparemesh.interruption import Deadline
@@ -21,6 +21,8 @@ from sparemesh.model.plan import Proof
 
 _TOLERANCE = 1e-6
 _FEW_CANDIDATES = 120
+_MOST_RISES = 200
+_SMALLEST_RISE = 0.002
 
 
 @dataclass(frozen=True)
@@ -71,28 +73,45 @@ def balance(selection: Selection, weights: Floats, objective: str, effort: Effor
     """Raise the smallest weighted residual. Some arc must have a capacity."""
     background = selection.background
     selection.descend(by_evenness(selection.topology.capacity, weights), effort.deadline)
+    if selection.chosen and not is_small(selection.candidates.values()):
+        _raise_by_annealing(selection, weights, effort)
     start, bound = least_residual(selection.ledger, weights), least_residual(background, weights)
     if start < bound and not effort.deadline.has_passed:
         model = Formulation(selection, effort.name)
         limited = selection.topology.capacity[model.arcs] < UNLIMITED
         arcs = model.arcs[limited]
-        # The objective is the gain on the start, which stays small however large capacities are.
+        # The column is the gain on the start, which stays small however large capacities are.
         slack = (background.room[arcs] - start / weights[arcs]) / model.unit
         is_whole = model.is_integral and (weights == 1).all() and not (slack % 1).any()
         (gain,) = model.program.add_columns(
             [-1.0], upper=(bound - start) / model.unit, integer=bool(is_whole)
         )
+        # A constant, so that the gap that the solver reports is that of the residual itself.
+        model.program.add_columns([-start / model.unit], lower=1, upper=1)
         for load, weight, most in zip(model.loads[limited], weights[arcs], slack, strict=True):
             model.program.add_row([load, gain], [1.0, 1 / weight], upper=most)
         # On a nearly empty network a share of the residual would excuse any routing at all.
         heaviest = (weights * (background.free - selection.ledger.free))[arcs].max()
         allowed = effort.gap * min(start, heaviest) / model.unit
-        chosen, least = model.solve(effort.deadline, 0.0, mip_abs_gap=max(allowed, _TOLERANCE))
+        chosen, least = model.solve(effort.deadline, 0.0, 1.0, mip_abs_gap=max(allowed, _TOLERANCE))
         if chosen and least_residual(selection.ledger_with(chosen), weights) > start:
             selection.adopt(chosen)
-        bound = min(bound, start - least * model.unit)
+        bound = min(bound, -least * model.unit)
     value = least_residual(selection.ledger, weights)
     return Proof.of(objective, _in_mbits(value), _in_mbits(max(bound, value)))
+
+
+def _raise_by_annealing(selection: Selection, weights: Floats, effort: Effort) -> None:
+    """Ask for a little more than the selection has, for as long as that can be had."""
+    annealer = Annealer(selection, effort.deadline, effort.seed)
+    limited = selection.topology.capacity < UNLIMITED
+    for _ in range(_MOST_RISES):
+        ledger = selection.ledger
+        heaviest = (weights * (selection.background.free - ledger.free))[limited].max()
+        wanted = least_residual(ledger, weights) + _SMALLEST_RISE * heaviest
+        reserve = np.where(limited, np.minimum(wanted / weights + 1, UNLIMITED), 0).astype(np.int64)
+        if (reserve > selection.background.free).any() or not annealer.fit(reserve):
+            return
 
 
 def reserve_for(ledger: Ledger, weights: Floats) -> Ints:
@@ -107,7 +126,7 @@ def save(selection: Selection, reserve: Ints | int, objective: str, effort: Effo
     cost, background = selection.topology.cost, selection.background
     selection.descend(by_cost(cost, reserve), effort.deadline)
     if cost.any() and selection.chosen and not is_small(selection.candidates.values()):
-        anneal(selection, reserve, effort.deadline, effort.seed)
+        Annealer(selection, effort.deadline, effort.seed).save(reserve)
     bound = _cost_if_spare_were_free(selection)
     if selection.ledger.totals().cost > bound and not effort.deadline.has_passed:
         model = Formulation(selection, effort.name, reserve)
