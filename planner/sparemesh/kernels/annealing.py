@@ -6,6 +6,7 @@ From Monti, Tacca and Fumagalli, section 3.B. The cost is their equation (9).
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from sparemesh.arrays import Ints
 from sparemesh.channels import MCFP_SLACK, Channels
@@ -17,8 +18,10 @@ from sparemesh.kernels.channels import (
     Request,
     first_vacant,
     mark_links,
+    usable_channels,
 )
 from sparemesh.kernels.compiler import compiled
+from sparemesh.kernels.inner import inner
 
 # The paper draws again after each unfeasible move, which need never end.
 _MOST_DRAWS = 20
@@ -82,7 +85,7 @@ def annealed_choice(
     return best.choice if best.cost < np.inf else Choice(NONE, NONE, NONE, NONE)
 
 
-@compiled
+@inner
 def _first_fit(
     candidates: Candidates,
     first: int,
@@ -107,7 +110,7 @@ def _first_fit(
     return _Solution(np.inf, NONE, Choice(NONE, NONE, NONE, NONE))
 
 
-@compiled
+@inner
 def _move(
     candidates: Candidates,
     first: int,
@@ -138,7 +141,7 @@ def _move(
     return _priced(candidates, channels, request, choice, column, exposed)
 
 
-@compiled
+@inner
 def _priced(
     candidates: Candidates,
     channels: Channels,
@@ -172,34 +175,39 @@ def _priced(
     return _Solution(cost + unshared, column, Choice(working, channel, backup, spare))
 
 
-@compiled
+@inner
 def _most_shared_channel(
     candidates: Candidates, backup: int, channels: Channels, request: Request, only: int
 ) -> tuple[float, int]:
-    """The fewest unshared hops that any channel gives (or the `only` one), and that channel."""
+    """The fewest unshared hops on any channel, or on a usable `only` one, and that channel."""
+    arcs, ways, links = candidates.arcs, request.ways, request.trial
     begin, end = candidates.start[backup], candidates.start[backup + 1]
-    count = min(channels.held.shape[1], channels.total[candidates.arcs[begin]])
     fewest, best = np.inf, NONE
-    for channel in range(count) if only == NONE else range(only, only + 1):
-        word, bit, unshared = channel >> 6, channel & 63, 0.0
-        for position in range(begin * request.ways, end * request.ways):
-            arc = candidates.arcs[position >> (request.ways - 1)] ^ (position & (request.ways - 1))
-            is_vacant = channels.vacant[arc, word] >> bit & 1
-            is_usable = is_vacant or channels.spare[arc, word] >> bit & 1
-            clashes = 0
-            for part in range(len(request.trial)):
-                clashes |= channels.promised[arc, channel, part] & request.trial[part]
-            rise = request.need[arc] - channels.held[arc, channel]
-            if clashes or not is_usable or rise > max(request.free[arc], 0):
-                unshared = np.inf
-                break
-            unshared += is_vacant / request.ways
-        if unshared < fewest:
-            fewest, best = unshared, channel
+    for word in range(channels.vacant.shape[1]):
+        usable = usable_channels(candidates, backup, word, channels, ways)
+        if only != NONE:
+            usable = (only >> 6 == word) << (only & 63)
+        while usable:
+            bit = trailing_zeros(usable)
+            usable &= usable - 1
+            channel, unshared = 64 * word + bit, 0.0
+            for position in range(begin, end):
+                unshared += channels.vacant[arcs[position], word] >> bit & 1
+            for position in range(begin, end if unshared < fewest else begin):
+                for way in range(ways):
+                    arc = arcs[position] ^ way
+                    rise = request.need[arc] - channels.held[arc, channel]
+                    clashes = rise > max(request.free[arc], 0)
+                    for part in range(len(links)):
+                        clashes |= channels.promised[arc, channel, part] & links[part] != 0
+                    if clashes:
+                        unshared = np.inf
+            if unshared < fewest:
+                fewest, best = unshared, channel
     return fewest, best
 
 
-@compiled
+@inner
 def _another(present: int, count: int, pick: float) -> int:
     """A number below `count` other than the present one, or NONE if there is none."""
     others = count - (present < count)
@@ -207,12 +215,12 @@ def _another(present: int, count: int, pick: float) -> int:
     return other + (other >= present) if others > 0 else NONE
 
 
-@compiled
+@inner
 def _columns(candidates: Candidates, working: int) -> int:
     return int(candidates.end_backup[working] - candidates.first_backup[working])
 
 
-@compiled
+@inner
 def _copy(source: Ints, target: Ints) -> None:
     for word in range(len(source)):
         target[word] = source[word]

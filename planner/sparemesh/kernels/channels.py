@@ -13,6 +13,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from sparemesh.arrays import Floats, Ints
 from sparemesh.channels import MCFP_SLACK, Channels
 from sparemesh.kernels.compiler import compiled
+from sparemesh.kernels.inner import inner
 
 NONE = -1
 UNBUILT = -2
@@ -71,14 +72,10 @@ def cheapest_choice(
     candidates: Candidates, first: int, end: int, channels: Channels, request: Request
 ) -> Choice:
     """The cheapest way to serve a request on one of the working paths from `first` up to `end`."""
-    start, arcs, price = candidates.start, candidates.arcs, request.price
     _set_prices(channels, request)
     best, choice = np.inf, Choice(NONE, NONE, NONE, NONE)
     for working in range(first, end):
-        cost = 0.0
-        for position in range(start[working], start[working + 1]):
-            for way in range(request.ways):
-                cost += price[arcs[position] ^ way]
+        cost = _path_price(candidates, working, request)
         if cost >= best:
             continue
         channel = first_vacant(candidates, working, channels, request)
@@ -97,7 +94,7 @@ def cheapest_choice(
     return choice
 
 
-@compiled
+@inner
 def _set_prices(channels: Channels, request: Request) -> None:
     """What one more channel costs on each arc: more, the nearer the arc is to being full."""
     for arc in range(len(request.price)):
@@ -106,7 +103,7 @@ def _set_prices(channels: Channels, request: Request) -> None:
         request.price[arc] = request.cost[arc] / (left + _PRICE_FLOOR)
 
 
-@compiled
+@inner
 def first_vacant(candidates: Candidates, path: int, channels: Channels, request: Request) -> int:
     """The lowest channel that is vacant all along a path, if the path has the capacity."""
     for word in range(channels.vacant.shape[1]):
@@ -120,7 +117,7 @@ def first_vacant(candidates: Candidates, path: int, channels: Channels, request:
     return NONE
 
 
-@compiled
+@inner
 def mark_links(candidates: Candidates, path: int, request: Request, links: Ints) -> float:
     """Make `links` the set of a path's links, and return the chance that one of them fails."""
     for word in range(len(links)):
@@ -133,59 +130,87 @@ def mark_links(candidates: Candidates, path: int, request: Request, links: Ints)
     return risk
 
 
-@compiled
-def _cheapest_backup(  # noqa: C901 (a call that passes arrays costs more than the loop it holds)
+@inner
+def usable_channels(
+    candidates: Candidates, path: int, word: int, channels: Channels, ways: int
+) -> int:
+    """One word of the set of channels that carry no traffic anywhere along a path.
+
+    Those that are vacant all along it are alike, so the lowest stands for them all.
+    """
+    usable = untouched = -1
+    for position in range(candidates.start[path], candidates.start[path + 1]):
+        for way in range(ways):
+            arc = candidates.arcs[position] ^ way
+            usable &= channels.vacant[arc, word] | channels.spare[arc, word]
+            untouched &= channels.vacant[arc, word]
+    return usable & ~(untouched & (untouched - 1))
+
+
+@inner
+def _path_price(candidates: Candidates, path: int, request: Request) -> float:
+    price = 0.0
+    for position in range(candidates.start[path], candidates.start[path + 1]):
+        for way in range(request.ways):
+            price += request.price[candidates.arcs[position] ^ way]
+    return price
+
+
+@inner
+def _cheapest_backup(
     candidates: Candidates, working: int, channels: Channels, request: Request, limit: float
 ) -> tuple[float, int, int]:
     """The cost, path and channel of the cheapest backup under `limit` for the links in `trial`."""
-    start, arcs, ways = candidates.start, candidates.arcs, request.ways
-    vacant, spare, promised, held = channels[:4]
-    need, free, price, links = request.need, request.free, request.price, request.trial
     best_backup = best_channel = NONE
-    weight = _PRICE_OF_A_PROMISE * (start[working + 1] - start[working])
+    promises = candidates.start[working + 1] - candidates.start[working]
     for backup in range(candidates.first_backup[working], candidates.end_backup[working]):
-        begin, end = start[backup], start[backup + 1]
-        wear = 0.0
-        for position in range(begin, end):
-            for way in range(ways):
-                wear += weight * price[arcs[position] ^ way]
-        for word in range(vacant.shape[1] if wear < limit else 0):
-            usable = untouched = -1
-            for position in range(begin, end):
-                for way in range(ways):
-                    arc = arcs[position] ^ way
-                    usable &= vacant[arc, word] | spare[arc, word]
-                    untouched &= vacant[arc, word]
-            # Channels that are vacant all along are alike, so the lowest stands for them all.
-            usable &= ~(untouched & (untouched - 1))
+        wear = _PRICE_OF_A_PROMISE * promises * _path_price(candidates, backup, request)
+        for word in range(channels.vacant.shape[1] if wear < limit else 0):
+            usable = usable_channels(candidates, backup, word, channels, request.ways)
             while usable:
                 channel = 64 * word + trailing_zeros(usable)
                 usable &= usable - 1
-                cost = wear
-                for position in range(begin, end):
-                    for way in range(ways):
-                        arc = arcs[position] ^ way
-                        rise = need[arc] - held[arc, channel]
-                        if rise > 0:
-                            cost += price[arc] * rise / need[arc] if rise <= free[arc] else np.inf
-                if cost >= limit:
-                    continue
-                risk = 0.0
-                for part in range(len(links)):
-                    taken = 0
-                    for position in range(begin, end):
-                        for way in range(ways):
-                            taken |= promised[arcs[position] ^ way, channel, part]
-                    taken &= links[part]
-                    while taken:
-                        risk += request.risk[64 * part + trailing_zeros(taken)]
-                        taken &= taken - 1
-                if risk <= request.mcfp + MCFP_SLACK:
+                cost = wear + _price_of_growth(candidates, backup, channel, channels, request)
+                if cost < limit and _meets_mcfp(candidates, backup, channel, channels, request):
                     limit, best_backup, best_channel = cost, backup, channel
     return limit, best_backup, best_channel
 
 
-@compiled
+@inner
+def _price_of_growth(
+    candidates: Candidates, backup: int, channel: int, channels: Channels, request: Request
+) -> float:
+    """The price of what a channel must gain along a backup to hold the request."""
+    price = 0.0
+    for position in range(candidates.start[backup], candidates.start[backup + 1]):
+        for way in range(request.ways):
+            arc = candidates.arcs[position] ^ way
+            rise = request.need[arc] - channels.held[arc, channel]
+            if rise > 0:
+                fits = rise <= request.free[arc]
+                price += request.price[arc] * rise / request.need[arc] if fits else np.inf
+    return price
+
+
+@inner
+def _meets_mcfp(
+    candidates: Candidates, backup: int, channel: int, channels: Channels, request: Request
+) -> bool:
+    """Whether the request can do without those links of `trial` that the channel is promised to."""
+    risk = 0.0
+    for word in range(len(request.trial)):
+        taken = 0
+        for position in range(candidates.start[backup], candidates.start[backup + 1]):
+            for way in range(request.ways):
+                taken |= channels.promised[candidates.arcs[position] ^ way, channel, word]
+        taken &= request.trial[word]
+        while taken:
+            risk += request.risk[64 * word + trailing_zeros(taken)]
+            taken &= taken - 1
+    return risk <= request.mcfp + MCFP_SLACK
+
+
+@inner
 def _choose_protected(
     candidates: Candidates, choice: Choice, channels: Channels, request: Request
 ) -> None:

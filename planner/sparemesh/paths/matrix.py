@@ -72,11 +72,16 @@ class PathPairMatrix:
     def _find_backups(self, path: Ints) -> list[Ints]:
         head = self._topology.graph.head
         source, target = int(head[path[0] ^ 1]), int(head[path[-1]])
-        weights = self._avoiding(path)
         if self._pruning.kind == "dpm":
+            weights = self._avoiding(path)
             return k_shortest_paths(self._topology, weights, (source, target), self._pruning.k2)
-        others = map(self.path, self.working_paths(source, target))
-        return [other for other in others if weights[other].max() < np.inf]
+        rows, (start, arcs, *_) = self.working_paths(source, target), self.candidates
+        if not rows:
+            return []
+        starts = start[rows.start : rows.stop + 1]
+        is_avoided = np.isinf(self._avoiding(path))[arcs[starts[0] : starts[-1]]]
+        overlaps = np.logical_or.reduceat(is_avoided, starts[:-1] - starts[0])
+        return [self.path(rows[other]) for other in np.flatnonzero(~overlaps).tolist()]
 
     def _has_backup(self, path: Ints, source: int, target: int) -> bool:
         return len(shortest_path(self._topology.graph, self._avoiding(path), source, target)) > 0

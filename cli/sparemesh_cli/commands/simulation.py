@@ -1,0 +1,148 @@
+"""simulate: connections that come and go, and how many are blocked."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from sparemesh.errors import InputError
+from sparemesh_cli import options
+
+app = typer.Typer()
+
+_SWEEP = "Several, with commas, make a sweep."
+
+
+@app.command()
+def simulate(
+    network: options.NetworkName,
+    load: Annotated[
+        str, Option("--load", metavar="ERLANGS", help=f"Arrivals in a mean holding time. {_SWEEP}")
+    ],
+    channels: Annotated[
+        int | None, Option("--channels", metavar="W", help="Give every link this many channels.")
+    ] = None,
+    capacity: Annotated[
+        float | None,
+        Option(metavar="MBITS", help="For links with no channels: one for each Mbit/s."),
+    ] = None,
+    scheme: Annotated[
+        str | None, Option(metavar="NAME", help="dir (the default), or any scheme of plan.")
+    ] = None,
+    mcfp: Annotated[
+        str | None,
+        Option(metavar="P", help=f"The accepted chance of being cut off; 0 by default. {_SWEEP}"),
+    ] = None,
+    fraction: options.Fraction = None,
+    failures: options.Failures = None,
+    failures_by_length: options.FailuresByLength = False,
+    demands: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw node pairs in proportion to these demands.")
+    ] = None,
+    weighted: Annotated[
+        bool, Option("--weighted", help="Draw node pairs in proportion to the network's demands.")
+    ] = False,
+    full_mesh: Annotated[
+        bool, Option("--full-mesh", help="Draw all node pairs alike, as is the default.")
+    ] = False,
+    bidirectional: Annotated[
+        bool, Option("--bidirectional", help="Make the connections two-way.")
+    ] = False,
+    buffer: Annotated[
+        bool, Option(help="Let one refused request wait, and drop those that arrive meanwhile.")
+    ] = True,
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="steered (the default), or the paper's annealing or first-fit."
+        ),
+    ] = None,
+    pruning: Annotated[
+        str | None, Option(metavar="NAME", help="The candidates: dpm (the default) or lb.")
+    ] = None,
+    k1: Annotated[
+        int | None, Option("--k1", metavar="N", help="Working paths for a pair: 20, or 60 with lb.")
+    ] = None,
+    k2: Annotated[
+        int | None, Option("--k2", metavar="N", help="Backups for each working path: 10.")
+    ] = None,
+    schedule: Annotated[
+        str | None,
+        Option(metavar="REP:T0:TF:A", help="The annealing schedule; 100:6:1:0.9 by default."),
+    ] = None,
+    requests: Annotated[
+        int, Option(metavar="N", help="How many to count, over all replications.")
+    ] = 100_000,
+    warm_up: Annotated[
+        int | None,
+        Option(metavar="N", help="Uncounted requests in each replication; 10 times the load."),
+    ] = None,
+    replications: Annotated[int, Option(metavar="N", help="Independent runs.")] = 8,
+    confidence: Annotated[float, Option(metavar="P", help="The interval's level.")] = 0.95,
+    workers: Annotated[
+        int | None, Option(metavar="N", min=1, help="Processes to use; by default, all cores.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+    ] = None,
+    seed: options.Seed = 0,
+    csv_file: Annotated[
+        Path | None, Option("--csv", metavar="FILE", help="Write the results as a table.")
+    ] = None,
+    chart: options.Chart = None,
+    as_json: options.Json = False,
+) -> None:
+    """Offer random requests for one channel each, and count how many are blocked."""
+    from sparemesh.simulation.scenario import Scenario
+    from sparemesh_cli import inputs, sweeps
+
+    if full_mesh and weighted:
+        raise InputError("give --weighted or --full-mesh, not both")
+    sweeps.check_files(csv_file, chart)
+    given = {"method": method, "pruning": pruning, "k1": k1, "k2": k2}
+    settings = {key: value for key, value in given.items() if value is not None} | {
+        "annealing": sweeps.schedule_from(schedule),
+        "bidirectional": bidirectional,
+        "weighted": weighted or demands is not None,
+        "buffer": buffer,
+    }
+    protections = [
+        inputs.protection_from(scheme or "dir", fraction, failures, each)
+        for each in ([None] if mcfp is None else sweeps.numbers("--mcfp", mcfp))
+    ]
+    scenarios = [
+        Scenario.parse(settings | {"load": erlangs, "protection": protection})
+        for protection in protections
+        for erlangs in sweeps.numbers("--load", load)
+    ]
+    read = inputs.network_from(network, demands, full_mesh, capacity=capacity)
+    if channels is not None:
+        read = read.with_channels(channels)
+    if capacity is not None and all(link.channels for link in read.links):
+        raise InputError("each request takes a whole channel, so --capacity would change nothing")
+    if failures_by_length:
+        read = read.with_failures_by_length()
+
+    from sparemesh.interruption import keeping_best_on_ctrl_c
+    from sparemesh.simulation import runs
+    from sparemesh_cli import clusters
+
+    effort = runs.Effort.parse(
+        {"requests": requests, "replications": replications, "warm_up": warm_up}
+        | {"confidence": confidence, "seed": seed}
+    )
+    runs.warm_up_kernels(read, scenarios[0])
+    with (
+        clusters.executor_for(workers, scheduler, len(scenarios) * replications) as executor,
+        keeping_best_on_ctrl_c(),
+        sweeps.progress_shown() as progress,
+    ):
+        outcomes = runs.simulate(
+            read, scenarios, **dict(effort), executor=executor, progress=progress
+        )
+    sweeps.report(outcomes, as_json, is_sweep=len(scenarios) > 1)
+    if csv_file:
+        sweeps.write_table(outcomes, csv_file)
+    if chart:
+        sweeps.draw(outcomes, chart, network)

@@ -1,0 +1,1 @@
+"""Dynamic traffic: connections arrive, hold and leave, and some are blocked."""

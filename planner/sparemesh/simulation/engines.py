@@ -1,0 +1,179 @@
+"""Two ways to play the same requests: through a ledger for any scheme, or compiled for dir.
+
+Given the same random numbers, both make the same decisions for scheme dir.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from sparemesh.arrays import Floats, Ints
+from sparemesh.channels import empty_channels
+from sparemesh.errors import RefusalError
+from sparemesh.kernels import traffic
+from sparemesh.kernels.annealing import Schedule
+from sparemesh.kernels.channels import NONE
+from sparemesh.ledger import Ledger
+from sparemesh.model.plan import Connection, Route
+from sparemesh.paths.matrix import PathPairMatrix, Pruning
+from sparemesh.schemes import route
+from sparemesh.schemes.differentiated import choose, request_for
+from sparemesh.simulation.scenario import Annealing, Scenario
+from sparemesh.simulation.stage import Stage
+
+_UNSEEN = -1
+
+
+class LedgerEngine:
+    """Each request goes through `route` and the ledger, as it does in the controller."""
+
+    def __init__(self, stage: Stage, scenario: Scenario, random: np.random.Generator) -> None:
+        self._scenario = scenario
+        self._events = random.spawn(2)[0]
+        self.ledger = Ledger(stage.topology)
+        self._up: list[str] = []
+        self._waiting = NONE
+        self._named = 0
+        self._is_servable: dict[int, bool] = {}
+
+    def prepare(self, stage: Stage, pairs: Ints) -> Ints:
+        """Return those of the pairs that even an empty network would refuse."""
+        empty = Ledger(stage.topology)
+        for pair in set(pairs.tolist()) - self._is_servable.keys():
+            try:
+                route(empty, stage.demand(pair, self._scenario))
+            except RefusalError:
+                self._is_servable[pair] = False
+            else:
+                self._is_servable[pair] = True
+        return pairs[[not self._is_servable[pair] for pair in pairs.tolist()]]
+
+    def offer(self, stage: Stage, pairs: Ints, tally: Floats) -> None:
+        load, up = self._scenario.load, self._up
+        for pair in pairs.tolist():
+            while (draw := self._events.random() * (load + len(up)) - load) >= 0:
+                ending = min(int(draw), len(up) - 1)
+                up[ending], up[-1] = up[-1], up[ending]
+                self.ledger.remove(up.pop())
+                if self._waiting != NONE:
+                    self._serve(stage, self._waiting, tally)
+            if self._waiting == NONE and self._is_servable[pair]:
+                self._serve(stage, pair, tally)
+            else:
+                tally[traffic.BLOCKED] += 1
+
+    def _serve(self, stage: Stage, pair: int, tally: Floats) -> None:
+        self._waiting = NONE
+        self._named += 1
+        try:
+            connection = route(self.ledger, stage.demand(pair, self._scenario, f"r{self._named}"))
+        except RefusalError:
+            if self._scenario.buffer and self._up:
+                self._waiting = pair
+            else:
+                tally[traffic.BLOCKED] += 1
+            return
+        spare_before = self.ledger.spare
+        self.ledger.add(connection)
+        self._up.append(connection.id)
+        self._count(connection, self.ledger.spare == spare_before, tally)
+
+    def _count(self, connection: Connection, has_not_grown: Ints, tally: Floats) -> None:
+        topology = self.ledger.topology
+        tally[traffic.SERVED] += 1
+        tally[traffic.WORKING_HOPS] += _mean_hops(connection.working)
+        if connection.backup:
+            tally[traffic.BACKUPS] += 1
+            tally[traffic.BACKUP_HOPS] += _mean_hops(connection.backup)
+        for backup in connection.backup:
+            shared = has_not_grown[topology.arcs(connection.source, backup.links)]
+            tally[traffic.SHARED_HOPS] += shared.sum() / len(connection.backup)
+        unprotected = [topology.link_number[link] for link in connection.unprotected or ()]
+        risk = topology.failure_probability[unprotected].sum()
+        tally[traffic.EXCESS] += (connection.protection.mcfp or 0.0) - risk
+
+
+class CompiledEngine:
+    """Scheme dir's searches in a compiled loop, on bare channel tables."""
+
+    def __init__(self, stage: Stage, scenario: Scenario, random: np.random.Generator) -> None:
+        topology = stage.topology
+        counts = [link.channels or 0 for link in topology.network.links]
+        self._scenario = scenario
+        self._events, self._moves = random.spawn(2)
+        self.channels = empty_channels(topology, max(counts))
+        self._request = request_for(Ledger(topology), stage.demand(0, scenario))
+        # The chance of more lightpaths than this at once is below 1e-50.
+        slots = min(2 * sum(counts) + 1, int(2 * scenario.load) + 200)
+        self._lightpaths = traffic.Lightpaths(
+            order=np.arange(slots),
+            cells=np.zeros((slots, 2, len(topology.node_ids) + 1), dtype=np.int64),
+            protected=np.zeros((slots, len(self._request.protected)), dtype=np.int64),
+        )
+        self._up, self._waiting = 0, NONE
+
+    def prepare(self, stage: Stage, pairs: Ints) -> Ints:
+        """Return those of the pairs that even an empty network would refuse."""
+        rows = _rows_for(stage, self._scenario)
+        rows.build(pairs if self._waiting == NONE else np.append(pairs, self._waiting))
+        return np.compress(rows.first[pairs] == rows.end[pairs], pairs)
+
+    def offer(self, stage: Stage, pairs: Ints, tally: Floats) -> None:
+        scenario, rows = self._scenario, _rows_for(stage, self._scenario)
+        schedule = Schedule(**dict(scenario.annealing or Annealing()))
+        if scenario.method == "first-fit":
+            schedule = schedule._replace(repeats=0)
+        anneals = scenario.method != "steered"
+        self._up, self._waiting = traffic.offer_requests(
+            pairs,
+            traffic.Offer(scenario.load, scenario.buffer, rows.first, rows.end, anneals, schedule),
+            rows.matrix.candidates,
+            self.channels,
+            self._request,
+            self._lightpaths,
+            self._up,
+            self._waiting,
+            self._events,
+            self._moves,
+            tally,
+        )
+
+
+class _Rows:
+    """Each node pair's rows of the matrix, completed before the compiled loop meets the pair."""
+
+    def __init__(self, stage: Stage, scenario: Scenario) -> None:
+        self._stage = stage
+        self.matrix = _matrix_for(stage, pruning_of(scenario))
+        self.first = np.full(len(stage.pairs), _UNSEEN)
+        self.end = np.full(len(stage.pairs), _UNSEEN)
+        self._empty = empty_channels(stage.topology, 1)
+        self._request = request_for(Ledger(stage.topology), stage.demand(0, scenario))
+
+    def build(self, pairs: Ints) -> None:
+        number = self._stage.topology.node_number
+        for pair in np.unique(pairs[self.first[pairs] == _UNSEEN]).tolist():
+            source, target = self._stage.pairs[pair]
+            rows = self.matrix.working_paths(number[source], number[target])
+            for working in rows:
+                self.matrix.backups(working)
+            is_hopeless = choose(self.matrix, rows, self._empty, self._request).working == NONE
+            self.first[pair], self.end[pair] = (0, 0) if is_hopeless else (rows.start, rows.stop)
+
+
+def pruning_of(scenario: Scenario) -> Pruning:
+    usual = Pruning("lb", 60) if scenario.pruning == "lb" else Pruning()
+    return Pruning(usual.kind, scenario.k1 or usual.k1, scenario.k2 or usual.k2)
+
+
+@lru_cache(maxsize=4)
+def _matrix_for(stage: Stage, pruning: Pruning) -> PathPairMatrix:
+    return PathPairMatrix(stage.topology, pruning, frozenset())
+
+
+_rows_for = lru_cache(maxsize=8)(_Rows)
+
+
+def _mean_hops(routes: tuple[Route, ...]) -> float:
+    carried = sum(each.bandwidth for each in routes)
+    return sum(len(each.links) * each.bandwidth for each in routes) / carried

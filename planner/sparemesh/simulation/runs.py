@@ -1,0 +1,155 @@
+"""Running replications, here or on an executor, and summing them up."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from typing import Annotated
+
+from pydantic import Field
+
+from sparemesh.errors import SparemeshError
+from sparemesh.interruption import is_interrupted
+from sparemesh.kernels import traffic
+from sparemesh.model.base import NUMERIC, Model
+from sparemesh.model.network import Network
+from sparemesh.simulation.confidence import blocking_interval
+from sparemesh.simulation.replication import Replication
+from sparemesh.simulation.scenario import Scenario
+from sparemesh.simulation.stage import stage_for
+
+Progress = Callable[[int, int], None]
+_WARM_UP_HOLDING_TIMES = 10
+
+
+class Outcome(Model):
+    """Backup and shared hops are means over the connections that have a backup."""
+
+    scenario: Scenario
+    requests: int = Field(description="Those counted, after the warm-up")
+    blocked: int
+    unservable: int = Field(description="Of the blocked, those that an empty network would refuse")
+    blocking: float
+    confidence: float
+    confidence_interval: tuple[float, float]
+    replications: int
+    mean_working_hops: float
+    mean_backup_hops: float
+    mean_shared_hops: float
+    excess_reliability: float = Field(description="The mean of the MCFP less the risk taken")
+    seconds: float = Field(exclude=True, description="Spent on the counted requests, on all cores")
+
+
+class Effort(Model):
+    """The arguments of `simulate` that say how much to run."""
+
+    requests: Annotated[int, Field(ge=2, le=10**15), NUMERIC]
+    replications: Annotated[int, Field(ge=2, le=10_000), NUMERIC]
+    warm_up: Annotated[int, Field(ge=0, le=10**15), NUMERIC] | None
+    confidence: Annotated[float, Field(gt=0, le=0.999999), NUMERIC]
+    seed: Annotated[int, Field(ge=0), NUMERIC]
+
+
+def simulate(
+    network: Network,
+    scenarios: Sequence[Scenario],
+    requests: int = 100_000,
+    *,
+    replications: int = 8,
+    warm_up: int | None = None,
+    confidence: float = 0.95,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> list[Outcome]:
+    """Offer each scenario this many requests, shared among independent replications.
+
+    Each replication first offers `warm_up` requests that are not counted: by default, those of ten
+    mean holding times. The same seed gives the same result on any executor, or on none.
+
+    >>> from sparemesh_topologies import load_network
+    >>> ring = load_network("ring/5").with_channels(4)
+    >>> light, heavy = simulate(ring, [Scenario(load=1), Scenario(load=20)], 2000)
+    >>> light.blocking < 0.01 < heavy.blocking
+    True
+    """
+    given = {"requests": requests, "replications": replications, "warm_up": warm_up}
+    effort = Effort.parse(given | {"confidence": confidence, "seed": seed})
+    count = min(effort.replications, effort.requests)
+    runs = []
+    for scenario in scenarios:
+        stage_for(network, scenario.weighted)  # So that bad input is refused before any work.
+        usual = math.ceil(_WARM_UP_HOLDING_TIMES * scenario.load)
+        skipped = usual if effort.warm_up is None else effort.warm_up
+        for number in range(count):
+            share = (effort.requests + number) // count
+            runs.append(Replication(network, scenario, skipped, share, [effort.seed, number]))
+    total, done = sum(run.length for run in runs), [0] * len(runs)
+    for index in _advancing(runs, executor) if executor else _advancing_here(runs):
+        done[index] = runs[index].offered
+        if progress:
+            progress(sum(done), total)
+    outcomes = [
+        _outcome(scenario, counting, effort.confidence)
+        for index, scenario in enumerate(scenarios)
+        if (counting := [run for run in runs[index * count : (index + 1) * count] if run.counted])
+    ]
+    if scenarios and not outcomes:
+        raise SparemeshError("stopped during the warm-up, so no request was counted")
+    return outcomes
+
+
+def warm_up_kernels(network: Network, scenario: Scenario) -> None:
+    """Compile here and now, so that the workers do not each do so."""
+    Replication(network, scenario, 0, 1, [0]).advance()
+
+
+def _advancing_here(runs: list[Replication]) -> Iterator[int]:
+    while unfinished := [index for index, run in enumerate(runs) if not run.is_done]:
+        for index in unfinished:
+            if is_interrupted():
+                return
+            runs[index].advance()
+            yield index
+
+
+def _advancing(runs: list[Replication], executor: Executor) -> Iterator[int]:
+    """Send each replication out for one slice at a time, and put what comes back in its place."""
+    away: dict[Future[Replication], int] = {
+        executor.submit(Replication.advance, run): index for index, run in enumerate(runs)
+    }
+    try:
+        while away and not is_interrupted():
+            for future in wait(away, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                index = away.pop(future)
+                runs[index] = future.result()
+                if not runs[index].is_done:
+                    away[executor.submit(Replication.advance, runs[index])] = index
+                yield index
+    finally:
+        for future in away:
+            future.cancel()
+
+
+def _outcome(scenario: Scenario, runs: Sequence[Replication], confidence: float) -> Outcome:
+    blocked = [float(run.tally[traffic.BLOCKED]) for run in runs]
+    requests = [run.counted for run in runs]
+
+    def mean(place: int, over: int) -> float:
+        count = sum(run.tally[over] for run in runs)
+        return round(float(sum(run.tally[place] for run in runs) / max(count, 1)), 9)
+
+    return Outcome(
+        scenario=scenario,
+        requests=sum(requests),
+        blocked=int(sum(blocked)),
+        unservable=sum(run.hopeless for run in runs),
+        blocking=min(sum(blocked) / sum(requests), 1.0),
+        confidence=confidence,
+        confidence_interval=blocking_interval(blocked, requests, confidence),
+        replications=len(runs),
+        mean_working_hops=mean(traffic.WORKING_HOPS, traffic.SERVED),
+        mean_backup_hops=mean(traffic.BACKUP_HOPS, traffic.BACKUPS),
+        mean_shared_hops=mean(traffic.SHARED_HOPS, traffic.BACKUPS),
+        excess_reliability=max(mean(traffic.EXCESS, traffic.SERVED), 0.0),
+        seconds=sum(run.seconds for run in runs),
+    )

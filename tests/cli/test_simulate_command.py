@@ -1,0 +1,51 @@
+import csv
+
+import pytest
+
+from tests.support.commands import sparemesh, sparemesh_json
+
+pytestmark = pytest.mark.slow
+RING = ("simulate", "ring/5", "--channels", 4, "--requests", 4000)
+
+
+def test_a_sweep_gives_a_table_and_a_chart(tmp_path):
+    table, chart = tmp_path / "sweep.csv", tmp_path / "sweep.svg"
+    sweep = ("--load", "4,8", "--mcfp", "0,1/5", "--csv", table, "--chart", chart)
+    points = sparemesh_json(*RING, *sweep)["points"]
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    assert [float(row["blocking"]) for row in rows] == [point["blocking"] for point in points]
+    blocking = {(row["load"], row["mcfp"]): float(row["blocking"]) for row in rows}
+    assert blocking["4.0", "0.2"] < blocking["4.0", "0.0"] < blocking["8.0", "0.0"]
+    assert "MCFP 0.2" in chart.read_text()
+
+
+def test_a_dask_cluster_gives_the_same_answer_as_the_local_cores():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=1, **options) as cluster:
+        there = sparemesh_json(*RING, "--load", 8, "--scheduler", cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks >= 8
+    assert there == sparemesh_json(*RING, "--load", 8)
+    assert there["confidence_interval"][0] < there["blocking"] < there["confidence_interval"][1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "complaint"),
+    [
+        (("--load", "4;5"), "--load takes numbers"),
+        (("--load", 4, "--failures", "node"), "only link failures"),
+        (("--load", 4, "--csv", "absent/x.csv"), "no folder"),
+    ],
+)
+def test_bad_flags_are_explained(flags, complaint):
+    assert complaint in sparemesh(*RING, *flags, status=2).stderr
+
+
+def test_plan_takes_an_mcfp_and_channels(tmp_path):
+    flags = ("--full-mesh", "--mcfp", 0.03, "--channels", 6, "--failures-by-length")
+    made = sparemesh_json("plan", "sndlib/polska", *flags, "-o", tmp_path / "plan.json")
+    assert {each["reason"]["code"] for each in made["connections"] if "reason" in each} == {
+        "no_channel"
+    }
+    assert any(each.get("unprotected") for each in made["connections"])
+    assert sparemesh_json("verify", tmp_path / "plan.json")["ok"]
