@@ -5,6 +5,7 @@ import signal
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.metadata import version
 
 from sparemesh.errors import InputError, SparemeshError
@@ -42,11 +43,11 @@ def _cores() -> int:
 @contextmanager
 def _dask_executor(address: str) -> Iterator[Executor]:
     try:
-        from distributed import Client
+        dask = import_module("distributed")
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'sparemesh[dask]'") from None
     try:
-        client = Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
+        client = dask.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(f"--scheduler {address!r} is not an address: {error}") from None
     except OSError:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sparemesh.errors import InputError
 from sparemesh.formats.csv_text import write_csv
@@ -135,7 +135,7 @@ def draw(outcomes: Sequence["Outcome"], path: Path, title: str) -> None:
             points = [line[x] for x in xs]
             (drawn,) = blocking.plot(xs, [each.blocking for each in points], label=name)
             low, high = zip(*(each.confidence_interval for each in points), strict=True)
-            style = {"color": drawn.get_color(), "marker": drawn.get_marker()}
+            style: dict[str, Any] = {"color": drawn.get_color(), "marker": drawn.get_marker()}
             blocking.vlines(xs, low, high, color=drawn.get_color(), alpha=0.5)
             for mean, dashes in zip(_MEANS, ("-", "--", ":"), strict=False):
                 hops.plot(xs, [getattr(each, mean) for each in points], dashes, **style)

@@ -184,7 +184,7 @@ def _most_shared_channel(
     begin, end = candidates.start[backup], candidates.start[backup + 1]
     fewest, best = np.inf, NONE
     for word in range(channels.vacant.shape[1]):
-        usable = usable_channels(candidates, backup, word, channels, ways)
+        usable = usable_channels(candidates, backup, word, channels, ways, False)
         if only != NONE:
             usable = (only >> 6 == word) << (only & 63)
         while usable:

@@ -8,17 +8,17 @@ over sets of unprotected links is needed.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from sparemesh.arrays import Floats, Ints
-from sparemesh.channels import MCFP_SLACK, Channels
+from sparemesh.channels import MCFP_SLACK, MOST_CHANNELS, Channels
 from sparemesh.kernels.compiler import compiled
 from sparemesh.kernels.inner import inner
 
 NONE = -1
 UNBUILT = -2
-# An arc's price is its cost over the share of it that is left plus this, which keeps it finite.
-_PRICE_FLOOR = 0.05
+# An arc's price is its cost over the square of the share that is left. This keeps that finite.
+_PRICE_FLOOR = 0.02
 # Sharing is not free: each failure promised to a channel is one that no later backup can bring.
 _PRICE_OF_A_PROMISE = 0.08
 
@@ -100,7 +100,7 @@ def _set_prices(channels: Channels, request: Request) -> None:
     for arc in range(len(request.price)):
         vacant = 1.0 - channels.used[arc] / channels.total[arc]
         left = max(min(vacant, request.free[arc] / max(request.capacity[arc], 1)), 0.0)
-        request.price[arc] = request.cost[arc] / (left + _PRICE_FLOOR)
+        request.price[arc] = request.cost[arc] / (left + _PRICE_FLOOR) ** 2
 
 
 @inner
@@ -132,11 +132,11 @@ def mark_links(candidates: Candidates, path: int, request: Request, links: Ints)
 
 @inner
 def usable_channels(
-    candidates: Candidates, path: int, word: int, channels: Channels, ways: int
+    candidates: Candidates, path: int, word: int, channels: Channels, ways: int, from_top: bool
 ) -> int:
     """One word of the set of channels that carry no traffic anywhere along a path.
 
-    Those that are vacant all along it are alike, so the lowest stands for them all.
+    Those that are vacant all along it are alike, so the lowest or highest stands for them all.
     """
     usable = untouched = -1
     for position in range(candidates.start[path], candidates.start[path + 1]):
@@ -144,7 +144,12 @@ def usable_channels(
             arc = candidates.arcs[position] ^ way
             usable &= channels.vacant[arc, word] | channels.spare[arc, word]
             untouched &= channels.vacant[arc, word]
-    return usable & ~(untouched & (untouched - 1))
+    return usable & ~untouched | (1 << _next_bit(untouched, from_top) if untouched else 0)
+
+
+@inner
+def _next_bit(bits: int, from_top: bool) -> int:
+    return int(63 - leading_zeros(bits) if from_top else trailing_zeros(bits))
 
 
 @inner
@@ -163,13 +168,15 @@ def _cheapest_backup(
     """The cost, path and channel of the cheapest backup under `limit` for the links in `trial`."""
     best_backup = best_channel = NONE
     promises = candidates.start[working + 1] - candidates.start[working]
+    # Traffic fills the low channels, so spare in high ones can be shared along longer paths.
+    from_top = channels.total[candidates.arcs[candidates.start[working]]] < MOST_CHANNELS
     for backup in range(candidates.first_backup[working], candidates.end_backup[working]):
         wear = _PRICE_OF_A_PROMISE * promises * _path_price(candidates, backup, request)
         for word in range(channels.vacant.shape[1] if wear < limit else 0):
-            usable = usable_channels(candidates, backup, word, channels, request.ways)
+            usable = usable_channels(candidates, backup, word, channels, request.ways, from_top)
             while usable:
-                channel = 64 * word + trailing_zeros(usable)
-                usable &= usable - 1
+                channel = 64 * word + _next_bit(usable, from_top)
+                usable ^= 1 << (channel & 63)
                 cost = wear + _price_of_growth(candidates, backup, channel, channels, request)
                 if cost < limit and _meets_mcfp(candidates, backup, channel, channels, request):
                     limit, best_backup, best_channel = cost, backup, channel
@@ -214,7 +221,7 @@ def _meets_mcfp(
 def _choose_protected(
     candidates: Candidates, choice: Choice, channels: Channels, request: Request
 ) -> None:
-    """Give up the links that must go, and then the busiest others that the MCFP allows."""
+    """Give up the links that must go, and then, as the MCFP allows, those that need most spare."""
     start, arcs, protected = candidates.start, candidates.arcs, request.protected
     if choice.backup == NONE:
         protected[:] = 0
@@ -232,14 +239,33 @@ def _choose_protected(
         link = arcs[position] >> 1
         allowance += request.risk[link] * (protected[link >> 6] >> (link & 63) & 1)
     while True:
-        busiest, most = NONE, -1
+        dearest, most = NONE, -1.0
         for position in hops:
             link = arcs[position] >> 1
-            is_protected = protected[link >> 6] >> (link & 63) & 1
-            use = channels.used[arcs[position]]
-            if is_protected and request.risk[link] <= allowance and use > most:
-                busiest, most = link, use
-        if busiest == NONE:
+            if protected[link >> 6] >> (link & 63) & 1 and request.risk[link] <= allowance:
+                pressure = _pressure(candidates, choice.backup, link, channels, request)
+                if pressure > most:
+                    dearest, most = link, pressure
+        if dearest == NONE:
             return
-        protected[busiest >> 6] ^= 1 << (busiest & 63)
-        allowance -= request.risk[busiest]
+        protected[dearest >> 6] ^= 1 << (dearest & 63)
+        allowance -= request.risk[dearest]
+
+
+@inner
+def _pressure(
+    candidates: Candidates, backup: int, link: int, channels: Channels, request: Request
+) -> float:
+    """How near a link's failure is to needing all the spare along a backup, by the arcs' prices."""
+    pressure = 0.0
+    for position in range(candidates.start[backup], candidates.start[backup + 1]):
+        arc, needed, spare = candidates.arcs[position], 0, 1
+        for word in range(channels.spare.shape[1]):
+            left = channels.spare[arc, word]
+            while left:
+                channel = 64 * word + trailing_zeros(left)
+                left &= left - 1
+                needed += channels.promised[arc, channel, link >> 6] >> (link & 63) & 1
+                spare += 1
+        pressure += request.price[arc] * (needed / spare) ** 2
+    return pressure
