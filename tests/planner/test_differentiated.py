@@ -45,8 +45,10 @@ def refusal(ledger, demand, method=route):
 
 
 def tables(ledger):
-    arrays = (ledger.working, ledger.dedicated, ledger.shared, *ledger.channels.arrays())
-    return [each.tolist() for each in arrays]
+    """The entries that are not zero, since the arrays widen as channels come into use."""
+    vacant, *others = ledger.channels.arrays()
+    arrays = (ledger.working, ledger.dedicated, ledger.shared, vacant[:, 0], *others)
+    return [(np.argwhere(each).tolist(), each[each != 0].tolist()) for each in arrays]
 
 
 @pytest.mark.parametrize("method", [route, baseline(100), baseline(100, "lb")])

@@ -17,8 +17,6 @@ from sparemesh.kernels.inner import inner
 
 NONE = -1
 UNBUILT = -2
-# An arc's price is its cost over the square of the share that is left. This keeps that finite.
-_PRICE_FLOOR = 0.02
 # Sharing is not free: each failure promised to a channel is one that no later backup can bring.
 _PRICE_OF_A_PROMISE = 0.08
 
@@ -96,11 +94,15 @@ def cheapest_choice(
 
 @inner
 def _set_prices(channels: Channels, request: Request) -> None:
-    """What one more channel costs on each arc: more, the nearer the arc is to being full."""
+    """What a channel costs on each arc: its cost over the square of the share that is left.
+
+    Counting one channel more than there are keeps the price of a full arc finite.
+    """
     for arc in range(len(request.price)):
-        vacant = 1.0 - channels.used[arc] / channels.total[arc]
-        left = max(min(vacant, request.free[arc] / max(request.capacity[arc], 1)), 0.0)
-        request.price[arc] = request.cost[arc] / (left + _PRICE_FLOOR) ** 2
+        of_channels = 1.0 - channels.used[arc] / (channels.total[arc] + 1)
+        need = request.need[arc]
+        of_capacity = (max(request.free[arc], 0) + need) / (request.capacity[arc] + need)
+        request.price[arc] = request.cost[arc] / min(of_channels, of_capacity) ** 2
 
 
 @inner
