@@ -57,9 +57,27 @@ def claim_of(topology: Topology, connection: Connection) -> Claim:
     working = tuple(map(load, connection.working))
     backup = tuple(map(load, connection.backup))
     failures = topology.failures_hitting(connection, _joined(working))
+    if connection.protection.scheme == "partial" and connection.allocation is not None:
+        return Claim(working, _beyond(working, _joined(working + backup), topology, connection.allocation), (), failures)
     if connection.protection.scheme == "shared":
         return Claim(working, (), backup, failures)
     return Claim(working, backup, (), failures)
+
+
+def _beyond(
+    working: tuple[Load, ...], crossed: Ints, topology: Topology, allocation: dict[str, float]
+) -> tuple[Load, ...]:
+    """What an allocation holds beyond the working load, in the directions that routes take."""
+    spare = {}
+    in_use = set(crossed.tolist())
+    for link, mbits in allocation.items():
+        arcs = {2 * topology.link_number[link], 2 * topology.link_number[link] + 1}
+        spare |= dict.fromkeys(arcs & in_use or arcs, to_bits(mbits))
+    for load in working:
+        for arc in spare.keys() & load.arcs.tolist():
+            spare[arc] -= load.bits
+    amounts = sorted({bits for bits in spare.values() if bits > 0})
+    return tuple(Load(ints(arc for arc in spare if spare[arc] == bits), bits) for bits in amounts)
 
 
 def _claim_of_channels(topology: Topology, connection: Connection) -> Claim:

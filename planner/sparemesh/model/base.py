@@ -77,7 +77,7 @@ class Model(BaseModel):
         return type(other) is type(self) and vars(other) == vars(self)
 
     def __hash__(self) -> int:
-        return hash(tuple(vars(self).values()))
+        return hash(tuple(value for value in vars(self).values() if type(value) is not dict))
 
     def to_data(self) -> dict[str, Any]:
         """The plain data that files and routes carry."""

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from sparemesh.model.base import Bandwidth, Fraction, Model, Name, OptionalId
 from sparemesh.model.match import Match
 
-SchemeName = Literal["none", "dedicated", "shared", "dir"]
+SchemeName = Literal["none", "dedicated", "shared", "partial", "dir"]
 FailureKind = Literal["link", "node", "srlg"]
 
 SMALLEST_BANDWIDTH = 1e-6
@@ -39,8 +39,8 @@ class Protection(Model):
 
     @model_validator(mode="after")
     def _scheme_honours_the_rest(self) -> Self:
-        if self.scheme != "shared" and self.fraction != 1:
-            raise ValueError(f"scheme {self.scheme} takes no fraction; use scheme shared")
+        if self.scheme not in ("shared", "partial") and self.fraction != 1:
+            raise ValueError(f"scheme {self.scheme} takes no fraction; use shared or partial")
         if self.scheme == "none" and self.failures != ("link",):
             raise ValueError(f"scheme none cannot cover {' or '.join(self.failures)} failures")
         if self.scheme != "dir" and self.mcfp is not None:

@@ -40,6 +40,9 @@ class Connection(Demand):
     working: tuple[Route, ...] = ()
     backup: tuple[Route, ...] = ()
     reason: Reason | None = None
+    allocation: dict[Name, Quantity] | None = Field(
+        default=None, description="For scheme partial: the bandwidth held on each link"
+    )
     unprotected: tuple[Name, ...] | None = Field(
         default=None, description="For scheme dir: the working links whose failure stops it"
     )

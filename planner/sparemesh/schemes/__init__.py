@@ -9,6 +9,7 @@ from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand, SchemeName
 from sparemesh.model.plan import Connection
 from sparemesh.schemes.differentiated import route_differentiated
+from sparemesh.schemes.partial import route_partial
 from sparemesh.schemes.path_protection import route_dedicated, route_shortest
 
 Scheme = Callable[[Ledger, Demand, Set[str]], Connection]
@@ -17,6 +18,7 @@ SCHEMES: dict[SchemeName, Scheme] = {
     "none": route_shortest,
     "dedicated": route_dedicated,
     "shared": route_shortest,
+    "partial": route_partial,
     "dir": route_differentiated,
 }
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from sparemesh.model.network import Link
 from sparemesh.model.plan import Connection, Plan, Route, Totals
 from sparemesh.verification.channels import ChannelCheck
+from sparemesh.verification.spread import SpreadCheck
 from sparemesh.verification.violation import Violation, blame
 
 # A link, and the node from which traffic enters it.
@@ -31,6 +32,7 @@ class Replay:
     worst_extra: dict[_Direction, tuple[float, str]] = field(default_factory=dict)
     routes_over: Counter[_Direction] = field(default_factory=Counter)
     riders: defaultdict[str, list[Connection]] = field(default_factory=lambda: defaultdict(list))
+    spreads: dict[str, SpreadCheck] = field(default_factory=dict)
     backup_directions: dict[str, list[list[_Direction]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -70,13 +72,22 @@ class Replay:
         yield from self.channels.check(connection, working, backup)
         if connection.protection.scheme != "dir":
             _add_routes(self.working, connection.working, working)
-        if connection.protection.scheme not in ("shared", "dir"):
+        if connection.protection.scheme == "partial":
+            yield from self._load_spread(connection)
+        elif connection.protection.scheme not in ("shared", "dir"):
             _add_routes(self.dedicated, connection.backup, backup)
         self.backup_directions[connection.id] = backup
         for directions in working + backup:
             self.routes_over.update(directions)
         for link in {link for route in connection.working for link in route.links}:
             self.riders[link].append(connection)
+
+    def _load_spread(self, connection: Connection) -> Iterator[Violation]:
+        spread = self.spreads[connection.id] = SpreadCheck(connection, self.links)
+        yield from spread.check()
+        for direction, spare in spread.spare():
+            self.dedicated[direction] += spare
+            self.routes_over[direction] += 1
 
     def _directions(self, connection: Connection, route: Route) -> list[_Direction]:
         here, visited, directions = connection.source, {connection.source}, []
@@ -137,6 +148,8 @@ class Replay:
                 left += route.bandwidth
                 if protection.scheme == "shared":
                     _add_routes(extra, (route,), [directions])
+        if protection.scheme == "partial":
+            left = self.spreads[connection.id].surviving(down, promised)
         if _falls_short(left, promised):
             why = f"{left:g} of the promised {promised:g} Mbit/s is left when {failure} fails"
             yield blame(connection, "not_survived", why).replace(failure=failure)

@@ -1,0 +1,34 @@
+"""Theorem 1 and PP-DPRA, over least-cost sets of disjoint paths."""
+
+from sparemesh.arrays import Floats, Ints
+from sparemesh.model.demand import Demand
+from sparemesh.partial.formulae import allocate, theorem_one
+from sparemesh.partial.spread import Share, cost_of
+from sparemesh.paths.disjoint import disjoint_path_sets
+from sparemesh.topology import Topology
+
+
+def path_sets(topology: Topology, demand: Demand, weights: Floats, most: int | None = None) -> list[list[Ints]]:
+    """The cheapest set of k disjoint paths for each k; by node too if nodes may fail."""
+    ends, start = topology.ends(demand), topology.graph.start
+    degree = int(min(start[end + 1] - start[end] for end in ends))
+    by_node = "node" in demand.protection.failures
+    return disjoint_path_sets(topology, weights, ends, min(degree, most or degree), by_node=by_node)
+
+
+def pp_dpra(topology: Topology, demand: Demand, weights: Floats) -> list[Share] | None:
+    """The paper's answer, which knows no capacities. None if there are no two disjoint paths.
+
+    It is optimal for q up to 1/2, and above that costs at most twice the optimum (theorem 2).
+    """
+    fraction = demand.protection.fraction
+    sets = path_sets(topology, demand, weights, 2 if fraction <= 0.5 else None)
+    if len(sets) < 2:
+        return None
+    if fraction <= 0.5:
+        return list(map(Share, sets[0] + sets[1], theorem_one(fraction)))
+    candidates = (
+        list(map(Share, paths, allocate([weights[path].sum() for path in paths], fraction)))
+        for paths in sets[1:]
+    )
+    return min(candidates, key=lambda shares: cost_of(topology, shares))
