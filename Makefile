@@ -3,9 +3,10 @@ BIN := .venv/bin
 # Only the lab needs root. It must leave no files of root's in the checkout.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo) env PYTHONDONTWRITEBYTECODE=1 CI=$(CI)
 LAB_PACKAGES := mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping
+SOURCES := planner proto agents controller topologies cli
 KERNELS := $(wildcard planner/sparemesh/kernels/*.py) planner/sparemesh/arrays.py
 
-.PHONY: demo test quick lint bench check-installs setup packages
+.PHONY: demo test quick lint stubs bench check-installs setup packages
 
 demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, and measure
 	$(AS_ROOT) $(BIN)/sparemesh demo
@@ -17,11 +18,15 @@ test: setup packages  ## All tests, those with real packets too
 quick: setup  ## The tests for everyday use: no root, no subprocesses
 	$(BIN)/pytest -q -m "not lab and not slow"
 
-lint: setup  ## Style, types and import rules
+lint: setup  ## Style, types, import rules and current stubs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	scripts/make-stubs --check
+
+stubs: setup  ## Generate the gRPC stubs from proto/
+	scripts/make-stubs
 
 bench: setup packages  ## Every benchmark, or those in ONLY="name ..."
 	$(AS_ROOT) $(BIN)/python -m benchmarks $(ONLY)
@@ -48,4 +53,5 @@ packages:
 	@echo "Compiling the planner's inner loops"
 	@rm -f planner/sparemesh/kernels/__pycache__/*.nb[ic]
 	@$(BIN)/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
+	@$(BIN)/python -m compileall -q $(SOURCES)
 	@touch $@

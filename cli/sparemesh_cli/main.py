@@ -1,5 +1,7 @@
 """The entry point. Commands import what they need when they run, so that help is instant."""
 
+import atexit
+import gc
 import logging
 import os
 import pkgutil
@@ -38,7 +40,13 @@ def _before_any_command(
     ] = False,
 ) -> None:
     logging.basicConfig(format="%(message)s", level=logging.WARNING, force=True)
-    for package in ("sparemesh", "sparemesh_cli", "sparemesh_controller", "sparemesh_topologies"):
+    for package in (
+        "sparemesh",
+        "sparemesh_agents",
+        "sparemesh_cli",
+        "sparemesh_controller",
+        "sparemesh_topologies",
+    ):
         logging.getLogger(package).setLevel(logging.INFO)
 
 
@@ -46,6 +54,9 @@ def main() -> None:
     """Exit with 0 when done, 1 when a check or the surroundings fail, and 2 for bad input."""
     # Nothing here multiplies large matrices, and idle BLAS threads slow every start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage, and collecting at exit frees nothing of use.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="sparemesh")
     except SparemeshError as error:

@@ -34,7 +34,9 @@ FailuresByLength = Annotated[
 
 Scheme = Annotated[
     str | None,
-    Option("--scheme", metavar="NAME", help="none, dedicated, shared (the default) or dir."),
+    Option(
+        "--scheme", metavar="NAME", help="none, dedicated, shared (the default), partial or dir."
+    ),
 ]
 Fraction = Annotated[
     float | None,

@@ -12,6 +12,7 @@ from sparemesh.verifier import verify
 from sparemesh_controller.books import Books
 from sparemesh_controller.liveness import Conditions
 from sparemesh_controller.rules.compiler import MAX_METERED_MBITS
+from sparemesh_controller.switchable import switchable_form
 
 
 def admit(books: Books, demand: Demand, conditions: Conditions) -> Connection:
@@ -34,7 +35,7 @@ def admit(books: Books, demand: Demand, conditions: Conditions) -> Connection:
             except RefusalError:
                 raise first_shortage from None
             shortage = books.live.shortage(connection)
-    return connection
+    return switchable_form(connection, books.topology)
 
 
 def _planned_and_displaced(books: Books) -> Ledger:
@@ -49,9 +50,8 @@ def _planned_and_displaced(books: Books) -> Ledger:
 def readmit(books: Books, before: Connection, demand: Demand, conditions: Conditions) -> Connection:
     """Routes for a changed demand, on its old working path if that still serves."""
     route_keys = ("source", "target", "working_path")
-    if len(before.working) == 1 and all(
-        getattr(before, k) == getattr(demand, k) for k in route_keys
-    ):
+    is_one_path = len(before.working) == 1 and demand.protection.scheme != "partial"
+    if is_one_path and all(getattr(before, k) == getattr(demand, k) for k in route_keys):
         with suppress(RefusalError):
             kept = admit(books, demand.replace(working_path=before.working[0].links), conditions)
             return kept.replace(working_path=demand.working_path)
@@ -93,16 +93,4 @@ def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
         if first.code == "over_capacity" and first.link:
             raise RefusalError(first.message, code="no_capacity", link=first.link)
         raise InputError(f"the plan fails verification: {first.message}", code="invalid_plan")
-    return [_switchable_form(connection, topology) for connection in connections]
-
-
-def _switchable_form(connection: Connection, topology: Topology) -> Connection:
-    if len(connection.working) > 1 or len(connection.backup) > 1:
-        raise RefusalError(
-            f"connection {connection.id} has several working or backup routes, but the switches"
-            f" carry scheme {connection.protection.scheme} on one of each",
-            code="not_switchable",
-        )
-    working = topology.arcs(connection.source, connection.working[0].links)
-    is_needed = len(topology.failures_hitting(connection, working)) > 0
-    return connection if is_needed else connection.replace(backup=())
+    return [switchable_form(connection, topology) for connection in connections]

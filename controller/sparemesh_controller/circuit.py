@@ -1,36 +1,15 @@
 """A connection as the controller holds it: where it belongs, where it is, and its labels."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 from sparemesh.errors import RefusalError
 from sparemesh.model.plan import Connection
+from sparemesh_controller.tunnels import Carrier, Conduit, Riding, carriers_of, tunnels_of
 
 # Number n stands for the labels 2n and 2n + 1. Labels have 20 bits, and the first 16 are reserved.
 NUMBERS = range(8, 2**19)
-
-
-class Tunnel(NamedTuple):
-    """A path, and those of its links at which packets turn back.
-
-    A tunnel's rules never change. Any other path or role is another tunnel with another label,
-    which can be built beside this one.
-    """
-
-    links: tuple[str, ...]
-    guarded: tuple[str, ...] = ()
-
-
-def tunnels_of(connection: Connection) -> list[Tunnel]:
-    """One for each working route, then one for each backup."""
-    unprotected = connection.unprotected or ()
-
-    def guarded(links: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(link for link in links if connection.backup and link not in unprotected)
-
-    working = [Tunnel(route.links, guarded(route.links)) for route in connection.working]
-    return working + [Tunnel(route.links) for route in connection.backup]
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +24,8 @@ class Circuit:
     number: int
     planned: Connection
     present: Connection
-    tunnel_numbers: dict[Tunnel, int]
+    carrier_numbers: dict[Carrier, int]
+    riding: Riding = field(default_factory=dict)
 
     @property
     def id(self) -> str:
@@ -57,56 +37,86 @@ class Circuit:
 
     @property
     def numbers(self) -> list[int]:
-        return [self.number, *self.tunnel_numbers.values()]
+        return [self.number, *self.carrier_numbers.values()]
 
 
 class Numbering:
     """Hands out numbers in a circle, so that a freed label rests before it is used again.
 
-    A number counts as used only through `hold`, so a change that fails cannot leak one.
+    A number counts as used only through `hold`, so a change that fails cannot leak one. A pipe has
+    one number, for as long as any circuit holds it.
     """
 
     def __init__(self, circuits: Iterable[Circuit] = (), numbers: range = NUMBERS) -> None:
         self._numbers = numbers
-        self._held: set[int] = set()
+        self._holders: Counter[int] = Counter()
+        self._pipes: dict[Conduit, int] = {}
         self._last_position = 0
-        for circuit in circuits:
-            self.hold(circuit)
-        self._cursor = max(self._held, default=numbers.start - 1)
+        self._cursor = max(
+            (n for each in circuits for n in each.numbers), default=numbers.start - 1
+        )
 
     def hold(self, circuit: Circuit) -> None:
-        self._held.update(circuit.numbers)
+        self._holders.update(circuit.numbers)
+        self._pipes |= _pipes_of(circuit)
         self._last_position = max(self._last_position, circuit.position)
 
     def release(self, circuit: Circuit) -> None:
-        self._held.difference_update(circuit.numbers)
+        for number in circuit.numbers:
+            self._holders[number] -= 1
+            if not self._holders[number]:
+                del self._holders[number]
+        for pipe, number in _pipes_of(circuit).items():
+            if number not in self._holders:
+                del self._pipes[pipe]
 
     def circuits(
-        self, changes: Iterable[tuple[Circuit | None, Connection, Connection]]
+        self,
+        changes: Iterable[tuple[Circuit | None, Connection, Connection]],
+        ridings: Mapping[str, Riding] | None = None,
     ) -> list[Circuit]:
-        """For each earlier circuit (or none), planned and present connection, the new circuit."""
-        fresh = self._free_numbers()
-        return [self._circuit(*change, fresh) for change in changes]
+        """For each earlier circuit (or none), planned and present connection, the new circuit.
 
-    def _circuit(
-        self, before: Circuit | None, planned: Connection, present: Connection, fresh: Iterator[int]
-    ) -> Circuit:
-        if before is None:
-            self._last_position += 1
-            before = Circuit(self._last_position, next(fresh), planned, present, {})
-        same_ends = (before.planned.source, before.planned.target) == (
-            planned.source,
-            planned.target,
-        )
-        known = before.tunnel_numbers if same_ends else {}
-        tunnels = dict.fromkeys(tunnels_of(planned) + tunnels_of(present))
-        numbers = {tunnel: known.get(tunnel) or next(fresh) for tunnel in tunnels}
-        return Circuit(before.position, before.number, planned, present, numbers)
+        One that is not in `ridings` stays in its pipes if its working routes are unchanged.
+        """
+        fresh, new_pipes = self._free_numbers(), dict[Conduit, int]()
+
+        def number_of(carrier: Carrier, known: Mapping[Carrier, int]) -> int:
+            if not isinstance(carrier, Conduit):
+                return known.get(carrier) or next(fresh)
+            if carrier not in new_pipes:
+                new_pipes[carrier] = self._pipes.get(carrier) or next(fresh)
+            return new_pipes[carrier]
+
+        circuits = []
+        for before, planned, present in changes:
+            if before is None:
+                self._last_position += 1
+                before = Circuit(self._last_position, next(fresh), planned, present, {})
+            was = before.planned
+            same_ends = (was.source, was.target) == (planned.source, planned.target)
+            stays = same_ends and (was.working, was.bidirectional) == (
+                planned.working,
+                planned.bidirectional,
+            )
+            riding = (ridings or {}).get(planned.id, before.riding if stays else {})
+            tunnels = tunnels_of(planned, riding) + tunnels_of(present, riding)
+            carriers = dict.fromkeys(each for tunnel in tunnels for each in carriers_of(tunnel))
+            known = before.carrier_numbers if same_ends else {}
+            numbers = {carrier: number_of(carrier, known) for carrier in carriers}
+            circuits.append(
+                Circuit(before.position, before.number, planned, present, numbers, riding)
+            )
+        return circuits
 
     def _free_numbers(self) -> Iterator[int]:
         for _ in self._numbers:
             following = self._cursor + 1
             self._cursor = following if following in self._numbers else self._numbers.start
-            if self._cursor not in self._held:
+            if self._cursor not in self._holders:
                 yield self._cursor
         raise RefusalError("all MPLS labels are in use", code="no_labels")
+
+
+def _pipes_of(circuit: Circuit) -> dict[Conduit, int]:
+    return {pipe: n for pipe, n in circuit.carrier_numbers.items() if isinstance(pipe, Conduit)}

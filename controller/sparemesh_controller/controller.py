@@ -25,7 +25,8 @@ from sparemesh_controller.liveness import Conditions, Liveness
 from sparemesh_controller.rearranging import admit_by_rearranging
 from sparemesh_controller.reconciler import Reconciler, SwitchError, Switches
 from sparemesh_controller.recovery import recover
-from sparemesh_controller.rules.compiler import compile_circuit, standing_rules
+from sparemesh_controller.rules.compiler import compile_circuit
+from sparemesh_controller.rules.paths import standing_rules
 from sparemesh_controller.rules.values import Rule
 from sparemesh_controller.stepping import steps_of, take_steps
 from sparemesh_controller.store import Store

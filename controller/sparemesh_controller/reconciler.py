@@ -1,5 +1,6 @@
 """The one way in which rules reach the switches: as the difference from what is there."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -47,7 +48,11 @@ class Reconciler:
         self._switches = switches
         self._desired: dict[str, dict[Key, Rule]] = {name: {} for name in names}
         self._retires_at: dict[Key, float] = {}
+        # A pipe's rules are wanted by every connection in it, and go only with the last.
+        self._further_users: Counter[Key] = Counter()
         for rule in rules:
+            if rule.key in self._desired[rule.switch]:
+                self._further_users[rule.key] += 1
             self._desired[rule.switch][rule.key] = rule
 
     def change(self, old: Iterable[Rule], new: Iterable[Rule], clock: Callable[[], float]) -> None:
@@ -55,26 +60,40 @@ class Reconciler:
 
         Old rules that packets may still be following are left for `retire`.
         """
-        wanted = _by_key(new)
-        installed = _by_key(old)
-        draining = {key: self._desired[key[0]][key] for key in wanted.keys() & self._retires_at}
-        stages = difference(installed | draining, wanted)
+        installed, wanted, users = self._tally(old, new)
+        stages = difference(installed, wanted)
+        drains = bool(stages.prepare or any(edit.verb != "delete" for edit in stages.switch_over))
+        at_once = [] if drains else stages.retire
         try:
-            self._switches.send(stages.prepare)
-            self._switches.send(self._deliverable(stages.switch_over))
-            if not wanted:
-                self._switches.send(self._deliverable(stages.retire))
+            for stage in (stages.prepare, stages.switch_over, at_once):
+                self._switches.send(self._deliverable(stage))
         except SwitchError:
             for switch in {edit.rule.switch for edit in chain(*stages)}:
                 with suppress(SwitchError):  # A switch that fails here is repaired on its return.
                     self.repair([switch])
             raise
-        self._record(stages.prepare + stages.switch_over + ([] if wanted else stages.retire))
-        for key in draining:
-            del self._retires_at[key]
-        if wanted:
+        self._record(stages.prepare + stages.switch_over + at_once)
+        for key in installed:
+            self._retires_at.pop(key, None)
+            self._further_users.pop(key, None)
+        self._further_users.update({key: count - 1 for key, count in users.items() if count > 1})
+        if drains:
             drained_at = clock() + DRAIN_SECONDS
             self._retires_at |= {edit.rule.key: drained_at for edit in stages.retire}
+
+    def _tally(
+        self, old: Iterable[Rule], new: Iterable[Rule]
+    ) -> tuple[dict[Key, Rule], dict[Key, Rule], Counter[Key]]:
+        """Of the rules concerned: those in place, those to be in place, and how many want each."""
+        arriving = [(rule.key, rule) for rule in new]
+        users = Counter(key for key, _ in arriving)
+        users.subtract(rule.key for rule in old)
+        installed = {key: rule for key in users if (rule := self._desired[key[0]].get(key))}
+        for key in installed:
+            if key not in self._retires_at:
+                users[key] += 1 + self._further_users[key]
+        staying = {key: rule for key, rule in installed.items() if users[key] > 0}
+        return installed, staying | dict(arriving), users
 
     def next_retirement(self) -> float | None:
         return next(iter(self._retires_at.values()), None)

@@ -4,16 +4,18 @@ The switches have already moved the traffic. What is left is to move the ingress
 afresh, to restore what has lost both its paths, and in the end to go back to the plan.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 
 from sparemesh.errors import RefusalError
 from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand, Protection
-from sparemesh.model.plan import Connection
+from sparemesh.model.plan import Connection, Route
 from sparemesh.schemes import route
 from sparemesh_controller.liveness import Conditions
+from sparemesh_controller.rules.lanes import lanes_of
 from sparemesh_controller.standing import carries_in_full, clear_of, is_whole, routes_of
+from sparemesh_controller.switchable import switchable_form
 
 _UNPROTECTED = Protection(scheme="none")
 _UNPROTECTED_CHANNEL = Protection(scheme="dir", mcfp=1)
@@ -35,6 +37,14 @@ def recover(
     ]
 
 
+def _on_surviving_lanes(connection: Connection, dead: Set[str]) -> Connection:
+    """A split connection with all that its living paths hold put to work, up to its bandwidth."""
+    lanes = [lane for lane in lanes_of(connection) if dead.isdisjoint(lane.links)]
+    scale = min(1.0, connection.bandwidth / sum(lane.held for lane in lanes)) if lanes else 0.0
+    routes = (Route(links=lane.links, bandwidth=lane.held * scale) for lane in lanes)
+    return Connection.planned(connection, routes)
+
+
 @dataclass
 class _Recovery:
     ledger: Ledger
@@ -51,6 +61,9 @@ class _Recovery:
         promised = {each.id for each in hit if self._was_promised(each)}
         self._put(*(Connection.planned(each, ()) for each in hit))
         for connection in sorted(hit, key=lambda each: each.id not in promised):
+            if len(connection.working) > 1:
+                self._put_if_it_fits(_on_surviving_lanes(connection, self.conditions.dead))
+                continue
             if not connection.backup or not clear_of(connection.backup, self.conditions.dead):
                 continue
             on_backup = connection.on_backup()
@@ -69,7 +82,7 @@ class _Recovery:
                 self._put_if_it_fits(home)
         for home in homes:
             is_away = self.ledger.connections[home.id].working != home.working
-            if is_away and clear_of(home.working, unready):
+            if is_away and home.protection.scheme != "partial" and clear_of(home.working, unready):
                 self._reroute(home, home.replace(working_path=home.working[0].links))
 
     def mend(self) -> None:
@@ -95,7 +108,7 @@ class _Recovery:
         if connection.protection.scheme == "none":
             return
         stay = connection.working[0].links if connection.working else None
-        if stay:
+        if stay and (connection.protection.scheme != "partial" or connection.working_path):
             yield connection.replace(working_path=stay)
         if stay is None or stay != connection.working_path:
             yield connection.replace(working_path=None)
@@ -110,6 +123,7 @@ class _Recovery:
         try:
             with self.ledger.without(connection.id):
                 routed = route(self.ledger, demand, self.conditions.unavailable)
+            routed = switchable_form(routed, self.ledger.topology)
         except RefusalError:
             return False
         self._put(connection.routed_as(routed))

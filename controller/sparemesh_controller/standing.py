@@ -7,6 +7,7 @@ from sparemesh.channels import meets_mcfp
 from sparemesh.ledger import Ledger
 from sparemesh.model.plan import Connection, Route
 from sparemesh_controller.liveness import Conditions
+from sparemesh_controller.switchable import weakest_failure
 
 State = Literal["protected", "degraded", "unprotected", "down", "pending"]
 
@@ -32,6 +33,9 @@ def is_whole(live: Ledger, present: Connection, dead: Set[str]) -> bool:
         return False
     if not len(live.claim(present.id).failures):
         return True
+    if len(present.working) > 1:
+        is_spread_well = weakest_failure(present, live.topology) is None
+        return is_spread_well and clear_of(present.backup, dead) and live.is_backed(present.id)
     return bool(present.backup) and clear_of(present.backup, dead) and live.is_backed(present.id)
 
 

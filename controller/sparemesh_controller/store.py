@@ -6,11 +6,13 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from sparemesh.errors import InputError, SparemeshError
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
-from sparemesh_controller.circuit import Circuit, Tunnel
+from sparemesh_controller.circuit import Circuit
+from sparemesh_controller.tunnels import Carrier, Conduit, Tunnel, Ways
 
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"SPMH")
@@ -103,13 +105,14 @@ class Store:
 
 
 def _encode(circuit: Circuit) -> str:
+    numbers = circuit.carrier_numbers.items()
     body = {
         "number": circuit.number,
         "planned": circuit.planned.to_data(),
         "present": circuit.present.to_data() if circuit.is_displaced else None,
-        "tunnels": [
-            tunnel._asdict() | {"number": n} for tunnel, n in circuit.tunnel_numbers.items()
-        ],
+        "tunnels": [[each, n] for each, n in numbers if isinstance(each, Tunnel)],
+        "pipes": [[each, n] for each, n in numbers if isinstance(each, Conduit)],
+        "riding": list(circuit.riding.items()),
     }
     return json.dumps(body, separators=(",", ":"))
 
@@ -118,8 +121,17 @@ def _decode(position: int, text: str) -> Circuit:
     body = json.loads(text)
     planned = Connection.parse(body["planned"])
     present = Connection.parse(body["present"]) if body["present"] else planned
-    numbers = {
-        Tunnel(tuple(each["links"]), tuple(each["guarded"])): each["number"]
-        for each in body["tunnels"]
-    }
-    return Circuit(position, body["number"], planned, present, numbers)
+    numbers: dict[Carrier, int] = {_conduit(pipe): number for pipe, number in body["pipes"]}
+    for (links, guarded, ways), number in body["tunnels"]:
+        numbers[Tunnel(tuple(links), tuple(guarded), _ways(ways))] = number
+    riding = {tuple(links): _ways(ways) for links, ways in body["riding"]}
+    return Circuit(position, body["number"], planned, present, numbers, riding)
+
+
+def _ways(ways: list[Any]) -> Ways:
+    return tuple(map(_conduit, ways[0])), tuple(map(_conduit, ways[1]))
+
+
+def _conduit(fields: list[Any]) -> Conduit:
+    layer, source, links, within = fields
+    return Conduit(layer, source, tuple(links), tuple(map(_conduit, within)))

@@ -58,7 +58,12 @@ def claim_of(topology: Topology, connection: Connection) -> Claim:
     backup = tuple(map(load, connection.backup))
     failures = topology.failures_hitting(connection, _joined(working))
     if connection.protection.scheme == "partial" and connection.allocation is not None:
-        return Claim(working, _beyond(working, _joined(working + backup), topology, connection.allocation), (), failures)
+        return Claim(
+            working,
+            _beyond(working, _joined(working + backup), topology, connection.allocation),
+            (),
+            failures,
+        )
     if connection.protection.scheme == "shared":
         return Claim(working, (), backup, failures)
     return Claim(working, backup, (), failures)
@@ -68,7 +73,7 @@ def _beyond(
     working: tuple[Load, ...], crossed: Ints, topology: Topology, allocation: dict[str, float]
 ) -> tuple[Load, ...]:
     """What an allocation holds beyond the working load, in the directions that routes take."""
-    spare = {}
+    spare: dict[int, int] = {}
     in_use = set(crossed.tolist())
     for link, mbits in allocation.items():
         arcs = {2 * topology.link_number[link], 2 * topology.link_number[link] + 1}

@@ -11,11 +11,13 @@ from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof
 from sparemesh.model.search import PAPERS_ORDERS, Search
+from sparemesh.partial.optimisation import is_spread_freely, optimise_spreads
 from sparemesh.schemes import SCHEMES, route
 from sparemesh.schemes.path_protection import route_shortest
 from sparemesh.schemes.prices import spare_of
 from sparemesh.sparing.annealing import anneal
 from sparemesh.sparing.bound import spare_cost_bound
+from sparemesh.sparing.exact import solve_exactly
 from sparemesh.sparing.layout import Layout, sharing_connections
 from sparemesh.sparing.options import working_options
 from sparemesh.sparing.packing import pack
@@ -117,19 +119,24 @@ class _Planner:
             self._commit(ssr(layout, search.orders or PAPERS_ORDERS, self.seed, deadline, passes))
 
     def prove(self) -> Proof:
-        """How far the spare's cost can be from the least that these working paths allow."""
+        """How far the cost can be from the least that these working paths allow.
+
+        Partial connections choose working and spare together, so with them the whole cost counts.
+        """
         layout = self._layout(sharing_connections(self.ledger))
         bound = spare_cost_bound(layout, Deadline())
+        deadline = self.deadline if self.deadline.is_set else Deadline(EXACT_SECONDS)
         if self.search.exact and bound < layout.spare_cost * (1 - 1e-9):
-            from sparemesh.sparing.exact import solve_exactly
-
-            deadline = self.deadline if self.deadline.is_set else Deadline(EXACT_SECONDS)
             layout, solvers_bound = solve_exactly(layout, deadline)
             bound = max(bound, solvers_bound)
             self._commit(layout)
-        unshared = float(self.ledger.topology.cost @ (self.ledger.spare - self.ledger.shared))
-        value, least = ((unshared + each) / BITS_PER_MBIT for each in (layout.spare_cost, bound))
-        return Proof.of("spare_cost", round(value, 6), least)
+        slack = (layout.spare_cost - bound) / BITS_PER_MBIT
+        if spread := [each for each in self.ledger.connections.values() if is_spread_freely(each)]:
+            slack += optimise_spreads(self.ledger, spread, deadline if self.search.exact else None)
+            cost = self.ledger.totals().cost
+            return Proof.of("cost", cost, cost - slack)
+        spare_cost = round(float(self.ledger.topology.cost @ self.ledger.spare) / BITS_PER_MBIT, 6)
+        return Proof.of("spare_cost", spare_cost, spare_cost - slack)
 
     def _layout(self, connections: Sequence[Connection], *, free: bool = False) -> Layout:
         topology = self.ledger.topology

@@ -1,6 +1,7 @@
 """Traffic for the lab's tests, beyond the product's own probes."""
 
 import random
+import resource
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -32,7 +33,9 @@ def tcp_echoes(lab, source, target, port=0):
 
 def passed_mbits(lab, source, target, offered_mbits, *, port=0, flows=1, seconds=2.0, warm=1.0):
     """The rate of Ethernet frames that arrive, once the meters' bursts are spent."""
-    senders = [host_socket(lab, source) for _ in range(flows)]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    with lab.at_host(source):
+        senders = [socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in range(flows)]
     with host_socket(lab, target, port=port) as receiver, ThreadPoolExecutor(1) as pool:
         start = time.monotonic()
 

@@ -19,6 +19,7 @@ class Journey:
     crossed: list = field(default_factory=list)
     meters: list = field(default_factory=list)
     delivered_to: str | None = None
+    deepest: int = 0
 
     @property
     def links(self):
@@ -80,6 +81,8 @@ class SwitchModel:
             if name in self.dead:
                 break
             journey.crossed.append((name, switch))
+            journey.deepest = max(journey.deepest, len(packet["labels"]))
+            packet.pop("reg0", None)
             assert len(journey.crossed) <= 4 * len(self.wiring), "the packet is in a loop"
             link = self.links[name]
             switch = link.target if switch == link.source else link.source
@@ -108,7 +111,14 @@ class SwitchModel:
     def _look_up(self, switch, in_port, seen_as, packet, journey, table=0):
         fields = packet | {"in_port": seen_as}
         if packet["labels"]:
-            fields = {"in_port": seen_as, "eth_type": MPLS, "mpls_label": packet["labels"][-1]}
+            label, traffic_class = packet["labels"][-1]
+            fields = {
+                "in_port": seen_as,
+                "eth_type": MPLS,
+                "mpls_label": label,
+                "mpls_tc": traffic_class,
+                "reg0": packet.get("reg0", 0),
+            }
         flows = [
             rule
             for rule in self.tables[switch].values()
@@ -127,11 +137,17 @@ class SwitchModel:
     def _act(self, switch, in_port, actions, packet, journey):
         for kind, value in actions:
             if kind == "push_mpls":
-                packet["labels"].append(0)
+                packet["labels"].append([0, 0])
+                assert len(packet["labels"]) <= 3, "Open vSwitch drops a fourth label"
             elif kind == "pop_mpls":
                 packet["labels"].pop()
-            elif kind == "set_label":
-                packet["labels"][-1] = value
+            elif kind in ("set_label", "set_class"):
+                packet["labels"][-1][kind == "set_class"] = value
+            elif kind == "set_in_port":
+                in_port = value
+            elif kind == "hash":
+                assert not packet["labels"], "a label hides the flow from the hash"
+                packet["reg0"] = packet.get("flow", 0) % value
             elif kind == "resubmit":
                 return self._look_up(switch, in_port, value, packet, journey)
             elif kind == "group":
@@ -148,6 +164,8 @@ class SwitchModel:
 
 
 def _fits(actual, wanted):
+    if isinstance(wanted, tuple) and isinstance(actual, int):
+        return actual & wanted[1] == wanted[0]
     if isinstance(wanted, tuple) and actual is not None:
         return IPv4Address(actual) in IPv4Network("/".join(wanted))
     return actual == wanted

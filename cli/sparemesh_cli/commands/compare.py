@@ -1,7 +1,7 @@
 """compare: all schemes side by side."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,6 +22,10 @@ def compare(
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
     failures: options.Failures = None,
+    fraction: Annotated[
+        float, typer.Option(metavar="Q", help="For the schemes that save a fraction.")
+    ] = 0.75,
+    mcfp: Annotated[float, typer.Option(metavar="P", help="For scheme dir.")] = 0.03,
     seed: options.Seed = 0,
     chart: options.Chart = None,
     as_json: options.Json = False,
@@ -35,7 +39,7 @@ def compare(
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
         raise InputError(f"{network} has no demands; add --full-mesh or --demands FILE")
-    outcomes = comparison.compare(read, asked, seed)
+    outcomes = comparison.compare(read, asked.failures, fraction, mcfp, seed)
     if as_json:
         output.print_json({"schemes": [each.to_data() for each in outcomes]})
     else:

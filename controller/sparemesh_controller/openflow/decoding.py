@@ -6,7 +6,7 @@ from typing import Any
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from sparemesh_controller.openflow.encoding import METER_FLAGS
+from sparemesh_controller.openflow.encoding import HASH_WITH_PORTS, METER_FLAGS
 from sparemesh_controller.rules.values import OWN_IDS, Action, Bucket, Flow, Group, Meter, Rule
 
 _FOREIGN = Action("foreign")
@@ -68,6 +68,12 @@ def _action(action: Any) -> Action:
             return Action("pop_mpls", action.ethertype)
         case parser.OFPActionSetField(key="mpls_label"):
             return Action("set_label", action.value)
+        case parser.OFPActionSetField(key="mpls_tc"):
+            return Action("set_class", action.value)
+        case parser.OFPActionSetField(key="in_port" | "in_port_nxm"):
+            return Action("set_in_port", action.value)
+        case parser.NXActionMultipath(dst="reg0") if action.fields == HASH_WITH_PORTS:
+            return Action("hash", action.max_link + 1)
         case parser.NXActionResubmitTable(table_id=0):
             return Action("resubmit", action.in_port)
     return _FOREIGN

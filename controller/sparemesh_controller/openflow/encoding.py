@@ -23,6 +23,10 @@ from sparemesh_controller.rules.values import (
 PROTOCOL = ProtocolDesc(ofp.OFP_VERSION)
 METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
 
+# Nicira's symmetric_l3l4+udp. A select group would send all UDP between two hosts one way.
+HASH_WITH_PORTS = 3
+
+_MODULO = 0
 _FLOW_MOD = struct.Struct(ofp.OFP_HEADER_PACK_STR + ofp.OFP_FLOW_MOD_PACK_STR0[1:])
 # An add replaces a flow whole, which a modify would not do for its cookie.
 _FLOW_VERBS = {"add": ofp.OFPFC_ADD, "modify": ofp.OFPFC_ADD, "delete": ofp.OFPFC_DELETE_STRICT}
@@ -124,6 +128,15 @@ def _action(action: Action) -> Any:
             return parser.OFPActionPopMpls(action.value)
         case "set_label":
             return parser.OFPActionSetField(mpls_label=action.value)
+        case "set_class":
+            return parser.OFPActionSetField(mpls_tc=action.value)
+        case "set_in_port":
+            return parser.OFPActionSetField(in_port=action.value)
+        case "hash":
+            register = {"ofs_nbits": (action.value - 1).bit_length() - 1, "dst": "reg0"}
+            return parser.NXActionMultipath(
+                HASH_WITH_PORTS, 0, _MODULO, action.value - 1, 0, **register
+            )
         case "resubmit":
             return parser.NXActionResubmitTable(in_port=action.value, table_id=0)
     raise ValueError(f"cannot send a {action.kind} action")

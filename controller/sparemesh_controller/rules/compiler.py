@@ -1,83 +1,56 @@
-"""The rule compiler: from a circuit to the flows, groups and meters that carry it.
+"""The rule compiler: from a circuit to the flows and meters that carry it.
 
 Each path is a tunnel with one MPLS label from end to end. Where a working tunnel's next link is
 dead, a fast-failover group sends the packet back the way it came. Switches know such a packet by
-the port it arrives on, and the ingress gives it the backup's label.
+the port it arrives on, and the ingress gives it a backup's label.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import permutations
 from typing import NamedTuple
 
 from sparemesh.model.network import Atlas
 from sparemesh.model.wiring import Wiring
-from sparemesh_controller.circuit import Circuit, Tunnel, tunnels_of
+from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.rules.classifier import Classifier, classifiers_of
+from sparemesh_controller.rules.lanes import SLOTS, blocks_of, lanes_of
+from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow, pushed
 from sparemesh_controller.rules.values import (
     COOKIE,
     IN_PORT,
     IPV4,
-    MPLS,
     OWN_IDS,
     Action,
-    Bucket,
+    Fields,
     Flow,
-    Group,
     Meter,
     Rule,
 )
+from sparemesh_controller.tunnels import Tunnel, tunnels_of
 
 MAX_METERED_MBITS = (2**32 - 1) / 1000
-_LABEL_PRIORITY = 40_000
-_TURN_BACK_GROUPS = OWN_IDS.start + 2**24
-_PORT_BITS = 12
 # A shallower bucket starves TCP, whose retransmission timer is at least 200 ms.
 _BURST_SECONDS = 0.25
 _SMALLEST_BURST_KBITS = 128
-_PUSH = Action("push_mpls", MPLS)
-
-
-def standing_rules(wiring: Wiring) -> Iterator[Rule]:
-    """The turn-back groups: one for each way through each switch, shared by all connections."""
-    for switch, site in wiring.items():
-        for in_port, out_port in permutations(site.ports.values(), 2):
-            onward = Bucket(out_port, (Action("output", out_port),))
-            back = Bucket(in_port, (Action("output", IN_PORT),))
-            yield Group(switch, _turn_back_group(in_port, out_port), (onward, back))
 
 
 def compile_circuit(circuit: Circuit, atlas: Atlas, wiring: Wiring) -> Iterator[Rule]:
-    """The rules for a circuit's present routes, in each of its directions."""
+    """The rules for a circuit's present routes, in each of its directions, and for its pipes."""
+    paths = Paths(atlas, wiring, circuit.carrier_numbers)
     for way, classifier in enumerate(classifiers_of(circuit.present, wiring)):
-        yield from _Direction(circuit, way, classifier, atlas, wiring).rules()
-
-
-def _turn_back_group(in_port: int, out_port: int) -> int:
-    return _TURN_BACK_GROUPS + (in_port << _PORT_BITS) + out_port
-
-
-class _Hop(NamedTuple):
-    switch: str
-    in_port: int
-    out_port: int
-    turns_back: bool
+        yield from _Direction(circuit, way, classifier, paths).rules()
 
 
 class _Path(NamedTuple):
-    """One direction of a tunnel. The first hop is the ingress, and the last the egress."""
+    """One direction of a tunnel."""
 
     label: int
-    hops: list[_Hop]
+    legs: list[Leg]
 
     @property
     def first_port(self) -> int:
-        return self.hops[0].out_port
-
-    @property
-    def entry(self) -> tuple[Action, ...]:
-        return _PUSH, Action("set_label", self.label), Action("output", self.first_port)
+        return self.legs[0].out_port
 
 
 @dataclass
@@ -87,92 +60,86 @@ class _Direction:
     circuit: Circuit
     way: int
     classifier: Classifier
-    atlas: Atlas
-    wiring: Wiring
+    paths: Paths
 
     def __post_init__(self) -> None:
         self.ingress = self.classifier.node
         self.cookie = COOKIE | self.circuit.number
-        self.own_id = OWN_IDS.start + 2 * self.circuit.number + self.way
+        self.own_label = 2 * self.circuit.number + self.way
 
     def rules(self) -> Iterator[Rule]:
         present = self.circuit.present
-        paths = [self._path(tunnel) for tunnel in tunnels_of(present)]
+        paths = [self._path(tunnel) for tunnel in tunnels_of(present, self.circuit.riding)]
         if not paths:
             # Without this rule the packets would spill into a wider connection, and its meter.
-            yield self._admit((), meter=None)
+            yield self._admit(())
             return
         for path in paths:
             yield from self._carry(path)
-        yield self._meter(self.own_id, present.working[0].bandwidth)
-        if present.backup:
-            yield from self._protected_entry(*paths)
-        else:
-            yield self._admit(paths[0].entry, self.own_id)
+        working, standby = paths[: len(present.working)], paths[len(present.working) :]
+        yield (
+            whole := self._meter(self.own_label, sum(each.bandwidth for each in present.working))
+        )
+        if len(working) > 1:
+            yield from self._split(working, standby, whole)
+            return
+        entry = *pushed(working[0].label), *self.paths.onward(working[0].legs[0])
+        yield self._admit(entry)._replace(meter=whole.id)
+        for backup, route in zip(standby, present.backup, strict=True):
+            diversion = self._divert(working[0], backup)
+            if route.bandwidth < present.working[0].bandwidth:
+                yield (meter := self._meter(backup.label, route.bandwidth))
+                diversion = diversion._replace(meter=meter.id)
+            yield diversion
 
-    def _protected_entry(self, working: _Path, backup: _Path) -> Iterator[Rule]:
-        present = self.circuit.present
-        meter, fallback = None, backup.entry
-        if present.backup[0].bandwidth < present.working[0].bandwidth:
-            meter = OWN_IDS.start + backup.label
-            yield self._meter(meter, present.backup[0].bandwidth)
-            # A bucket cannot meter, so it hands the packet to the rule for returned ones.
-            fallback = (*working.entry[:-1], Action("resubmit", working.first_port))
+    def _split(self, working: list[_Path], standby: list[_Path], whole: Meter) -> Iterator[Rule]:
+        """Hash before any label is pushed, since a label hides the ports from the hash."""
+        lanes = lanes_of(self.circuit.present)
+        meters = [
+            self._meter(path.label, lane.held) for path, lane in zip(standby, lanes, strict=True)
+        ]
+        yield from meters
+        # On a trunk's port, so that no host can send a packet that is taken for one of these.
+        port = working[0].first_port
+        choose = Action("hash", SLOTS), *pushed(self.own_label), Action("resubmit", port)
+        yield self._admit(choose)._replace(meter=whole.id)
+        blocks = list(blocks_of(lanes))
+        for first, mask, lane, fallback in blocks:
+            path, slots = working[lane], (("reg0", (first, mask)),) if mask else ()
+            mark = Action("set_label", path.label), Action("set_class", fallback)
+            actions = *mark, *self.paths.onward(path.legs[0])
+            flow = label_flow(self.ingress, port, self.own_label, actions, self.cookie, slots)
+            yield flow._replace(meter=meters[lane].id)
+        for lane, fallback in dict.fromkeys((block.lane, block.fallback) for block in blocks):
+            diversion = self._divert(working[lane], standby[fallback], (("mpls_tc", fallback),))
+            yield diversion._replace(meter=meters[fallback].id)
 
-        same_port = backup.first_port == working.first_port
-        leave = Action("output", IN_PORT if same_port else backup.first_port)
-        divert = (Action("set_label", backup.label), leave)
-        yield self._switch(self.ingress, working.first_port, working.label, divert, meter)
-
-        if same_port or not working.hops[0].turns_back:
-            yield self._admit(working.entry, self.own_id)
-        else:
-            buckets = Bucket(working.first_port, working.entry), Bucket(backup.first_port, fallback)
-            yield Group(self.ingress, self.own_id, buckets)
-            yield self._admit((Action("group", self.own_id),), self.own_id)
+    def _divert(self, working: _Path, backup: _Path, also: Fields = ()) -> Flow:
+        port = IN_PORT if backup.first_port == working.first_port else backup.first_port
+        actions = Action("set_label", backup.label), Action("output", port)
+        return label_flow(
+            self.ingress, working.first_port, working.label, actions, self.cookie, also
+        )
 
     def _carry(self, path: _Path) -> Iterator[Rule]:
-        *transit, egress = path.hops[1:]
-        deliver = (Action("pop_mpls", IPV4), Action("output", egress.out_port))
-        yield self._switch(egress.switch, egress.in_port, path.label, deliver)
-        may_return = False
-        for switch, in_port, out_port, turns_back in reversed(transit):
-            if turns_back:
-                onward = Action("group", _turn_back_group(in_port, out_port))
-            else:
-                onward = Action("output", out_port)
-            yield self._switch(switch, in_port, path.label, (onward,))
-            if may_return:
-                yield self._switch(switch, out_port, path.label, (Action("output", in_port),))
-            may_return |= turns_back
+        last = path.legs[-1]
+        deliver = Action("pop_mpls", IPV4), Action("output", self.paths.wiring[last.end].host_port)
+        yield label_flow(last.end, last.in_port, path.label, deliver, self.cookie)
+        yield from self.paths.between(path.legs, path.label, self.cookie)
+        for leg in path.legs:
+            if leg.pipe:
+                yield from self.paths.pipe_rules(leg.pipe)
 
     def _path(self, tunnel: Tunnel) -> _Path:
-        hops = []
-        node, in_port = self.ingress, self.wiring[self.ingress].host_port
-        for name in tunnel.links[::-1] if self.way else tunnel.links:
-            hops.append(_Hop(node, in_port, self.wiring[node].ports[name], name in tunnel.guarded))
-            link = self.atlas.links[name]
-            node = link.target if node == link.source else link.source
-            in_port = self.wiring[node].ports[name]
-        hops.append(_Hop(node, in_port, self.wiring[node].host_port, turns_back=False))
-        return _Path(2 * self.circuit.tunnel_numbers[tunnel] + self.way, hops)
+        links = tunnel.links[::-1] if self.way else tunnel.links
+        legs = self.paths.legs(self.ingress, links, tunnel.guarded, tunnel.pipes[self.way])
+        return _Path(2 * self.circuit.carrier_numbers[tunnel] + self.way, legs)
 
-    def _admit(self, actions: tuple[Action, ...], meter: int | None) -> Flow:
-        fields = self.classifier.fields(self.wiring[self.ingress].host_port)
-        return Flow(self.ingress, self.classifier.priority, fields, actions, self.cookie, meter)
+    def _admit(self, actions: Actions) -> Flow:
+        fields = self.classifier.fields(self.paths.wiring[self.ingress].host_port)
+        return Flow(self.ingress, self.classifier.priority, fields, actions, self.cookie)
 
-    def _switch(
-        self,
-        switch: str,
-        in_port: int,
-        label: int,
-        actions: tuple[Action, ...],
-        meter: int | None = None,
-    ) -> Flow:
-        fields = (("eth_type", MPLS), ("in_port", in_port), ("mpls_label", label))
-        return Flow(switch, _LABEL_PRIORITY, fields, actions, self.cookie, meter)
-
-    def _meter(self, meter_id: int, mbits: float) -> Meter:
+    def _meter(self, label: int, mbits: float) -> Meter:
         rate = max(1, math.ceil(round(mbits * 1000, 6)))
         burst = max(_SMALLEST_BURST_KBITS, round(rate * _BURST_SECONDS))
-        return Meter(self.ingress, meter_id, rate, burst)
+        return Meter(self.ingress, OWN_IDS.start + label, rate, burst)

@@ -17,9 +17,24 @@ Fields = tuple[tuple[str, FieldValue], ...]
 
 
 class Action(NamedTuple):
-    """`resubmit` looks the packet up again as if it had come in on port `value`."""
+    """`resubmit` looks the packet up again as if it had come in on port `value`.
 
-    kind: Literal["output", "group", "push_mpls", "pop_mpls", "set_label", "resubmit", "foreign"]
+    `hash` puts the number of the packet's flow, out of `value`, in register 0. Those two and
+    `set_in_port` are extensions of Open vSwitch.
+    """
+
+    kind: Literal[
+        "output",
+        "group",
+        "push_mpls",
+        "pop_mpls",
+        "set_label",
+        "set_class",
+        "set_in_port",
+        "resubmit",
+        "hash",
+        "foreign",
+    ]
     value: int = 0
 
 

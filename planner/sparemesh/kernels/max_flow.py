@@ -60,7 +60,10 @@ def short_cuts(
                 residual[2 * losses.items[position]] = residual[2 * losses.items[position] + 1] = 0
             if push_flow(graph, residual, source, target, needs[case]) > needs[case] - 1e-8:
                 break
-            near, far = _reach(graph, residual, source, 0, via), _reach(graph, residual, target, 1, via)
+            near, far = (
+                _reach(graph, residual, source, 0, via),
+                _reach(graph, residual, target, 1, via),
+            )
             for node in range(nodes):
                 sides[count, node], sides[count + 1, node] = near[node], not far[node]
             count += 2

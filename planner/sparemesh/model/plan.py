@@ -64,7 +64,7 @@ class Connection(Demand):
 
     def without_backup(self) -> "Connection":
         if self.working_channel is None:
-            return self.replace(backup=())
+            return self.replace(backup=(), allocation=None)
         return self.replace(backup=(), backup_channel=None, unprotected=self.working[0].links)
 
     def on_backup(self) -> "Connection":

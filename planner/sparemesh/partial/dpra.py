@@ -8,7 +8,9 @@ from sparemesh.paths.disjoint import disjoint_path_sets
 from sparemesh.topology import Topology
 
 
-def path_sets(topology: Topology, demand: Demand, weights: Floats, most: int | None = None) -> list[list[Ints]]:
+def path_sets(
+    topology: Topology, demand: Demand, weights: Floats, most: int | None = None
+) -> list[list[Ints]]:
     """The cheapest set of k disjoint paths for each k; by node too if nodes may fail."""
     ends, start = topology.ends(demand), topology.graph.start
     degree = int(min(start[end + 1] - start[end] for end in ends))

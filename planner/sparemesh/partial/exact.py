@@ -27,7 +27,10 @@ def optimal_connection(ledger: Ledger, demand: Demand) -> Connection | None:
     held = optimal_holdings(topology, demand, room_for(ledger, demand))
     if held is None:
         return None
-    flows = [list(_paths_of_flow(topology, demand, held, *case)) for case in _cases(topology, demand, held)]
+    flows = [
+        list(_paths_of_flow(topology, demand, held, *case))
+        for case in _cases(topology, demand, held)
+    ]
     least = float(topology.cost @ held) / (1 + demand.bidirectional)
     # Often paths with holdings of their own do as well, and those the switches can carry.
     shares = best_spread(ledger, demand, (path for flow in flows for path, _ in flow))
@@ -43,7 +46,9 @@ def optimal_connection(ledger: Ledger, demand: Demand) -> Connection | None:
     backup = [Route(links=links, bandwidth=amount * scale) for links, amount in most.items()]
     on_links = held.reshape(-1, 2).max(axis=1)
     used = {link for route in working + backup for link in route.links}
-    allocation = {name: float(on_links[n] * scale) for n, name in enumerate(topology.link_ids) if name in used}
+    allocation = {
+        name: float(on_links[n] * scale) for n, name in enumerate(topology.link_ids) if name in used
+    }
     return Connection.planned(demand, working, backup).replace(allocation=allocation)
 
 
@@ -98,7 +103,11 @@ def _paths_of_flow(
     residual = capacity.copy()
     push_flow(topology.graph, residual, *topology.ends(demand), need)
     flow = capacity - residual
-    while len(path := shortest_path(topology.graph, np.where(flow > DUST, 1.0, np.inf), *topology.ends(demand))):
+    while len(
+        path := shortest_path(
+            topology.graph, np.where(flow > DUST, 1.0, np.inf), *topology.ends(demand)
+        )
+    ):
         amount = float(flow[path].min())
         flow[path] -= amount
         yield path, amount

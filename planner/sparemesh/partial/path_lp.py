@@ -1,4 +1,4 @@
-"""The best spread over given paths, for what the closed forms do not know: capacities and groups."""
+"""The best spread over given paths, where capacities or risk groups defeat the closed forms."""
 
 from collections import defaultdict
 from collections.abc import Iterable

@@ -24,7 +24,7 @@ def cost_of(topology: Topology, shares: Iterable[Share]) -> float:
 
 
 def spread_connection(topology: Topology, demand: Demand, shares: Iterable[Share]) -> Connection:
-    """Traffic fills every path to the same degree, so that a failure disturbs as little as it can."""
+    """Traffic fills every path to the same degree, so that a failure disturbs little of it."""
     held: defaultdict[tuple[str, ...], float] = defaultdict(float)
     for path, amount in shares:
         if amount > DUST:

@@ -1,11 +1,10 @@
 """Scheme partial: a demand spread over several paths, so that a fraction survives any failure."""
 
 from collections.abc import Iterator, Set
-from contextlib import suppress
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Ints
+from sparemesh.arrays import Floats, Ints, to_bits
 from sparemesh.errors import RefusalError
 from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.ledger import Ledger
@@ -34,16 +33,20 @@ def route_partial(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Conn
     weights = np.where(topology.mask(unavailable), np.inf, topology.cost + topology.tie_break)
     shares = pp_dpra(topology, demand, weights)
     papers = shares and spread_connection(topology, demand, shares)
-    if papers and _closed_forms_apply(ledger, demand) and not ledger.shortage(papers):
-        return papers
+    shortage = None
+    if papers and _closed_forms_apply(ledger, demand):
+        is_roomy = ledger.free.min() >= to_bits(demand.bandwidth)
+        if is_roomy or not (shortage := ledger.shortage(papers)):
+            return papers
     if shares := best_spread(ledger, demand, _pool(ledger, demand, weights, unavailable)):
         spread = spread_connection(topology, demand, shares)
         if not ledger.shortage(spread):
             return spread
-    if papers and _closed_forms_apply(ledger, demand) and (shortage := ledger.shortage(papers)):
-        raise noting_unavailable(shortage, unavailable)
-    # One working path and one backup either fit after all, or name what is in the way.
-    return with_allocation(route_shortest(ledger, demand, unavailable))
+    try:
+        # One working path and one backup either fit after all, or name what is in the way.
+        return with_allocation(route_shortest(ledger, demand, unavailable))
+    except RefusalError as refusal:
+        raise noting_unavailable(shortage, unavailable) if shortage else refusal from None
 
 
 def _closed_forms_apply(ledger: Ledger, demand: Demand) -> bool:
@@ -68,7 +71,9 @@ def _filling_paths(ledger: Ledger, demand: Demand, weights: Floats, room: Floats
     """Shortest paths, each filled in turn, which find the ways round a narrow link."""
     topology, left, filled = ledger.topology, np.minimum(room, 1.0), 0.0
     while filled < 2:
-        path = shortest_path(topology.graph, np.where(left > DUST, weights, np.inf), *topology.ends(demand))
+        path = shortest_path(
+            topology.graph, np.where(left > DUST, weights, np.inf), *topology.ends(demand)
+        )
         if not len(path):
             return
         yield path

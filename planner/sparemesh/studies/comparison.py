@@ -2,12 +2,11 @@
 
 import logging
 import time
-from collections.abc import Iterator
 
 from sparemesh.model.base import Model
-from sparemesh.model.demand import Protection
+from sparemesh.model.demand import Demand, FailureKind, Protection
 from sparemesh.model.network import Network
-from sparemesh.model.plan import Totals
+from sparemesh.model.plan import Connection, Plan, Totals
 from sparemesh.model.search import Search
 from sparemesh.planning import plan, warm_up
 
@@ -27,32 +26,43 @@ class Outcome(Model):
     seconds: float
 
 
-def compare(network: Network, asked: Protection, seed: int = 0) -> list[Outcome]:
-    """Plan the demands under each scheme in turn, whatever protection they state themselves.
-
-    `asked` gives the failures to cover, and the fraction for the schemes that take one.
-    """
+def compare(
+    network: Network, failures: tuple[FailureKind, ...], fraction: float, mcfp: float, seed: int = 0
+) -> list[Outcome]:
+    """Plan the demands under each scheme in turn, whatever protection they state themselves."""
+    whole = Protection.parse({"failures": failures})
+    part = Protection.parse({"failures": failures, "fraction": fraction})
+    risky = Protection.parse({"scheme": "dir", "mcfp": mcfp})
     warm_up(offline=True)
     outcomes = []
-    for name, promise, protection, search in _contenders(asked):
+
+    def run(
+        name: str, promise: str, protection: Protection, on: Network = network, **search: object
+    ) -> Plan:
         _log.info("Planning with %s...", name)
-        uniform = network.with_demands(
-            each.replace(protection=protection) for each in network.demands
-        )
+        uniform = on.with_demands(each.replace(protection=protection) for each in on.demands)
         start = time.perf_counter()
-        totals = plan(uniform, protection, search=search, seed=seed).totals
-        outcomes.append(_outcome(name, promise, totals, time.perf_counter() - start))
+        made = plan(uniform, protection, search=Search.parse(search), seed=seed)
+        outcomes.append(_outcome(name, promise, made.totals, time.perf_counter() - start))
+        return made
+
+    run("none", "nothing", Protection(scheme="none"))
+    paired = run("dedicated (1+1)", "all", whole.replace(scheme="dedicated"))
+    for method in ("ns", "sr", "ssr"):
+        run(method.upper(), "all", whole, method=method)
+    run("shared", "all", whole)
+    some, spread = f"{fraction:g} of each", part.replace(scheme="partial")
+    run("1+q", some, spread, network.replace(demands=tuple(map(_pinned, paired.connections))))
+    run("partial", some, spread)
+    run("shared q", some, part)
+    if failures == ("link",):
+        run("dir", f"all, with risk {mcfp:g}", risky)
     return outcomes
 
 
-def _contenders(asked: Protection) -> Iterator[tuple[str, str, Protection, Search]]:
-    whole = Protection(scheme="shared", failures=asked.failures)
-    yield "none", "nothing", Protection(scheme="none"), Search()
-    yield "dedicated (1+1)", "all", whole.replace(scheme="dedicated"), Search()
-    yield "NS", "all", whole, Search(method="ns")
-    yield "SR", "all", whole, Search(method="sr")
-    yield "SSR", "all", whole, Search(method="ssr")
-    yield "shared", "all", whole, Search()
+def _pinned(connection: Connection) -> Demand:
+    path = connection.working[0].links if connection.working else connection.working_path
+    return connection.as_demand().replace(working_path=path)
 
 
 def _outcome(name: str, promise: str, totals: Totals, seconds: float) -> Outcome:

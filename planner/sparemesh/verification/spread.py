@@ -25,7 +25,11 @@ class SpreadCheck:
         self.unknown = [name for name in stated or () if name not in links]
         self.held: dict[_Direction, float] = dict(self._routed) if stated is None else {}
         for name, amount in (stated or {}).items():
-            ways = [] if name in self.unknown else [(name, links[name].source), (name, links[name].target)]
+            ways = (
+                []
+                if name in self.unknown
+                else [(name, links[name].source), (name, links[name].target)]
+            )
             crossed = [way for way in ways if way in self._routed]
             self.held |= dict.fromkeys(crossed or ways, amount)
 
@@ -35,15 +39,21 @@ class SpreadCheck:
 
     def check(self) -> Iterator[Violation]:
         for name in self.unknown:
-            yield blame(self._connection, "broken_route", f"it holds link {name}, which does not exist")
-        for link in sorted({way[0] for way, load in self._working.items() if self._exceeds(way, load)}):
+            yield blame(
+                self._connection, "broken_route", f"it holds link {name}, which does not exist"
+            )
+        for link in sorted(
+            {way[0] for way, load in self._working.items() if self._exceeds(way, load)}
+        ):
             why = f"its working routes put more on link {link} than its allocation holds"
             yield blame(self._connection, "short_allocation", why).replace(link=link)
 
     def surviving(self, down: Set[str], enough: float) -> float:
         """The maximum flow that the allocation leaves, or `enough` if its own routes show that."""
         connection = self._connection
-        alive = tuple(each for each in connection.working + connection.backup if down.isdisjoint(each.links))
+        alive = tuple(
+            each for each in connection.working + connection.backup if down.isdisjoint(each.links)
+        )
         fits = not any(self._exceeds(way, load) for way, load in self._summed(alive).items())
         if fits and sum(route.bandwidth for route in alive) >= enough * (1 - _SLACK):
             return enough
@@ -54,11 +64,13 @@ class SpreadCheck:
         for (name, tail), amount in self.held.items():
             if name not in down:
                 # Whole numbers, because networkx's flows can go wrong on rounded fractions.
-                capacities[tail, self._far_end(name, tail)] += round(1e9 * amount / connection.bandwidth)
+                capacities[tail, self._far_end(name, tail)] += round(
+                    1e9 * amount / connection.bandwidth
+                )
         graph: nx.DiGraph[str] = nx.DiGraph()
         graph.add_nodes_from((connection.source, connection.target))
         graph.add_edges_from((*ends, {"capacity": each}) for ends, each in capacities.items())
-        flow: int = nx.maximum_flow_value(graph, connection.source, connection.target)
+        flow = float(nx.maximum_flow_value(graph, connection.source, connection.target))
         return flow * connection.bandwidth / 1e9
 
     def _exceeds(self, direction: _Direction, load: float) -> bool:

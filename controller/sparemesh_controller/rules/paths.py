@@ -1,0 +1,141 @@
+"""The rules that carry one label along a path, and bring it back from a dead link.
+
+A path is made of legs: single links, or pipes that each wrap the packet in a further label. Only
+the switches between legs know the path's label. A pipe is such a path itself.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, permutations
+from typing import NamedTuple
+
+from sparemesh.model.network import Atlas
+from sparemesh.model.wiring import Wiring
+from sparemesh_controller.rules.values import (
+    COOKIE,
+    IN_PORT,
+    MPLS,
+    OWN_IDS,
+    Action,
+    Bucket,
+    Fields,
+    Flow,
+    Group,
+    Rule,
+)
+from sparemesh_controller.tunnels import Carrier, Conduit
+
+Actions = tuple[Action, ...]
+
+_LABEL_PRIORITY = 40_000
+_TURN_BACK_GROUPS = OWN_IDS.start + 2**24
+_PORT_BITS = 12
+
+
+def standing_rules(wiring: Wiring) -> Iterator[Rule]:
+    """The fast-failover groups. They belong to ports, and all connections share them."""
+    for switch, site in wiring.items():
+        for in_port, out_port in permutations([site.host_port, *site.ports.values()], 2):
+            if out_port == site.host_port:
+                continue
+            back: Actions = (Action("output", IN_PORT),)
+            if in_port == site.host_port:
+                # The packet has no way back yet, so it is looked up as if it had just returned.
+                back = (Action("set_in_port", out_port), Action("resubmit", out_port))
+            buckets = Bucket(out_port, (Action("output", out_port),)), Bucket(in_port, back)
+            yield Group(switch, _turn_back_group(in_port, out_port), buckets)
+
+
+def _turn_back_group(in_port: int, out_port: int) -> int:
+    return _TURN_BACK_GROUPS + (in_port << _PORT_BITS) + out_port
+
+
+def pushed(label: int) -> Actions:
+    return Action("push_mpls", MPLS), Action("set_label", label)
+
+
+def label_flow(
+    switch: str, in_port: int, label: int, actions: Actions, cookie: int, also: Fields = ()
+) -> Flow:
+    fields: Fields = (("eth_type", MPLS), ("in_port", in_port), ("mpls_label", label))
+    return Flow(
+        switch, _LABEL_PRIORITY, tuple(sorted(fields + also)) if also else fields, actions, cookie
+    )
+
+
+class Leg(NamedTuple):
+    """From `out_port` of the switch `start` to `in_port` of the switch `end`."""
+
+    start: str
+    out_port: int
+    end: str
+    in_port: int
+    turns_back: bool
+    pipe: Conduit | None = None
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Lays paths over one network, with the labels of one circuit and of its pipes."""
+
+    atlas: Atlas
+    wiring: Wiring
+    numbers: Mapping[Carrier, int]
+
+    def legs(
+        self, start: str, links: Sequence[str], guarded: Sequence[str], pipes: Sequence[Conduit]
+    ) -> list[Leg]:
+        legs = []
+        for name in links:
+            link = self.atlas.links[name]
+            end = link.target if start == link.source else link.source
+            out_port, in_port = self.wiring[start].ports[name], self.wiring[end].ports[name]
+            legs.append(Leg(start, out_port, end, in_port, name in guarded))
+            start = end
+        piped, first = [], 0
+        for pipe in pipes:
+            last = legs[first + len(pipe.links) - 1]
+            piped.append(legs[first]._replace(end=last.end, in_port=last.in_port, pipe=pipe))
+            first += len(pipe.links)
+        return piped or legs
+
+    def onward(self, leg: Leg, in_port: int | None = None) -> Actions:
+        """Into a leg, or back if its first link is dead. A packet with no `in_port` starts here."""
+        if not leg.turns_back and not leg.pipe:
+            return (Action("output", leg.out_port),)
+        if in_port is None or leg.pipe:
+            in_port = self.wiring[leg.start].host_port
+        group = Action("group", _turn_back_group(in_port, leg.out_port))
+        return *self._wrapped(leg.pipe, 0), group
+
+    def between(self, legs: Sequence[Leg], label: int, cookie: int) -> Iterator[Flow]:
+        """The rules wherever one leg meets the next."""
+        may_return = False
+        for before, after in reversed(list(pairwise(legs))):
+            switch = after.start
+            yield label_flow(
+                switch, before.in_port, label, self.onward(after, before.in_port), cookie
+            )
+            # A packet that turns back at a bare link leaves at once, with no look-up.
+            if may_return or after.pipe:
+                back = *self._wrapped(before.pipe, -1), Action("output", before.in_port)
+                yield label_flow(switch, after.out_port, label, back, cookie)
+            may_return |= after.turns_back
+
+    def pipe_rules(self, pipe: Conduit) -> Iterator[Flow]:
+        """The same for every connection inside. Both ends unwrap, and look again."""
+        label, cookie = 2 * self.numbers[pipe], COOKIE | self.numbers[pipe]
+        legs = self.legs(pipe.source, pipe.links, pipe.links, pipe.within)
+        yield from self.between(legs, label, cookie)
+        for switch, port in ((legs[0].start, legs[0].out_port), (legs[-1].end, legs[-1].in_port)):
+            unwrap = Action("pop_mpls", MPLS), Action("resubmit", port)
+            yield label_flow(switch, port, label, unwrap, cookie)
+        for outer in pipe.within:
+            yield from self.pipe_rules(outer)
+
+    def _wrapped(self, pipe: Conduit | None, end: int) -> Actions:
+        """The labels of a pipe and of those around it, at its first end (0) or its last (-1)."""
+        if pipe is None:
+            return ()
+        outer = pipe.within[end] if pipe.within else None
+        return *pushed(2 * self.numbers[pipe]), *self._wrapped(outer, end)

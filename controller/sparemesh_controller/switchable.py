@@ -1,0 +1,67 @@
+"""Whether the switches can keep a connection's promise just as it is planned."""
+
+from collections import defaultdict
+
+from sparemesh.errors import RefusalError
+from sparemesh.model.plan import Connection
+from sparemesh.topology import Topology
+from sparemesh_controller.rules.lanes import MOST_LANES, delivered, lanes_of
+
+
+def switchable_form(connection: Connection, topology: Topology) -> Connection:
+    """The connection as the rule compiler takes it, or a refusal that says why it cannot be."""
+    if why := _obstacle(connection, topology):
+        message = f"the switches cannot carry connection {connection.id} as planned: {why}"
+        raise RefusalError(message, code="not_switchable")
+    if len(connection.working) > 1 or connection.protection.scheme in ("partial", "dir"):
+        return connection
+    working = topology.arcs(connection.source, connection.working[0].links)
+    is_needed = len(topology.failures_hitting(connection, working)) > 0
+    return connection if is_needed else connection.without_backup()
+
+
+def weakest_failure(connection: Connection, topology: Topology) -> tuple[str, float] | None:
+    """For several working paths: a covered failure that leaves less than promised, and how much."""
+    lanes = lanes_of(connection)
+    for route in connection.working:
+        for index in topology.failures_hitting(
+            connection, topology.arcs(connection.source, route.links)
+        ):
+            failure = topology.failures[index]
+            left = delivered(lanes, {topology.link_ids[link] for link in failure.links})
+            if left < connection.promised_bandwidth * (1 - 1e-6):
+                return str(failure), left
+    return None
+
+
+def _obstacle(connection: Connection, topology: Topology) -> str | None:
+    is_split = len(connection.working) > 1
+    if (is_split and connection.protection.scheme != "partial") or (
+        not is_split and len(connection.backup) > 1
+    ):
+        return "unless it is split as scheme partial, it can have one working route and one backup"
+    if connection.allocation is not None:
+        routed: defaultdict[str, float] = defaultdict(float)
+        for route in connection.working + connection.backup:
+            for link in route.links:
+                routed[link] += route.bandwidth
+        for link, mbits in routed.items():
+            if mbits > connection.allocation.get(link, 0.0) + 1e-6 * connection.bandwidth:
+                return (
+                    f"its paths share their allocation on link {link}, but the ingress can only"
+                    " meter whole paths; plan it without --exact"
+                )
+    if not is_split:
+        is_bare = connection.protection.scheme == "partial" and not connection.backup
+        working = topology.arcs(connection.source, connection.working[0].links)
+        if is_bare and len(topology.failures_hitting(connection, working)):
+            return "its allocation is not laid out as backup routes"
+        return None
+    lanes = lanes_of(connection)
+    if len({route.links for route in connection.working}) < len(connection.working):
+        return "it lists a working route twice"
+    if len(lanes) > MOST_LANES or not all(lane.held for lane in lanes):
+        return f"it must have at most {MOST_LANES} paths, each with some bandwidth"
+    if weakest := weakest_failure(connection, topology):
+        return f"only {weakest[1]:g} Mbit/s would reach its surviving paths when {weakest[0]} fails"
+    return None
