@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 NETWORK_HELP = "A file, or a name such as sndlib/polska, ring/8, grid/3x4 or torus/4x4."
 DEFAULT_API = "127.0.0.1:8080"
+DEFAULT_GRPC = "127.0.0.1:50051"
 
 NetworkName = Annotated[str, Argument(metavar="NETWORK", help=NETWORK_HELP)]
 PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan file.")]
@@ -57,6 +58,9 @@ Failures = Annotated[
     ),
 ]
 
+AgentRule = Annotated[
+    str, Option("--method", "--rule", help="The agents' update rule: anneal, or the paper's ssr.")
+]
 Seed = Annotated[int, Option("--seed", min=0, help="The same seed gives the same result.")]
 Output = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write the plan here.")

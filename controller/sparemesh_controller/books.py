@@ -28,6 +28,7 @@ class Books:
         self.live = Ledger(topology)
         self.circuits: dict[str, Circuit] = {}
         self.displaced: set[str] = set()
+        self.revision = 0
         self.numbering = Numbering(circuits)
         self._classifiers: defaultdict[tuple[str, int], dict[str, Classifier]] = defaultdict(dict)
         self.exchange((), circuits)
@@ -37,6 +38,7 @@ class Books:
 
     def exchange(self, old: Sequence[Circuit], new: Sequence[Circuit]) -> None:
         """Replace some circuits by others, or refuse with the cause and change nothing."""
+        self.revision += 1
         for circuit in old:
             self._strike_out(circuit)
         entered = []

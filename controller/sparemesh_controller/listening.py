@@ -17,6 +17,11 @@ def split_address(address: str) -> tuple[str, int]:
     return host.strip("[]") or LOOPBACK, int(port)
 
 
+def full_address(address: str) -> str:
+    host, port = split_address(address)
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def listen(address: str, purpose: str) -> socket.socket:
     """A listener on HOST:PORT or on unix:PATH."""
     try:

@@ -19,6 +19,7 @@ from sparemesh.sparing.annealing import anneal
 from sparemesh.sparing.bound import spare_cost_bound
 from sparemesh.sparing.exact import solve_exactly
 from sparemesh.sparing.layout import Layout, sharing_connections
+from sparemesh.sparing.negotiation import Negotiation, Update
 from sparemesh.sparing.options import working_options
 from sparemesh.sparing.packing import pack
 from sparemesh.sparing.ssr import ssr
@@ -46,28 +47,45 @@ def plan(
     >>> plan(polska, search=Search(bound=True)).proof.gap < 0.03
     True
     """
-    default, search = protection or Protection(), search or Search()
-    demands = [each.replace(protection=each.protection.over(default)) for each in network.demands]
-    planner = _Planner(Ledger(Topology(network)), search, seed)
-    planner.admit(demands)
+    search = search or Search()
+    planner = _Planner(network, protection, search, seed)
     if search.method == "anneal":
         planner.carry_more()
     if search.method != "ns":
         planner.cut_spare()
         planner.admit(list(planner.blocked.values()))
     proof = planner.prove() if search.exact or search.bound else None
-    made = planner.ledger.to_plan((demand.id for demand in demands), planner.blocked.values())
-    return made.replace(proof=proof)
+    return planner.to_plan().replace(proof=proof)
+
+
+def first_fit(network: Network, protection: Protection | None = None, *, seed: int = 0) -> Plan:
+    """The plan before any backup is improved: each demand in turn, as the controller routes it."""
+    planner = _Planner(network, protection, Search(), seed)
+    planner.carry_more()
+    planner.admit(list(planner.blocked.values()))
+    return planner.to_plan()
 
 
 class _Planner:
-    def __init__(self, ledger: Ledger, search: Search, seed: int) -> None:
-        self.ledger, self.search, self.seed = ledger, search, seed
+    """Starts with each demand routed in turn, or blocked."""
+
+    def __init__(
+        self, network: Network, protection: Protection | None, search: Search, seed: int
+    ) -> None:
+        self.ledger, self.search, self.seed = Ledger(Topology(network)), search, seed
+        self._order = [demand.id for demand in network.demands]
         self.blocked: dict[str, Connection] = {}
         self.is_packed = False
         self.deadline = Deadline(search.time_limit)
         # A proof gets the time limit, and the heuristics before it only their usual effort.
         self.heuristic_deadline = Deadline() if search.exact else self.deadline
+        default = protection or Protection()
+        self.admit(
+            each.replace(protection=each.protection.over(default)) for each in network.demands
+        )
+
+    def to_plan(self) -> Plan:
+        return self.ledger.to_plan(self._order, self.blocked.values())
 
     def admit(self, demands: Iterable[Demand]) -> None:
         """Add each demand that fits, and note why the others do not."""
@@ -171,3 +189,5 @@ def warm_up(*, offline: bool = False) -> None:
         }
     )
     plan(tiny, search=Search(stretch=1, bound=True) if offline else Search(method="ns"))
+    negotiation = Negotiation(Ledger(Topology(tiny), first_fit(tiny).connections), "ssr", seed=0)
+    negotiation.judge(Update(0, negotiation.draft.flows.backups[0, :1].copy()))

@@ -131,7 +131,7 @@ def _action(action: Action) -> Any:
         case "set_class":
             return parser.OFPActionSetField(mpls_tc=action.value)
         case "set_in_port":
-            return parser.OFPActionSetField(in_port=action.value)
+            return parser.OFPActionSetField(in_port_nxm=action.value)
         case "hash":
             register = {"ofs_nbits": (action.value - 1).bit_length() - 1, "dst": "reg0"}
             return parser.NXActionMultipath(

@@ -10,6 +10,7 @@ from sparemesh.model.base import NUMERIC, Model, Name, Quantity
 from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
 from sparemesh.model.pipes import Grooming, Pipe
+from sparemesh.model.trial import Trial
 
 Total = Annotated[float, Field(ge=0), NUMERIC]
 
@@ -119,5 +120,6 @@ class Plan(Model):
     connections: tuple[Connection, ...]
     totals: Totals = Totals()
     proof: Proof | None = None
+    trial: Trial | None = None
     grooming: Grooming | None = None
     pipes: tuple[Pipe, ...] | None = None

@@ -25,7 +25,7 @@ class Layout:
     """Connections that may move, over a copy of the loads that they and all others put there.
 
     A connection that is blocked starts out not carried. `options` gives connections working paths
-    that they may change to. Only the failures that matter to somebody get a row.
+    that they may change to. Only the failures that matter to somebody, those in `rows`, get a row of G.
     """
 
     def __init__(
@@ -40,6 +40,7 @@ class Layout:
         flows = _flows(topology, connections, options or {})
         rows = np.union1d(flows.failures.items, np.flatnonzero(spare.provision.any(axis=1)))
         renumbered = flows.failures._replace(items=np.searchsorted(rows, flows.failures.items))
+        self.rows = rows
         self.flows = flows._replace(failures=renumbered)
         self.failure_links = rows_of([topology.failures[index].links for index in rows])
         self.spare = spare._replace(
@@ -48,13 +49,11 @@ class Layout:
         self.is_limited = bool((topology.capacity < UNLIMITED).any())
         self.scratch = new_scratch(topology)
         self._first_room = spare.room.copy()
-        self._first = self.flows.choice.copy(), self.flows.backups.copy(), self.flows.hops.copy()
+        self._first = _copied(self.flows)
 
     def copy(self) -> "Layout":
-        twin, flows, spare = copy.copy(self), self.flows, self.spare
-        twin.flows = flows._replace(
-            choice=flows.choice.copy(), backups=flows.backups.copy(), hops=flows.hops.copy()
-        )
+        twin, spare = copy.copy(self), self.spare
+        twin.flows = _copied(self.flows)
         twin.spare = spare._replace(
             provision=spare.provision.copy(), shared=spare.shared.copy(), room=spare.room.copy()
         )
@@ -85,14 +84,22 @@ class Layout:
         graph = self.topology.graph
         return ssr_pass(graph, self.failure_links, self.spare, self.flows, order, self.scratch)
 
+    def backup_links(self, flow: int) -> tuple[str, ...]:
+        return self.topology.links(self.flows.backups[flow, : self.flows.hops[flow]])
+
+    def differing(self, other: Flows) -> list[int]:
+        """The flows that are on other paths there."""
+        flows = self.flows
+        in_use = np.arange(flows.backups.shape[1]) < flows.hops[:, None]
+        rerouted = ((flows.backups != other.backups) & in_use).any(axis=1)
+        changed = (flows.choice != other.choice) | (flows.hops != other.hops) | rerouted
+        return [int(flow) for flow in np.flatnonzero(changed)]
+
     def changes(self) -> tuple[list[str], list[Connection]]:
         """The ids to take out of the ledger, and the connections to put in."""
-        flows, (choice, backups, hops) = self.flows, self._first
-        in_use = np.arange(backups.shape[1]) < hops[:, None]
-        rerouted = ((flows.backups != backups) & in_use).any(axis=1)
+        flows, choice = self.flows, self._first.choice
         removed, added = [], []
-        changed = (flows.choice != choice) | (flows.hops != hops) | rerouted
-        for flow in np.flatnonzero(changed).tolist():
+        for flow in self.differing(self._first):
             connection = self.connections[flow]
             if choice[flow] >= 0:
                 removed.append(connection.id)
@@ -101,6 +108,12 @@ class Layout:
                 pair = PathPair(working, flows.backups[flow, : flows.hops[flow]])
                 added.append(connection_on(self.topology, connection, pair))
         return removed, added
+
+
+def _copied(flows: Flows) -> Flows:
+    return flows._replace(
+        choice=flows.choice.copy(), backups=flows.backups.copy(), hops=flows.hops.copy()
+    )
 
 
 def new_scratch(topology: Topology) -> Scratch:

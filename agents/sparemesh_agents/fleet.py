@@ -1,0 +1,76 @@
+"""One agent process for each node, on this machine."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
+from typing import Self
+
+from sparemesh.errors import SparemeshError
+from sparemesh_agents.agent import Agent, Contact, Faults
+
+_RESTART_PAUSE_SECONDS = 0.5
+
+
+class Fleet:
+    """The agents are forked from one prepared process, so fifty start in about a second.
+
+    They end when this process does, however that happens.
+    """
+
+    def __init__(self, contact: Contact, faults: Faults | None = None) -> None:
+        self._contact, self._faults = contact, faults
+        self._context = multiprocessing.get_context("forkserver")
+        self._context.set_forkserver_preload(["sparemesh_agents.preload"])
+        self.processes: dict[str, BaseProcess] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill(list(self.processes))
+
+    def start(self, nodes: Iterable[str]) -> None:
+        for node in nodes:
+            arguments = (node, self._contact, self._faults)
+            self.processes[node] = self._context.Process(target=_run, args=arguments, daemon=True)
+            self.processes[node].start()
+
+    def tend(self) -> None:
+        """Start again each agent that is killed, until all have ended of their own accord."""
+        while self.processes:
+            wait([process.sentinel for process in self.processes.values()])
+            for node, process in list(self.processes.items()):
+                if process.exitcode == 0:
+                    del self.processes[node]
+                elif process.exitcode is not None:
+                    time.sleep(_RESTART_PAUSE_SECONDS)
+                    self.start([node])
+
+    def kill(self, nodes: Iterable[str]) -> None:
+        doomed = [self.processes.pop(node) for node in nodes]
+        for process in doomed:
+            process.kill()
+        for process in doomed:
+            process.join()
+
+
+def _run(node: str, contact: Contact, faults: Faults | None) -> None:
+    def outlive_nobody() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for whoever runs the fleet.
+    os.nice(5)  # Agents only improve things, so the controller and the switches come first.
+    threading.Thread(target=outlive_nobody, daemon=True).start()
+    try:
+        Agent(node, contact, faults).run()
+    except SparemeshError as error:
+        print(f"The agent of {node} has stopped: {error}", file=sys.stderr)

@@ -1,0 +1,9 @@
+"""Imported once by the process that a fleet's agents are forked from, so that they share it."""
+
+import gc
+
+import sparemesh_agents.agent  # noqa: F401
+from sparemesh.planning import warm_up
+
+warm_up(offline=True)
+gc.freeze()

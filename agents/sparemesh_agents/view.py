@@ -1,0 +1,97 @@
+"""What one agent knows, and the backups that it would like. No sockets."""
+
+import numpy as np
+
+from sparemesh.arrays import UNLIMITED, ints, to_mbits
+from sparemesh.kernels.spare import Spare
+from sparemesh.model.network import Network
+from sparemesh.model.plan import Connection
+from sparemesh.sparing.annealing import Furnace
+from sparemesh.sparing.layout import Layout
+from sparemesh.topology import Topology
+from sparemesh_proto.v1 import agents_pb2 as pb
+
+_NOISE = 0.03
+
+
+class View:
+    """G and the node's own connections, as of `version`."""
+
+    def __init__(self, node: str, snapshot: pb.Snapshot) -> None:
+        topology = Topology(_network(snapshot))
+        cells = snapshot.provision
+        provision = np.zeros((len(topology.failures), topology.arc_count), dtype=np.int64)
+        provision[ints(cells.failure), ints(cells.arc)] = ints(cells.bits)
+        shared, room = provision.max(axis=0, initial=0), ints(snapshot.room)
+        spare = Spare(provision, shared, room, topology.cost, topology.tie_break)
+        self._layout = Layout(
+            topology, spare, [_connection(node, each) for each in snapshot.connections]
+        )
+        self._layout.flows.bits[:] = [each.bits for each in snapshot.connections]
+        self._layout.is_limited = bool((room < UNLIMITED // 2).any())
+        self._flow_of = {each.id: flow for flow, each in enumerate(snapshot.connections)}
+        self._random = np.random.default_rng([snapshot.seed, topology.node_number[node]])
+        self._furnace = Furnace(self._layout, self._random)
+        self._objective = snapshot.objective
+        self.node, self.version = node, snapshot.version
+
+    @property
+    def has_connections(self) -> bool:
+        return bool(self._flow_of)
+
+    def follow(self, change: pb.Change) -> bool:
+        """Take in a change. False if one before it is missing, so that a snapshot is needed."""
+        if change.version <= self.version:
+            return True
+        if change.previous_version != self.version:
+            return False
+        layout, cells = self._layout, change.provision
+        rows = np.searchsorted(layout.rows, ints(cells.failure))
+        layout.spare.provision[rows, ints(cells.arc)] = ints(cells.bits)
+        layout.spare.shared[:] = layout.spare.provision.max(axis=0, initial=0)
+        for backup in change.backups:
+            flow, path = (
+                self._flow_of[backup.connection],
+                layout.topology.arcs(self.node, backup.links),
+            )
+            layout.flows.backups[flow, : len(path)], layout.flows.hops[flow] = path, len(path)
+        self._objective, self.version = change.objective, change.version
+        return True
+
+    def updates(self) -> list[pb.Backup]:
+        """One pass of the planner's own search over this node's connections."""
+        known, wished = self._layout, self._layout.copy()
+        if temperature := self._objective.temperature:
+            prices = np.array(self._objective.prices) if self._objective.prices else None
+            self._furnace.run(wished, temperature, prices, noise=_NOISE)
+        else:
+            wished.ssr_pass(self._random.permutation(len(self._flow_of)))
+        return [
+            pb.Backup(connection=known.connections[flow].id, links=wished.backup_links(flow))
+            for flow in wished.differing(known.flows)
+        ]
+
+
+def _network(snapshot: pb.Snapshot) -> Network:
+    links = [
+        {"id": each.id, "source": each.source, "target": each.target}
+        | {"cost": each.cost, "srlgs": tuple(each.srlgs)}
+        for each in snapshot.links
+    ]
+    return Network.parse({"nodes": [{"id": node} for node in snapshot.nodes], "links": links})
+
+
+def _connection(node: str, stated: pb.Connection) -> Connection:
+    bandwidth = to_mbits(max(stated.bits, 1))
+    return Connection.parse(
+        {
+            "id": stated.id,
+            "source": node,
+            "target": stated.target,
+            "bandwidth": bandwidth,
+            "bidirectional": stated.bidirectional,
+            "protection": {"failures": tuple(stated.covered_failures)},
+            "working": [{"links": tuple(stated.working_path), "bandwidth": bandwidth}],
+            "backup": [{"links": tuple(stated.backup), "bandwidth": bandwidth}],
+        }
+    )

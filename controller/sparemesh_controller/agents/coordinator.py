@@ -1,0 +1,226 @@
+"""Rounds of proposals. All of it runs on one event loop.
+
+A round ends when every connected agent has answered the present version, or after a time-out.
+Its proposals are then judged in a seeded order, so a run without faults can be repeated exactly.
+"""
+
+import asyncio
+import secrets
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparemesh.errors import InputError
+from sparemesh.ledger import Ledger
+from sparemesh.sparing.negotiation import Negotiation, Rule, Update, Verdict
+from sparemesh_controller.agents import messages
+from sparemesh_controller.agents.seats import AgentsReport, Seat
+from sparemesh_proto.v1 import agents_pb2 as pb
+
+_REMINDER_SECONDS = 0.25
+
+
+@dataclass
+class _Proposal:
+    seat: Seat
+    updates: list[Update]
+    verdicts: "asyncio.Future[list[Verdict]]"
+
+
+class Coordinator:
+    def __init__(self, ledger: Ledger, rule: Rule, seed: int, round_seconds: float) -> None:
+        self.seats = {node: Seat(node) for node in ledger.topology.node_ids}
+        self.after_round: Callable[[], None] = lambda: None
+        self.paused: str | None = None
+        self.rounds = self.version = 0
+        self._rule, self._seed, self._round_seconds = rule, seed, round_seconds
+        self._proposals: list[_Proposal] = []
+        self._news = asyncio.Event()
+        self.rebase(ledger)
+
+    def rebase(self, ledger: Ledger) -> None:
+        """Start afresh on other connections. The skipped version makes agents fetch snapshots."""
+        for proposal in self._proposals:
+            if not proposal.verdicts.done():
+                proposal.verdicts.set_exception(_outdated())
+        self._proposals.clear()
+        self.negotiation = Negotiation(ledger, self._rule, self._seed)
+        self.owned = Counter(each.source for each in self.negotiation.draft.connections)
+        self._random = np.random.default_rng(self._seed)
+        self._published = self.negotiation.draft.spare.provision.copy()
+        self._has_missed_someone = False
+        self._first_version = self.version = self.version + 2
+        self._remind(list(self.seats.values()))
+        self._news.set()
+
+    def pause(self, why: str | None) -> None:
+        self.paused = why
+        self._news.set()
+
+    @property
+    def is_converged(self) -> bool:
+        all_present = all(self.seats[node].stream for node in self.owned)
+        return not self.paused and all_present and (self.negotiation.is_settled or not self.owned)
+
+    def report(self) -> AgentsReport:
+        is_working = not self.paused and not self.negotiation.is_settled
+        items = (
+            seat.report(self.owned[node], is_working=is_working)
+            for node, seat in self.seats.items()
+        )
+        return AgentsReport(
+            converged=self.is_converged,
+            paused=self.paused,
+            rule=self._rule,
+            rounds=self.rounds,
+            items=tuple(items),
+        )
+
+    def register(self, node: str) -> Seat:
+        self.negotiation.draft.topology.atlas.check_nodes(node)
+        seat = self.seats[node]
+        seat.hang_up()
+        seat.earlier_session, seat.session = seat.session, secrets.token_urlsafe(9)
+        seat.counts["registrations"] += 1
+        return seat
+
+    def seat_of(self, session: str) -> Seat:
+        for seat in self.seats.values():
+            if session and session == seat.session:
+                return seat
+            if session and session == seat.earlier_session:
+                raise InputError(f"another agent has registered for {seat.node}", code="replaced")
+        raise InputError("the session is unknown; register again", code="unknown_session")
+
+    def snapshot(self, seat: Seat) -> pb.Snapshot:
+        seat.counts["snapshots"] += 1
+        return messages.snapshot(self.negotiation, seat.node, self.version, self._seed)
+
+    def join(self, seat: Seat) -> "asyncio.Queue[pb.Change | None]":
+        seat.hang_up()
+        seat.stream = asyncio.Queue()
+        if self._has_missed_someone and self.owned[seat.node] and self.negotiation.is_settled:
+            self._start_over()
+        self._remind([seat])
+        self._news.set()
+        return seat.stream
+
+    def leave(self, seat: Seat, stream: object) -> None:
+        if seat.stream is stream:
+            seat.hang_up()
+            self._news.set()
+
+    def propose(self, seat: Seat, request: pb.ProposeRequest) -> "asyncio.Future[list[Verdict]]":
+        if request.version > self.version:
+            raise InputError(f"version {request.version} does not exist yet")
+        if request.version < self._first_version:
+            raise _outdated()
+        if len({each.connection for each in request.updates}) < len(request.updates):
+            raise InputError("a proposal can update each connection only once")
+        updates = [
+            self.negotiation.update(seat.node, each.connection, list(each.links))
+            for each in request.updates
+        ]
+        seat.answered = request.version
+        seat.counts["proposed"] += len(updates)
+        verdicts: asyncio.Future[list[Verdict]] = asyncio.get_running_loop().create_future()
+        self._proposals.append(_Proposal(seat, updates, verdicts))
+        self._news.set()
+        return verdicts
+
+    async def run(self) -> None:
+        while True:
+            while self.paused or not (
+                self._proposals or (self._awaited() and not self.negotiation.is_settled)
+            ):
+                await self._wait_for_news(None)
+            clock = asyncio.get_running_loop().time
+            ends_at = clock() + self._round_seconds
+            while (awaited := self._awaited()) and not self.paused:
+                if self._proposals and clock() >= ends_at:
+                    break
+                patience = ends_at - clock() if clock() < ends_at else _REMINDER_SECONDS
+                if not await self._wait_for_news(min(_REMINDER_SECONDS, patience)):
+                    self._remind(awaited)
+            if self._proposals and not self.paused:
+                self._end_round()
+            await asyncio.sleep(0)
+
+    async def _wait_for_news(self, timeout: float | None) -> bool:
+        self._news.clear()
+        with suppress(TimeoutError):
+            return await asyncio.wait_for(self._news.wait(), timeout)
+        return False
+
+    def _present(self) -> list[Seat]:
+        return [self.seats[node] for node in self.owned if self.seats[node].stream]
+
+    def _awaited(self) -> list[Seat]:
+        return [seat for seat in self._present() if seat.answered < self.version]
+
+    def _remind(self, seats: list[Seat]) -> None:
+        """Say what the version is, since an agent cannot notice that the last change was lost."""
+        for seat in seats:
+            seat.send(pb.Change(previous_version=self.version, version=self.version))
+
+    def _end_round(self) -> None:
+        negotiation, present = self.negotiation, self._present()
+        objective, proposals = negotiation.objective, self._proposals
+        self._proposals = []
+        proposals.sort(key=lambda each: each.seat.node)
+        moved: defaultdict[str, list[int]] = defaultdict(list)
+        for number in self._random.permutation(len(proposals)).tolist():
+            seat, updates = proposals[number].seat, proposals[number].updates
+            verdicts = [negotiation.judge(update) for update in updates]
+            moved[seat.node] += [
+                each.flow for each, v in zip(updates, verdicts, strict=True) if v == "accepted"
+            ]
+            seat.counts["accepted"] += verdicts.count("accepted")
+            seat.refused.update(verdict for verdict in verdicts if verdict != "accepted")
+            if not proposals[number].verdicts.done():
+                proposals[number].verdicts.set_result(verdicts)
+        has_moved = any(moved.values())
+        if present and (has_moved or not negotiation.is_settled):
+            self.rounds += 1
+            self._has_missed_someone |= len(present) < len(self.owned)
+            heard = min(1.0, len(proposals) / len(present))
+            negotiation.end_round(heard, is_still=not has_moved and not self._awaited())
+        if has_moved or negotiation.objective is not objective:
+            self._publish(moved)
+        if negotiation.is_settled and self._has_missed_someone and len(present) == len(self.owned):
+            self._start_over()
+        self.after_round()
+
+    def _start_over(self) -> None:
+        """Those who were away have had no say in the earlier objectives."""
+        self._has_missed_someone = False
+        self.negotiation.restart()
+        self._publish({})
+
+    def _publish(self, moved: dict[str, list[int]]) -> None:
+        draft = self.negotiation.draft
+        cells = messages.cells(draft, draft.spare.provision != self._published)
+        objective = messages.objective(self.negotiation.objective)
+        self._published[:] = draft.spare.provision
+        self.version += 1
+        for seat in self._present():
+            backups = [
+                pb.Backup(connection=draft.connections[flow].id, links=draft.backup_links(flow))
+                for flow in moved.get(seat.node, ())
+            ]
+            seat.send(
+                pb.Change(
+                    previous_version=self.version - 1,
+                    version=self.version,
+                    provision=cells,
+                    backups=backups,
+                    objective=objective,
+                )
+            )
+
+
+def _outdated() -> InputError:
+    return InputError("the connections have changed since that version", code="outdated")

@@ -1,0 +1,104 @@
+"""Between the agents' draft and the live network.
+
+Agents work on a draft, because annealing moves every backup many times, and often uphill. Only a
+draft that needs less spare than the switches now hold is sent to them, and not too often.
+"""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from typing import TypeVar
+
+from sparemesh.errors import SparemeshError
+from sparemesh.ledger import Ledger
+from sparemesh.model.plan import Connection
+from sparemesh_controller.agents.coordinator import Coordinator
+from sparemesh_controller.controller import Controller
+from sparemesh_controller.writer import Writer
+
+_log = logging.getLogger(__name__)
+_Result = TypeVar("_Result")
+
+ROUND_SECONDS = 1.0
+_LOOK_SECONDS = 0.2
+# Rounds wait for this long after a user's last change, and the switches between two drafts.
+_QUIET_SECONDS = 1.0
+_SECONDS_BETWEEN_DRAFTS = 3.0
+_CHANGING = "connections are changing"
+
+
+class LiveAgents:
+    def __init__(self, writer: Writer, coordinator: Coordinator) -> None:
+        self.coordinator = coordinator
+        self._writer = writer
+        self._base: dict[str, Connection] | None = None
+        self._revision = -1
+        self._changed_at = self._sent_at = 0.0
+        self._sent_cost = 0.0
+        coordinator.pause(_CHANGING)
+
+    @property
+    def has_unsent_gain(self) -> bool:
+        return self.coordinator.negotiation.best.spare_cost < self._sent_cost * (1 - 1e-9)
+
+    def is_current(self, controller: Controller) -> bool:
+        """Whether the draft began from the connections that the controller has now."""
+        return controller.books.planned.connections == self._base
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await self._step(asyncio.get_running_loop().time())
+            except SparemeshError as error:
+                _log.warning("The agents' backups were not applied, because %s", error)
+                self._base = None
+                self.coordinator.pause(_CHANGING)
+            await asyncio.sleep(_LOOK_SECONDS)
+
+    async def _step(self, now: float) -> None:
+        coordinator = self.coordinator
+        obstacle, revision = await self._ask(lambda each: (_obstacle(each), each.books.revision))
+        if revision != self._revision:
+            self._revision, self._changed_at = revision, now
+        if obstacle or now < self._changed_at + _QUIET_SECONDS:
+            coordinator.pause(obstacle or _CHANGING)
+        elif coordinator.paused:
+            if ledger := await self._ask(self._changed_ledger):
+                self._base = dict(ledger.connections)
+                coordinator.rebase(ledger)
+                self._sent_cost, self._sent_at = coordinator.negotiation.best.spare_cost, now
+            coordinator.pause(None)
+        elif self.has_unsent_gain and (
+            coordinator.negotiation.is_settled or now >= self._sent_at + _SECONDS_BETWEEN_DRAFTS
+        ):
+            self._sent_at = now
+            await self._send_best()
+
+    def _changed_ledger(self, controller: Controller) -> Ledger | None:
+        return None if self.is_current(controller) else controller.books.planned.copy()
+
+    async def _send_best(self) -> None:
+        best = self.coordinator.negotiation.best
+        backups = {each.id: best.backup_links(flow) for flow, each in enumerate(best.connections)}
+
+        def send(controller: Controller) -> None:
+            # Checked again here, on the writer's thread, where no news of a failure is waiting.
+            if self.is_current(controller) and not _obstacle(controller):
+                moved = controller.move_backups(backups)
+                self._base = dict(controller.books.planned.connections)
+                self._revision, self._sent_cost = controller.books.revision, best.spare_cost
+                spare = controller.books.planned.totals().spare
+                _log.info("The agents moved %d backups; spare is now %g Mbit/s", moved, spare)
+
+        await self._ask(send)
+
+    async def _ask(self, job: Callable[[Controller], _Result]) -> _Result:
+        return await asyncio.wrap_future(self._writer.submit(job))
+
+
+def _obstacle(controller: Controller) -> str | None:
+    """While anything has failed, any backup may be carrying traffic, so none may move."""
+    conditions = controller.conditions
+    if conditions.unavailable or conditions.unreachable or controller.books.displaced:
+        return "part of the network has failed, or is not connected"
+    return "the backups belong to a robust design" if controller.holds_design else None

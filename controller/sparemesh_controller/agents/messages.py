@@ -1,0 +1,51 @@
+"""A negotiation as the messages that one agent may see."""
+
+import numpy as np
+
+from sparemesh.arrays import Flags
+from sparemesh.sparing.layout import Layout
+from sparemesh.sparing.negotiation import Negotiation, Objective
+from sparemesh_proto.v1 import agents_pb2 as pb
+
+
+def snapshot(negotiation: Negotiation, node: str, version: int, seed: int) -> pb.Snapshot:
+    draft = negotiation.draft
+    network = draft.topology.network
+    return pb.Snapshot(
+        version=version,
+        seed=seed,
+        nodes=draft.topology.node_ids,
+        links=[
+            pb.Link(
+                id=each.id, source=each.source, target=each.target, cost=each.cost, srlgs=each.srlgs
+            )
+            for each in network.links
+        ],
+        room=draft.spare.room.tolist(),
+        provision=cells(draft, draft.spare.provision != 0),
+        objective=objective(negotiation.objective),
+        connections=[
+            pb.Connection(
+                id=each.id,
+                target=each.target,
+                bits=int(draft.flows.bits[flow]),
+                bidirectional=each.bidirectional,
+                covered_failures=each.protection.failures,
+                working_path=each.working[0].links,
+                backup=draft.backup_links(flow),
+            )
+            for flow, each in enumerate(draft.connections)
+            if each.source == node
+        ],
+    )
+
+
+def cells(draft: Layout, chosen: Flags) -> pb.Cells:
+    rows, arcs = np.nonzero(chosen)
+    bits = draft.spare.provision[rows, arcs]
+    return pb.Cells(failure=draft.rows[rows].tolist(), arc=arcs.tolist(), bits=bits.tolist())
+
+
+def objective(stated: Objective) -> pb.Objective:
+    prices = [] if stated.prices is None else stated.prices.tolist()
+    return pb.Objective(temperature=stated.temperature, prices=prices)

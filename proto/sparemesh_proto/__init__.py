@@ -1,0 +1,1 @@
+"""The gRPC API between node agents and the controller, with its generated stubs."""
