@@ -1,5 +1,7 @@
 """Calls to a running controller, with its problem documents turned back into errors."""
 
+import os
+import ssl
 from collections.abc import Iterator
 from typing import Any, Self
 from urllib.parse import quote
@@ -7,6 +9,7 @@ from urllib.parse import quote
 import httpx
 
 from sparemesh.errors import InputError, RefusalError, SparemeshError
+from sparemesh_cli.credentials import token_from
 from sparemesh_cli.options import DEFAULT_API
 from sparemesh_topologies.lab.folder import LabFolder
 
@@ -26,9 +29,20 @@ class Client:
     def __init__(self, api: str | None = None, timeout: float = 300.0) -> None:
         api = api or default_api()
         self.api = api if "://" in api else f"http://{api}"
+        token, authority = token_from(None), os.environ.get("SPAREMESH_TLS_CA")
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
         try:
+            trust = (
+                ssl.create_default_context(cafile=authority)
+                if self.api.startswith("https:")
+                else False
+            )
             # A proxy from the environment could not reach a controller on loopback.
-            self._http = httpx.Client(base_url=self.api, timeout=timeout, trust_env=False)
+            self._http = httpx.Client(
+                base_url=self.api, timeout=timeout, headers=headers, verify=trust, trust_env=False
+            )
+        except OSError as error:
+            raise InputError(f"cannot read SPAREMESH_TLS_CA, {authority}: {error}") from None
         except httpx.InvalidURL as error:
             raise InputError(f"{api!r} is not a controller's address: {error}") from None
 

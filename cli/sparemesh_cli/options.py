@@ -59,7 +59,7 @@ Failures = Annotated[
 ]
 
 AgentRule = Annotated[
-    str, Option("--method", "--rule", help="The agents' update rule: anneal, or the paper's ssr.")
+    str, Option("--rule", "--method", help="The agents' update rule: anneal, or the paper's ssr.")
 ]
 Seed = Annotated[int, Option("--seed", min=0, help="The same seed gives the same result.")]
 Output = Annotated[

@@ -11,6 +11,7 @@ from sparemesh.model.plan import Connection, Plan, Totals
 from sparemesh_cli.client import Client
 from sparemesh_cli.testbed import controller_frozen, temporary_testbed
 from sparemesh_topologies.lab.handle import Lab
+from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import Pair, Stream, reachable
 
 _log = logging.getLogger(__name__)
@@ -33,6 +34,8 @@ class Outcome(Model):
 def tell_story(network: Network, *, silent: bool) -> Outcome:
     with temporary_testbed(network) as lab, Client(lab.spec.api) as client:
         blocked = _connect(client, network.demands)
+        _log.info("Letting the node agents cut the spare...")
+        wait_until(lambda: client.get("/v1/agents")["converged"], "the agents", timeout=300)
         plan = Plan.parse(client.get("/v1/plan"))
         protected = [each for each in plan.connections if each.backup]
         if not protected:

@@ -1,4 +1,4 @@
-"""A lab with a controller in it. The lab itself knows the controller only as a command."""
+"""A lab with a controller and agents in it. The lab itself knows those only as commands."""
 
 import logging
 import os
@@ -26,12 +26,18 @@ def start_testbed(
     api_port: int | None = None,
     bfd_ms: int | None = None,
     hold_off: float = 2.0,
+    agents: bool = True,
     tethered: bool = False,
 ) -> Lab:
-    """Return once the controller has every switch, and every link is live."""
+    """Return once the controller has every switch and agent, and every link is live."""
     address = f"127.0.0.1:{_free_port(api_port)}"
+    grpc = f"127.0.0.1:{_free_port(0)}"
+    sparemesh = sys.executable, "-m", "sparemesh_cli"
+    fleet = {
+        "agents": [*sparemesh, "agent", "--controller", grpc, "--", *(n.id for n in network.nodes)]
+    }
     controller = [
-        *(sys.executable, "-m", "sparemesh_cli", "controller", str(folder.network_file)),
+        *(*sparemesh, "controller", str(folder.network_file), "--grpc", grpc),
         *("--api", address, "--openflow", folder.openflow_address),
         *("--store", str(folder.store_file), "--hold-off", str(hold_off)),
     ]
@@ -41,8 +47,9 @@ def start_testbed(
             folder,
             network,
             api=client.api,
-            services={"controller": controller},
-            is_ready=lambda: is_sound(client),
+            grpc=grpc,
+            services={"controller": controller} | (fleet if agents else {}),
+            is_ready=lambda: is_sound(client) and (not agents or _has_all_agents(client)),
             bfd_ms=bfd_ms,
             tethered=tethered,
         )
@@ -50,12 +57,12 @@ def start_testbed(
 
 @contextmanager
 def temporary_testbed(
-    network: Network, *, bfd_ms: int | None = None, hold_off: float = 2.0
+    network: Network, *, bfd_ms: int | None = None, hold_off: float = 2.0, agents: bool = True
 ) -> Iterator[Lab]:
     """A lab of this process's own, which leaves a user's `lab up` alone."""
     folder = LabFolder.named(f"lab-{os.getpid()}-{next(_serial)}")
     lab = start_testbed(
-        folder, network, api_port=0, bfd_ms=bfd_ms, hold_off=hold_off, tethered=True
+        folder, network, api_port=0, bfd_ms=bfd_ms, hold_off=hold_off, agents=agents, tethered=True
     )
     try:
         yield lab
@@ -91,6 +98,10 @@ def is_sound(client: Client) -> bool:
     except SparemeshError:
         return False
     return bool(health["ready"] and not health["links_down"])
+
+
+def _has_all_agents(client: Client) -> bool:
+    return all(each["state"] != "absent" for each in client.get("/v1/agents")["items"])
 
 
 def _free_port(asked: int | None) -> int:

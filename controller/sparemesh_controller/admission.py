@@ -9,6 +9,7 @@ from sparemesh.model.plan import Connection, Plan
 from sparemesh.schemes import route
 from sparemesh.topology import Topology
 from sparemesh.verifier import verify
+from sparemesh_controller.arrangement import require_shallow
 from sparemesh_controller.books import Books
 from sparemesh_controller.liveness import Conditions
 from sparemesh_controller.rules.compiler import MAX_METERED_MBITS
@@ -76,6 +77,7 @@ def unreachable(node: str) -> RefusalError:
 
 def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
     """A plan's routed connections, once the verifier accepts them on the controller's network."""
+    require_shallow(len(plan.grooming.layers) if plan.grooming else 0)
     for link in plan.network.links:
         ours = topology.atlas.links.get(link.id)
         if ours and {ours.source, ours.target} != {link.source, link.target}:
@@ -87,10 +89,17 @@ def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
     connections = tuple(each for each in plan.connections if each.status == "planned")
     for connection in connections:
         topology.atlas.check_nodes(connection.source, connection.target)
-    verdict = verify(Plan.model_construct(network=topology.network, connections=connections))
+    verdict = verify(
+        Plan.model_construct(
+            network=topology.network,
+            connections=connections,
+            grooming=plan.grooming,
+            pipes=plan.pipes,
+        )
+    )
     if verdict.violations:
         first = verdict.violations[0]
-        if first.code == "over_capacity" and first.link:
+        if first.code.endswith("over_capacity") and first.link:
             raise RefusalError(first.message, code="no_capacity", link=first.link)
         raise InputError(f"the plan fails verification: {first.message}", code="invalid_plan")
     return [switchable_form(connection, topology) for connection in connections]

@@ -9,6 +9,7 @@ import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 
 from sparemesh.design.migration import order_moves
 from sparemesh.errors import InputError, RefusalError, SparemeshError
@@ -19,6 +20,8 @@ from sparemesh.model.plan import Connection, Plan
 from sparemesh.model.wiring import standard_wiring
 from sparemesh.topology import Topology
 from sparemesh_controller import admission
+from sparemesh_controller.arrangement import Arrangement, ridings_of
+from sparemesh_controller.tunnels import Riding
 from sparemesh_controller.books import Books
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.liveness import Conditions, Liveness
@@ -39,6 +42,20 @@ class UnknownConnectionError(InputError):
     default_code = "unknown_connection"
 
 
+@dataclass(frozen=True)
+class Change:
+    """`routes` pairs each connection's planned routes with its present ones.
+
+    `in_steps` takes the switches there in an order that overbooks no link on the way.
+    """
+
+    routes: Sequence[tuple[Connection, Connection]] = ()
+    removed: Sequence[str] = ()
+    ridings: Mapping[str, Riding] | None = None
+    arrangement: Arrangement | None = None
+    in_steps: bool = False
+
+
 class Controller:
     def __init__(
         self,
@@ -52,6 +69,7 @@ class Controller:
         self.topology = Topology(network)
         self.wiring = standard_wiring(network)
         self.books = Books(self.topology, self.wiring, store.circuits())
+        self.arrangement = store.arrangement()
         self._store = store
         self._switches = switches
         self._clock = clock
@@ -82,7 +100,7 @@ class Controller:
             connection = admission.admit(self.books, named, self.conditions)
         except RefusalError as refusal:
             return self._rearrange_for(named, refusal, dry_run), not dry_run
-        (circuit,) = self._commit([(connection, connection)], dry_run=dry_run)
+        (circuit,) = self._commit(Change([(connection, connection)]), dry_run)
         return circuit, not dry_run
 
     def update(self, demand: Demand, *, dry_run: bool = False) -> Circuit:
@@ -94,30 +112,57 @@ class Controller:
             connection = admission.readmit(self.books, before.planned, demand, self.conditions)
         except RefusalError as refusal:
             return self._rearrange_for(demand, refusal, dry_run)
-        return self._commit([(connection, connection)], dry_run=dry_run)[0]
+        return self._commit(Change([(connection, connection)]), dry_run)[0]
 
     def delete(self, connection_id: str) -> None:
-        self._commit([], [self.circuit(connection_id).id])
+        self._commit(Change(removed=[self.circuit(connection_id).id]))
 
-    def apply(self, plan: Plan, *, dry_run: bool = False) -> dict[str, list[str]]:
+    def apply(
+        self, plan: Plan, *, dry_run: bool = False, is_design: bool = False
+    ) -> dict[str, list[str]]:
         """Make the plan's connections the only ones. Returns the ids added, changed and removed."""
         wanted = {each.id: each for each in admission.connections_to_apply(plan, self.topology)}
-        held, conditions = self.books.planned.connections, self.conditions
-        changed = [each for each in wanted.values() if each != held.get(each.id)]
-        removed = [name for name in held if name not in wanted]
-        for connection in changed:
+        held, conditions, ridings = self.books.circuits, self.conditions, ridings_of(plan)
+        presents = {
+            name: each
+            for name, each in wanted.items()
+            if name not in held or each != held[name].planned
+        }
+        presents |= {
+            name: held[name].present
+            for name in wanted
+            if name not in presents and ridings[name] != held[name].riding
+        }
+        for connection in presents.values():
             admission.require_switchable(connection, conditions)
-        presents = {each.id: each for each in changed}
+        summary = {
+            "added": [name for name in presents if name not in held],
+            "changed": [name for name in presents if name in held],
+            "removed": [name for name in held if name not in wanted],
+        }
         if conditions.unavailable or self.books.displaced:
             presents |= self._around_failures(wanted, presents)
-        summary = {
-            "added": [each.id for each in changed if each.id not in held],
-            "changed": [each.id for each in changed if each.id in held],
-            "removed": removed,
-        }
+        is_design |= plan.totals.min_residual is not None
+        is_design |= self.arrangement.is_design and not any(summary.values())
+        arrangement = self.arrangement.replace(
+            groomed=plan if plan.pipes else None, is_design=is_design
+        )
         changes = [(wanted[name], each) for name, each in presents.items()]
-        self._commit(changes, removed, dry_run, in_steps=True)
+        self._commit(
+            Change(changes, summary["removed"], ridings, arrangement, in_steps=True), dry_run
+        )
         return summary
+
+    def move_backups(self, backups: Mapping[str, tuple[str, ...]]) -> int:
+        """Put these connections' backups on these links, make-before-break. Count the moves."""
+        held = self.books.planned.connections
+        moved = [
+            held[name].replace(backup=(held[name].backup[0].replace(links=links),))
+            for name, links in backups.items()
+            if links != held[name].backup[0].links
+        ]
+        self._commit(Change([(each, each) for each in moved], in_steps=True))
+        return len(moved)
 
     def switch_connected(self, switch: str, ports: Mapping[int, bool]) -> None:
         self._liveness.lose(switch)
@@ -173,7 +218,7 @@ class Controller:
             return
         planned = {circuit.id: circuit.planned for circuit in self.books.in_order()}
         if moved := recover(self.books.live, planned, conditions):
-            self._transact([(planned[each.id], each) for each in moved])
+            self._transact(Change([(planned[each.id], each) for each in moved]))
             _log.info("Moved %d connections", len(moved))
 
     def _around_failures(
@@ -188,7 +233,7 @@ class Controller:
     def _rearrange_for(self, demand: Demand, refusal: RefusalError, dry_run: bool) -> Circuit:
         connections = admit_by_rearranging(self.books, demand, self.conditions, refusal)
         changes = [(each, each) for each in connections]
-        *moved, circuit = self._commit(changes, (), dry_run, in_steps=True)
+        *moved, circuit = self._commit(Change(changes, in_steps=True), dry_run)
         if not dry_run:
             _log.info("Moved %d backups to admit connection %s", len(moved), demand.id)
         return circuit
@@ -199,17 +244,10 @@ class Controller:
         retry_at = self._clock() + _RETRY_SECONDS
         self._review_at = min(self._review_at or retry_at, retry_at)
 
-    def _commit(
-        self,
-        changes: Sequence[tuple[Connection, Connection]],
-        removed: Sequence[str] = (),
-        dry_run: bool = False,
-        *,
-        in_steps: bool = False,
-    ) -> list[Circuit]:
+    def _commit(self, change: Change, dry_run: bool = False) -> list[Circuit]:
         """A user's change. It may free capacity that a degraded connection is waiting for."""
         try:
-            circuits = self._transact(changes, removed, dry_run, in_steps=in_steps)
+            circuits = self._transact(change, dry_run)
         except SwitchError as error:
             self._retry_later(error)
             raise
@@ -217,35 +255,32 @@ class Controller:
             self._review_at = self._clock()
         return circuits
 
-    def _transact(
-        self,
-        changes: Sequence[tuple[Connection, Connection]],
-        removed: Sequence[str] = (),
-        dry_run: bool = False,
-        *,
-        in_steps: bool = False,
-    ) -> list[Circuit]:
-        """Put planned and present routes in the books, the store and the switches, or in none.
-
-        `in_steps` takes the switches there in an order that overbooks no link on the way.
-        """
-        circuits = self.books.circuits
-        new = self.books.numbering.circuits((circuits.get(pair[0].id), *pair) for pair in changes)
-        old = [
-            circuits[name] for name in (*removed, *(each.id for each in new)) if name in circuits
-        ]
-        before = self.books.live.copy() if in_steps else None
+    def _transact(self, change: Change, dry_run: bool = False) -> list[Circuit]:
+        """Put a change in the books, the store and the switches, or in none of them."""
+        circuits, arrangement = self.books.circuits, change.arrangement or self.arrangement
+        routes = ((circuits.get(pair[0].id), *pair) for pair in change.routes)
+        new = self.books.numbering.circuits(routes, change.ridings)
+        names = (*change.removed, *(each.id for each in new))
+        old = [circuits[name] for name in names if name in circuits]
+        before = self.books.live.copy() if change.in_steps else None
         with ExitStack() as afterwards, ExitStack() as undo:
             self.books.exchange(old, new)
             undo.callback(self.books.exchange, new, old)
+            if arrangement.groomed and {each.planned for each in new} - {
+                each.planned for each in old
+            }:
+                arrangement.require_room_beside_pipes(self.books)
             steps = steps_of(order_moves(before, self.books.live) if before else (), old, new)
             if not dry_run:
-                self._store.exchange(old, new)
-                undo.callback(self._store.exchange, new, old)
+                self._store.exchange(old, new, change.arrangement)
+                undo.callback(
+                    self._store.exchange, new, old, change.arrangement and self.arrangement
+                )
                 take_steps(
                     steps, self._change, self.pause, lambda: afterwards.callback(self._start_afresh)
                 )
                 undo.pop_all()
+                self.arrangement = arrangement
         return new
 
     def _change(self, old: Iterable[Circuit], new: Iterable[Circuit]) -> None:

@@ -5,6 +5,7 @@ import stat
 from pathlib import Path
 
 from sparemesh.errors import InputError
+from sparemesh_controller.security import Security
 
 LOOPBACK = "127.0.0.1"
 
@@ -22,7 +23,7 @@ def full_address(address: str) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
-def listen(address: str, purpose: str) -> socket.socket:
+def listen(address: str, purpose: str, security: Security) -> socket.socket:
     """A listener on HOST:PORT or on unix:PATH."""
     try:
         if address.startswith("unix:"):
@@ -31,6 +32,7 @@ def listen(address: str, purpose: str) -> socket.socket:
                 path.unlink()
             return socket.create_server(str(path), family=socket.AF_UNIX, backlog=1024)
         host, port = split_address(address)
+        security.check_binding(host, purpose)
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=1024)
     except OSError as error:

@@ -1,5 +1,9 @@
 """Putting a controller together, and running it until it is told to stop."""
 
+import asyncio
+import socket
+import sys
+from typing import cast
 import gc
 import logging
 import signal
@@ -9,6 +13,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import uvicorn
+import uvloop
+from fastapi import FastAPI
+from sparemesh.ledger import Ledger
+from sparemesh.topology import Topology
+from sparemesh_controller.settings import Settings
+from sparemesh_controller.agents.coordinator import Coordinator
+from sparemesh_controller.agents.live import ROUND_SECONDS, LiveAgents
+from sparemesh_controller.agents.service import serving
 
 from sparemesh.errors import InputError
 from sparemesh.model.network import Network
@@ -24,14 +36,6 @@ from sparemesh_controller.writer import Writer
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Settings:
-    api: str
-    openflow: str
-    store: Path
-    hold_off: float
-
-
 def serve(network: Network | None, settings: Settings) -> None:
     """Serve until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
     with ExitStack() as stack:
@@ -40,22 +44,55 @@ def serve(network: Network | None, settings: Settings) -> None:
         store = stack.enter_context(closing(Store(settings.store)))
         network = _agreed_network(network, store, settings.store)
         warm_up()
-        api = stack.enter_context(listen(settings.api, "REST"))
-        openflow = stack.enter_context(listen(settings.openflow, "OpenFlow"))
+        api = stack.enter_context(listen(settings.api, "REST", settings.security))
+        openflow = stack.enter_context(listen(settings.openflow, "OpenFlow", settings.security))
         channels = Channels()
         controller = Controller(network, store, channels, time.monotonic, settings.hold_off)
         writer = Writer(controller)
         stack.callback(writer.stop)
         serve_switches(openflow, writer, channels, controller.wiring)
-        config = uvicorn.Config(
-            create_app(writer), log_config=None, access_log=False, timeout_graceful_shutdown=10
-        )
-        _spare_the_collector()
-        _log.info("REST on http://%s, OpenFlow on %s", address_of(api), address_of(openflow))
+        _log.info("Switches connect to %s", address_of(openflow))
+        server = web_server(writer, settings)
+        _tune_the_interpreter()
         # uvicorn raises its signal again once it has stopped, and the store must still be closed.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
-            uvicorn.Server(config).run([api])
+            uvloop.run(serve_clients(server, api, controller.topology))
+
+
+def web_server(writer: Writer, settings: Settings) -> uvicorn.Server:
+    tls = settings.security.tls
+    config = uvicorn.Config(
+        create_app(writer, settings),
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=5,
+        ssl_certfile=tls.certificate if tls else None,
+        ssl_keyfile=tls.key if tls else None,
+    )
+    return uvicorn.Server(config)
+
+
+async def serve_clients(server: uvicorn.Server, api: socket.socket, topology: Topology) -> None:
+    """Serve REST and the agents on one event loop, until the web server is told to exit."""
+    state = cast("FastAPI", server.config.app).state
+    settings: Settings = state.settings
+    coordinator = Coordinator(Ledger(topology), settings.agent_rule, 0, ROUND_SECONDS)
+    state.agents = LiveAgents(state.writer, coordinator)
+    async with serving(coordinator, settings.grpc, settings.security) as state.grpc_address:
+        scheme = "https" if settings.security.tls else "http"
+        _log.info(
+            "REST is on %s://%s, and agents connect to %s",
+            scheme,
+            address_of(api),
+            state.grpc_address,
+        )
+        following = asyncio.create_task(state.agents.run())
+        try:
+            await server.serve([api])
+        finally:
+            following.cancel()
 
 
 def _agreed_network(given: Network | None, store: Store, path: Path) -> Network:
@@ -74,7 +111,9 @@ def _agreed_network(given: Network | None, store: Store, path: Path) -> Network:
     return network
 
 
-def _spare_the_collector() -> None:
-    """Rules are many small tuples with no cycles; scanning them often would slow bulk changes."""
+def _tune_the_interpreter() -> None:
+    # Rules are many small tuples with no cycles; scanning them often would slow bulk changes.
     gc.freeze()
     gc.set_threshold(50_000, 20, 20)
+    # A request changes thread several times, and must not wait 5 ms for a busy one at each.
+    sys.setswitchinterval(0.0005)

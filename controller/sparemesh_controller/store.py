@@ -6,15 +6,18 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sparemesh.errors import InputError, SparemeshError
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
+from sparemesh.model.base import Model
+from sparemesh_controller.arrangement import Arrangement
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.tunnels import Carrier, Conduit, Tunnel, Ways
 
 FORMAT = 1
+_Document = TypeVar("_Document", bound=Model)
 _APPLICATION_ID = int.from_bytes(b"SPMH")
 _SCHEMA = f"""
     BEGIN;
@@ -56,24 +59,38 @@ class Store:
         self._lock.close()
 
     def network(self) -> Network | None:
-        with self._explaining("read"):
-            query = "SELECT body FROM documents WHERE name = 'network'"
-            row = self._database.execute(query).fetchone()
-        return Network.parse(json.loads(row[0]), str(self._path)) if row else None
+        return self._document("network", Network)
+
+    def arrangement(self) -> Arrangement:
+        return self._document("arrangement", Arrangement) or Arrangement()
 
     def save_network(self, network: Network) -> None:
-        body = network.model_dump_json(exclude_none=True)
         with self._explaining("write"), self._database:
-            self._database.execute("REPLACE INTO documents VALUES ('network', ?)", (body,))
+            self._put_document("network", network)
+
+    def _document(self, name: str, kind: type[_Document]) -> _Document | None:
+        with self._explaining("read"):
+            row = self._database.execute(
+                "SELECT body FROM documents WHERE name = ?", (name,)
+            ).fetchone()
+        return kind.parse(json.loads(row[0]), str(self._path)) if row else None
+
+    def _put_document(self, name: str, document: Model) -> None:
+        body = document.model_dump_json(exclude_none=True)
+        self._database.execute("REPLACE INTO documents VALUES (?, ?)", (name, body))
 
     def circuits(self) -> list[Circuit]:
         with self._explaining("read"):
             rows = self._database.execute("SELECT position, body FROM circuits ORDER BY position")
             return [_decode(*row) for row in rows]
 
-    def exchange(self, old: Iterable[Circuit], new: Iterable[Circuit]) -> None:
+    def exchange(
+        self, old: Iterable[Circuit], new: Iterable[Circuit], arrangement: Arrangement | None = None
+    ) -> None:
         """Replace some circuits by others in one transaction."""
         with self._explaining("write"), self._database as database:
+            if arrangement:
+                self._put_document("arrangement", arrangement)
             positions = ((each.position,) for each in old)
             database.executemany("DELETE FROM circuits WHERE position = ?", positions)
             rows = ((each.position, _encode(each)) for each in new)

@@ -9,6 +9,12 @@ from typing import TYPE_CHECKING
 from sparemesh.errors import InputError, RefusalError, SparemeshError
 
 if TYPE_CHECKING:
+    from sparemesh.model.pipes import Layer, Pipe
+    from sparemesh.grooming.editing import ungroom
+    from sparemesh.grooming.stack import groom
+    from sparemesh.formats.networkx_graphs import from_networkx, to_networkx
+    from sparemesh.formats.writing import write_network
+    from sparemesh.formats.native import read_demands
     from sparemesh.formats.native import read_network, read_plan, write_plan
     from sparemesh.model.demand import Demand, Protection
     from sparemesh.model.match import Match
@@ -19,6 +25,14 @@ if TYPE_CHECKING:
     from sparemesh.verifier import verify
 
 __all__ = [
+    "Layer",
+    "Pipe",
+    "ungroom",
+    "groom",
+    "from_networkx",
+    "to_networkx",
+    "write_network",
+    "read_demands",
     "Connection",
     "Demand",
     "InputError",
@@ -41,12 +55,17 @@ __all__ = [
 
 # Loaded on first use, so that `sparemesh --help` waits for neither pydantic nor Numba.
 _HOMES = {
-    "formats.native": ("read_network", "read_plan", "write_plan"),
+    "formats.native": ("read_demands", "read_network", "read_plan", "write_plan"),
     "model.demand": ("Demand", "Protection"),
     "model.match": ("Match",),
     "model.network": ("Link", "Network", "Node"),
     "model.plan": ("Connection", "Plan", "Route"),
     "model.search": ("Search",),
+    "formats.writing": ("write_network",),
+    "formats.networkx_graphs": ("from_networkx", "to_networkx"),
+    "grooming.stack": ("groom",),
+    "grooming.editing": ("ungroom",),
+    "model.pipes": ("Layer", "Pipe"),
     "planning": ("plan",),
     "verifier": ("verify",),
 }

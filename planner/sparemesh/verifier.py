@@ -4,6 +4,7 @@ from sparemesh.model.base import Model
 from sparemesh.model.plan import Plan, Totals
 from sparemesh.verification.pipes import PipeAudit
 from sparemesh.verification.replay import Replay
+from sparemesh.verification.residual import check_min_residual
 from sparemesh.verification.violation import Violation
 
 
@@ -23,6 +24,7 @@ def verify(plan: Plan) -> Verdict:
     totals = replay.totals()
     if "totals" in plan.model_fields_set and replay.has_counted_all:
         violations += replay.check_totals(totals)
+    violations += check_min_residual(replay)
     audit = PipeAudit(replay)
     violations += audit.check()
     return Verdict(

@@ -64,6 +64,6 @@ class Live:
 
 @contextmanager
 def live_lab(network, **options):
-    options = {"bfd_ms": CALM_BFD_MS, "hold_off": 0.5} | options
+    options = {"bfd_ms": CALM_BFD_MS, "hold_off": 0.5, "agents": False} | options
     with temporary_testbed(network, **options) as lab, Client(lab.spec.api) as client:
         yield Live(lab, client)

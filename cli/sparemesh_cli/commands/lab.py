@@ -38,9 +38,10 @@ def up(
         ),
     ] = None,
     hold_off: options.HoldOff = 2.0,
+    agents: Annotated[bool, typer.Option(help="Start an agent for each node.")] = True,
     as_json: options.Json = False,
 ) -> None:
-    """Start Mininet and a controller, and return when they are ready.
+    """Start Mininet, a controller and agents, and return when they are ready.
 
     The lab starts empty, unless --demands or --full-mesh gives it connections to set up.
     """
@@ -54,7 +55,7 @@ def up(
     hold_off = inputs.seconds("--hold-off", hold_off)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     lab = testbed.start_testbed(
-        LabFolder.named(), read, api_port=api_port, bfd_ms=bfd_ms, hold_off=hold_off
+        LabFolder.named(), read, api_port=api_port, bfd_ms=bfd_ms, hold_off=hold_off, agents=agents
     )
     try:
         if demands or full_mesh:
@@ -170,6 +171,7 @@ def _print_status(lab: "Lab", as_json: bool) -> None:
         output.print_json(
             {
                 "api": lab.spec.api,
+                "grpc": lab.spec.grpc,
                 "controller_pid": controller_pid,
                 "hosts": lab.hosts,
                 "switches": {node: lab.switch(node) for node in lab.hosts},

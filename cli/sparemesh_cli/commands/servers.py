@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import options
+from sparemesh_cli import credentials, options
 
 app = typer.Typer()
 
@@ -28,7 +28,18 @@ def controller(
     store: Annotated[Path, typer.Option(metavar="FILE", help="The SQLite store.")] = Path(
         "sparemesh.db"
     ),
+    grpc: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where agents connect.")
+    ] = options.DEFAULT_GRPC,
     hold_off: options.HoldOff = 2.0,
+    rule: options.AgentRule = "anneal",
+    token_file: credentials.TokenFile = None,
+    read_token_file: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="One that only reads; or SPAREMESH_READ_TOKEN."),
+    ] = None,
+    tls_cert: credentials.TlsCertificate = None,
+    tls_key: credentials.TlsKey = None,
 ) -> None:
     """Run the controller."""
     from sparemesh_cli import inputs
@@ -37,7 +48,14 @@ def controller(
         raise InputError("--capacity needs a NETWORK")
     read = inputs.network_from(network, capacity=capacity) if network else None
 
-    from sparemesh_controller.server import Settings, serve
+    read_token = credentials.token_from(read_token_file, "SPAREMESH_READ_TOKEN")
+    security = credentials.security_from(token_file, tls_cert, tls_key, read_token)
 
+    from sparemesh.model.trial import TrialSettings
+    from sparemesh_controller.server import serve
+    from sparemesh_controller.settings import Settings
+
+    agent_rule = TrialSettings.parse({"rule": rule}).rule
+    hold_off = inputs.seconds("--hold-off", hold_off)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
-    serve(read, Settings(api, openflow, store, inputs.seconds("--hold-off", hold_off)))
+    serve(read, Settings(store, api, openflow, grpc, hold_off, agent_rule, security))

@@ -51,8 +51,7 @@ class LiveAgents:
                 await self._step(asyncio.get_running_loop().time())
             except SparemeshError as error:
                 _log.warning("The agents' backups were not applied, because %s", error)
-                self._base = None
-                self.coordinator.pause(_CHANGING)
+                self._sent_cost = self.coordinator.negotiation.best.spare_cost
             await asyncio.sleep(_LOOK_SECONDS)
 
     async def _step(self, now: float) -> None:
@@ -101,4 +100,4 @@ def _obstacle(controller: Controller) -> str | None:
     conditions = controller.conditions
     if conditions.unavailable or conditions.unreachable or controller.books.displaced:
         return "part of the network has failed, or is not connected"
-    return "the backups belong to a robust design" if controller.holds_design else None
+    return "the backups belong to a robust design" if controller.arrangement.is_design else None

@@ -10,6 +10,7 @@ from typing import Literal
 from pydantic import Field
 
 from sparemesh.design.settings import DesignSettings
+from sparemesh.grooming.editing import keep_pipes
 from sparemesh.errors import RefusalError
 from sparemesh.model.base import Model
 from sparemesh.model.plan import Plan, Reason
@@ -85,7 +86,8 @@ class Job:
                 )
         new = {move.after.id: move.after for move in moves}
         connections = tuple(new.get(each.id, each) for each in present.connections)
-        moved = controller.apply(present.replace(connections=connections), dry_run=dry_run)
+        wanted = keep_pipes(present, present.replace(connections=connections))
+        moved = controller.apply(wanted, dry_run=dry_run, is_design=True)
         status = status.replace(moved=tuple(moved["changed"]))
         if not dry_run:
             self.status = status = status.replace(state="applied")

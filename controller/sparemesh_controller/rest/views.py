@@ -50,8 +50,7 @@ def page(
 
 
 def plan(controller: Controller) -> Plan:
-    books = controller.books
-    return books.planned.to_plan(circuit.id for circuit in books.in_order())
+    return controller.arrangement.plan_of(controller.books)
 
 
 def network(controller: Controller) -> schemas.LiveNetwork:

@@ -22,6 +22,7 @@ class Spec(Model):
 
     id: str
     api: str
+    grpc: str
     bfd_ms: int
     services: dict[str, tuple[str, ...]]
 

@@ -20,7 +20,7 @@ from sparemesh_topologies.lab.folder import MARK, LabFolder, Record, Spec, clear
 from sparemesh_topologies.lab.system import LabError
 from sparemesh_topologies.mininet_topo import interface_name, switch_name
 
-START_SECONDS = 180.0
+START_SECONDS = 120.0
 
 
 def default_bfd_ms(network: Network) -> int:
@@ -141,6 +141,7 @@ def start_lab(
     network: Network,
     *,
     api: str,
+    grpc: str,
     services: Mapping[str, Sequence[str]],
     is_ready: Callable[[], bool],
     bfd_ms: int | None = None,
@@ -156,18 +157,23 @@ def start_lab(
         if bfd_ms is None:
             bfd_ms = default_bfd_ms(network)
             commands["bfd-guard"] = (*_module("bfd_guard"), str(folder.path))
-        folder.write(Spec(id=secrets.token_hex(16), api=api, bfd_ms=bfd_ms, services=commands))
+        folder.write(
+            Spec(id=secrets.token_hex(16), api=api, grpc=grpc, bfd_ms=bfd_ms, services=commands)
+        )
         write_text(folder.network_file, network.replace(demands=()).model_dump_json())
         supervisor = _start_supervisor(folder, lock, tethered)
         system.wait_until(
             lambda: _has_started(folder, supervisor) and is_ready(), "the lab", START_SECONDS
         )
         return Lab(folder)
-    except BaseException:
+    except BaseException as error:
         if supervisor:
             supervisor.kill()
             supervisor.wait()
+        last_words = folder.last_words("controller")
         folder.clear()
+        if isinstance(error, LabError) and error.code == "timeout":
+            raise LabError(f"{error}; the controller last said: {last_words}") from None
         raise
     finally:
         os.close(lock)

@@ -102,7 +102,7 @@ def wait_until(condition: Callable[[], object], what: str, timeout: float = 30.0
     deadline = time.monotonic() + timeout
     while not condition():
         if time.monotonic() > deadline:
-            raise LabError(f"gave up after {timeout:g} s of waiting for {what}")
+            raise LabError(f"gave up after {timeout:g} s of waiting for {what}", code="timeout")
         time.sleep(0.02)
 
 

@@ -1,0 +1,20 @@
+"""What an operator chooses when starting a controller."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sparemesh.sparing.negotiation import Rule
+from sparemesh_controller.security import Security
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Addresses are HOST:PORT, where port 0 is any that is free."""
+
+    store: Path
+    api: str = "0"
+    openflow: str = "0"
+    grpc: str = "0"
+    hold_off: float = 2.0
+    agent_rule: Rule = "anneal"
+    security: Security = field(default_factory=Security)
