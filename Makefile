@@ -3,6 +3,7 @@ BIN := .venv/bin
 # Only the lab needs root. It must leave no files of root's in the checkout.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo) env PYTHONDONTWRITEBYTECODE=1 CI=$(CI)
 LAB_PACKAGES := mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping
+TEST_PACKAGES := chromium fonts-dejavu-core openssl
 SOURCES := planner proto agents controller topologies cli
 KERNELS := $(wildcard planner/sparemesh/kernels/*.py) planner/sparemesh/arrays.py
 
@@ -11,12 +12,13 @@ KERNELS := $(wildcard planner/sparemesh/kernels/*.py) planner/sparemesh/arrays.p
 demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, and measure
 	$(AS_ROOT) $(BIN)/sparemesh demo
 
-test: setup packages  ## All tests, those with real packets too
-	$(BIN)/pytest -q -m "not lab"
+test: setup packages  ## All tests, those with real packets and a browser too
+	@scripts/install-packages $(TEST_PACKAGES)
+	$(BIN)/pytest -q -n auto -m "not lab"
 	$(AS_ROOT) $(BIN)/pytest -q -m lab -p no:cacheprovider
 
 quick: setup  ## The tests for everyday use: no root, no subprocesses
-	$(BIN)/pytest -q -m "not lab and not slow"
+	$(BIN)/pytest -q -n auto -m "not lab and not slow"
 
 lint: setup  ## Style, types, import rules and current stubs
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""An agent's own gRPC port: health, which is SERVING while it has the controller, and reflection."""
+"""An agent's own gRPC port: reflection, and health that is SERVING while it has the controller."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor

@@ -48,7 +48,7 @@ def start_testbed(
             network,
             api=client.api,
             grpc=grpc,
-            services={"controller": controller} | (fleet if agents else {}),
+            services={"controller": controller, **(fleet if agents else {})},
             is_ready=lambda: is_sound(client) and (not agents or _has_all_agents(client)),
             bfd_ms=bfd_ms,
             tethered=tethered,

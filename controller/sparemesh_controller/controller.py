@@ -21,7 +21,6 @@ from sparemesh.model.wiring import standard_wiring
 from sparemesh.topology import Topology
 from sparemesh_controller import admission
 from sparemesh_controller.arrangement import Arrangement, ridings_of
-from sparemesh_controller.tunnels import Riding
 from sparemesh_controller.books import Books
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.liveness import Conditions, Liveness
@@ -33,6 +32,7 @@ from sparemesh_controller.rules.paths import standing_rules
 from sparemesh_controller.rules.values import Rule
 from sparemesh_controller.stepping import steps_of, take_steps
 from sparemesh_controller.store import Store
+from sparemesh_controller.tunnels import Riding
 
 _log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1.0

@@ -10,7 +10,7 @@ from sparemesh.errors import InputError
 
 
 class AccessError(InputError):
-    """Its code is `unauthorized` for a missing or wrong token, and otherwise says what is barred."""
+    """Its code is `unauthorized` for a missing or wrong token, or else `read_only`."""
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,34 @@
 """Putting a controller together, and running it until it is told to stop."""
 
 import asyncio
-import socket
-import sys
-from typing import cast
 import gc
 import logging
 import signal
+import socket
+import sys
 import time
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import uvicorn
 import uvloop
 from fastapi import FastAPI
+
+from sparemesh.errors import InputError
 from sparemesh.ledger import Ledger
+from sparemesh.model.network import Network
+from sparemesh.planning import warm_up
 from sparemesh.topology import Topology
-from sparemesh_controller.settings import Settings
 from sparemesh_controller.agents.coordinator import Coordinator
 from sparemesh_controller.agents.live import ROUND_SECONDS, LiveAgents
 from sparemesh_controller.agents.service import serving
-
-from sparemesh.errors import InputError
-from sparemesh.model.network import Network
-from sparemesh.planning import warm_up
 from sparemesh_controller.controller import Controller
 from sparemesh_controller.listening import address_of, listen
 from sparemesh_controller.openflow.app import serve_switches
 from sparemesh_controller.openflow.channels import Channels
 from sparemesh_controller.rest.application import create_app
+from sparemesh_controller.settings import Settings
 from sparemesh_controller.store import Store
 from sparemesh_controller.writer import Writer
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sparemesh.errors import InputError, SparemeshError
+from sparemesh.model.base import Model
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
-from sparemesh.model.base import Model
 from sparemesh_controller.arrangement import Arrangement
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.tunnels import Carrier, Conduit, Tunnel, Ways

@@ -9,47 +9,46 @@ from typing import TYPE_CHECKING
 from sparemesh.errors import InputError, RefusalError, SparemeshError
 
 if TYPE_CHECKING:
-    from sparemesh.model.pipes import Layer, Pipe
-    from sparemesh.grooming.editing import ungroom
-    from sparemesh.grooming.stack import groom
+    from sparemesh.formats.native import read_demands, read_network, read_plan, write_plan
     from sparemesh.formats.networkx_graphs import from_networkx, to_networkx
     from sparemesh.formats.writing import write_network
-    from sparemesh.formats.native import read_demands
-    from sparemesh.formats.native import read_network, read_plan, write_plan
+    from sparemesh.grooming.editing import ungroom
+    from sparemesh.grooming.stack import groom
     from sparemesh.model.demand import Demand, Protection
     from sparemesh.model.match import Match
     from sparemesh.model.network import Link, Network, Node
+    from sparemesh.model.pipes import Layer, Pipe
     from sparemesh.model.plan import Connection, Plan, Route
     from sparemesh.model.search import Search
     from sparemesh.planning import plan
     from sparemesh.verifier import verify
 
 __all__ = [
-    "Layer",
-    "Pipe",
-    "ungroom",
-    "groom",
-    "from_networkx",
-    "to_networkx",
-    "write_network",
-    "read_demands",
     "Connection",
     "Demand",
     "InputError",
+    "Layer",
     "Link",
     "Match",
     "Network",
     "Node",
+    "Pipe",
     "Plan",
     "Protection",
     "RefusalError",
     "Route",
     "Search",
     "SparemeshError",
+    "from_networkx",
+    "groom",
     "plan",
+    "read_demands",
     "read_network",
     "read_plan",
+    "to_networkx",
+    "ungroom",
     "verify",
+    "write_network",
     "write_plan",
 ]
 

@@ -12,7 +12,7 @@ from tests.support.packets import tcp_echoes
 
 MESH = load_network("ring/9").with_full_mesh()
 RING = MESH.with_demands(each.replace(bandwidth=20.0) for each in MESH.demands)
-LAYERS = [Layer(size=4, fixed=100, per_hop=1), Layer(size=4, fixed=100, per_hop=1)]
+LAYERS = [Layer(size=3, fixed=100, per_hop=1), Layer(size=2, fixed=100, per_hop=1)]
 
 
 def test_groomed_connections_deliver_survive_cuts_and_move_with_no_loss():

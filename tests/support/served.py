@@ -6,11 +6,9 @@ import time
 from contextlib import closing, contextmanager
 
 import httpx
-import uvicorn
 
 from sparemesh_controller.controller import Controller
 from sparemesh_controller.listening import address_of, listen
-from sparemesh_controller.rest.application import create_app
 from sparemesh_controller.server import serve_clients, web_server
 from sparemesh_controller.settings import Settings
 from sparemesh_controller.store import Store

@@ -10,8 +10,8 @@ from typing import Literal
 from pydantic import Field
 
 from sparemesh.design.settings import DesignSettings
-from sparemesh.grooming.editing import keep_pipes
 from sparemesh.errors import RefusalError
+from sparemesh.grooming.editing import keep_pipes
 from sparemesh.model.base import Model
 from sparemesh.model.plan import Plan, Reason
 from sparemesh_controller.controller import Controller

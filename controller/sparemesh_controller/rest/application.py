@@ -7,8 +7,8 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from sparemesh_controller import rest
-from sparemesh_controller.rest.problems import answer_errors_with_problems
 from sparemesh_controller.rest.guard import Guard
+from sparemesh_controller.rest.problems import answer_errors_with_problems
 from sparemesh_controller.settings import Settings
 from sparemesh_controller.writer import Writer
 

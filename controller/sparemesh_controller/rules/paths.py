@@ -108,9 +108,10 @@ class Paths:
         group = Action("group", _turn_back_group(in_port, leg.out_port))
         return *self._wrapped(leg.pipe, 0), group
 
-    def between(self, legs: Sequence[Leg], label: int, cookie: int) -> Iterator[Flow]:
-        """The rules wherever one leg meets the next."""
-        may_return = False
+    def between(
+        self, legs: Sequence[Leg], label: int, cookie: int, *, may_return: bool = False
+    ) -> Iterator[Flow]:
+        """The rules wherever one leg meets the next. Packets `may_return` from beyond a pipe."""
         for before, after in reversed(list(pairwise(legs))):
             switch = after.start
             yield label_flow(
@@ -126,7 +127,7 @@ class Paths:
         """The same for every connection inside. Both ends unwrap, and look again."""
         label, cookie = 2 * self.numbers[pipe], COOKIE | self.numbers[pipe]
         legs = self.legs(pipe.source, pipe.links, pipe.links, pipe.within)
-        yield from self.between(legs, label, cookie)
+        yield from self.between(legs, label, cookie, may_return=True)
         for switch, port in ((legs[0].start, legs[0].out_port), (legs[-1].end, legs[-1].in_port)):
             unwrap = Action("pop_mpls", MPLS), Action("resubmit", port)
             yield label_flow(switch, port, label, unwrap, cookie)

@@ -25,7 +25,7 @@ class Layout:
     """Connections that may move, over a copy of the loads that they and all others put there.
 
     A connection that is blocked starts out not carried. `options` gives connections working paths
-    that they may change to. Only the failures that matter to somebody, those in `rows`, get a row of G.
+    that they may change to. Only the failures in `rows` matter to anybody, and get a row of G.
     """
 
     def __init__(
