@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from sparemesh.errors import InputError
+
 if TYPE_CHECKING:
     from sparemesh.design.settings import DesignSettings
 
@@ -45,5 +47,7 @@ def settings_from(weights: Path | None, **flags: object) -> "DesignSettings":
 
     stated = given(**flags)
     if weights:
-        stated["weights"] = parse_yaml(read_text(weights), str(weights)) or ""
+        stated["weights"] = parse_yaml(read_text(weights), str(weights))
+        if stated["weights"] is None:
+            raise InputError(f"{weights} is empty")
     return DesignSettings.parse(stated)

@@ -13,7 +13,7 @@ from sparemesh.design.rearrangement import make_room
 from sparemesh.ledger import Ledger
 from sparemesh.schemes import route
 from sparemesh.topology import Topology
-from tests.support.networks import random_demand, random_network
+from tests.support.networks import ask, random_demand, random_network, sketch
 
 
 def is_sound(network, connections):
@@ -89,3 +89,17 @@ def test_rearranged_backups_are_sound_and_leave_working_paths_and_the_ledger_alo
                 assert is_sound(network, ledger.connections.values())
                 admitted += bool(changed)
     assert admitted >= 5
+
+
+def test_a_move_waits_until_a_spare_channel_has_left_its_link():
+    channels = {name: {"channels": 1} for name in ("AB1", "AB2", "AB3")}
+    topology = Topology(sketch("AB1 AB2 AB3 AB4", capacity=1, **channels))
+    on_channels = ask("AB", id="x", protection={"scheme": "dir", "mcfp": 0}, working_path=["AB1"])
+
+    def ledger_with(plain_link):
+        ledger = Ledger(topology)
+        ledger.add(route(ledger, ask("AB", id="y", scheme="none", working_path=[plain_link])))
+        ledger.add(route(ledger, on_channels, {"AB4"} if plain_link == "AB2" else {"AB3", "AB4"}))
+        return ledger
+
+    assert order_moves(ledger_with("AB4"), ledger_with("AB2")) == [["x"], ["y"]]
