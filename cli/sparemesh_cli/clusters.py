@@ -47,9 +47,12 @@ def _dask_executor(address: str) -> Iterator[Executor]:
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'sparemesh[dask]'") from None
     try:
-        client = dask.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
-    except ValueError as error:
+        # A client that fails on its address cannot be closed, so the address is checked first.
+        dask.comm.get_address_host_port(address)
+    except (ValueError, NotImplementedError) as error:
         raise InputError(f"--scheduler {address!r} is not an address: {error}") from None
+    try:
+        client = dask.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
     except OSError:
         raise SparemeshError(f"no Dask scheduler answers at {address}") from None
     with client:

@@ -140,10 +140,11 @@ def draw(outcomes: Sequence["Outcome"], path: Path, title: str) -> None:
             for mean, dashes in zip(_MEANS, ("-", "--", ":"), strict=False):
                 hops.plot(xs, [getattr(each, mean) for each in points], dashes, **style)
             excess.plot(xs, [each.excess_reliability for each in points])
-        if any(each.blocking for each in outcomes):
-            blocking.set_yscale("log", nonpositive="mask")
-            blocking.yaxis.set_major_formatter("{x:g}")
-            blocking.yaxis.set_minor_formatter("")
+        # Logarithmic down to one request in all, and then linear, so that 0 has a place.
+        blocking.set_yscale("symlog", linthresh=10.0 ** (1 - len(str(outcomes[0].requests))))
+        blocking.yaxis.set_major_formatter("{x:g}")
+        blocking.set_ylim(bottom=0)
+        excess.set_ylim(bottom=0)
         blocking.legend()
         labels = (
             "Blocking",

@@ -34,6 +34,7 @@ def test_a_dask_cluster_gives_the_same_answer_as_the_local_cores():
     [
         (("--load", "4;5"), "--load takes numbers"),
         (("--load", 4, "--failures", "node"), "only link failures"),
+        (("--load", 4, "--scheduler", "127.0.0.1:port"), "--scheduler"),
         (("--load", 4, "--csv", "absent/x.csv"), "no folder"),
     ],
 )

@@ -116,6 +116,8 @@ def simulate(
         for protection in protections
         for erlangs in sweeps.numbers("--load", load)
     ]
+    if failures_by_length and protections[0].scheme != "dir":
+        raise InputError(f"--failures-by-length is for scheme dir, not {scheme}")
     read = inputs.network_from(network, demands, full_mesh, capacity=capacity)
     if channels is not None:
         read = read.with_channels(channels)
