@@ -23,6 +23,7 @@ from sparemesh_controller import admission
 from sparemesh_controller.arrangement import Arrangement, ridings_of
 from sparemesh_controller.books import Books
 from sparemesh_controller.circuit import Circuit
+from sparemesh_controller.events.log import EventLog
 from sparemesh_controller.liveness import Conditions, Liveness
 from sparemesh_controller.rearranging import admit_by_rearranging
 from sparemesh_controller.reconciler import Reconciler, SwitchError, Switches
@@ -70,6 +71,7 @@ class Controller:
         self.wiring = standard_wiring(network)
         self.books = Books(self.topology, self.wiring, store.circuits())
         self.arrangement = store.arrangement()
+        self.events = EventLog(store)
         self._store = store
         self._switches = switches
         self._clock = clock

@@ -61,8 +61,9 @@ def serve(network: Network | None, settings: Settings) -> None:
 
 def web_server(writer: Writer, settings: Settings) -> uvicorn.Server:
     tls = settings.security.tls
+    app = create_app(writer, settings)
     config = uvicorn.Config(
-        create_app(writer, settings),
+        app,
         log_config=None,
         access_log=False,
         proxy_headers=False,
@@ -70,7 +71,10 @@ def web_server(writer: Writer, settings: Settings) -> uvicorn.Server:
         ssl_certfile=tls.certificate if tls else None,
         ssl_keyfile=tls.key if tls else None,
     )
-    return uvicorn.Server(config)
+    server = uvicorn.Server(config)
+    # uvicorn waits for open responses before it ends any lifespan, so event streams must ask.
+    app.state.is_stopping = lambda: server.should_exit
+    return server
 
 
 async def serve_clients(server: uvicorn.Server, api: socket.socket, topology: Topology) -> None:

@@ -23,6 +23,7 @@ _SCHEMA = f"""
     BEGIN;
     CREATE TABLE documents (name TEXT PRIMARY KEY, body TEXT NOT NULL);
     CREATE TABLE circuits (position INTEGER PRIMARY KEY, body TEXT NOT NULL);
+    CREATE TABLE events (id INTEGER PRIMARY KEY, body TEXT NOT NULL);
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {FORMAT};
     COMMIT;
@@ -95,6 +96,26 @@ class Store:
             database.executemany("DELETE FROM circuits WHERE position = ?", positions)
             rows = ((each.position, _encode(each)) for each in new)
             database.executemany("REPLACE INTO circuits VALUES (?, ?)", rows)
+
+    def events(self) -> list[str]:
+        with self._explaining("read"):
+            return [row[0] for row in self._database.execute("SELECT body FROM events ORDER BY id")]
+
+    def add_events(self, rows: Iterable[tuple[int, str]], keep_from: int) -> None:
+        with self._unsynced() as database:
+            database.executemany("INSERT INTO events VALUES (?, ?)", rows)
+            database.execute("DELETE FROM events WHERE id < ?", (keep_from,))
+
+    @contextmanager
+    def _unsynced(self) -> Iterator[sqlite3.Connection]:
+        """A transaction that outlives a crash of the process, but does not wait for the disk."""
+        with self._explaining("write"):
+            self._database.execute("PRAGMA synchronous = NORMAL")
+            try:
+                with self._database:
+                    yield self._database
+            finally:
+                self._database.execute("PRAGMA synchronous = FULL")
 
     def _prepare(self) -> None:
         def value(query: str) -> int:

@@ -9,6 +9,7 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from sparemesh_controller.controller import Controller
+from sparemesh_controller.events.chronicle import Chronicle
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -19,7 +20,9 @@ class Writer:
     """Runs requests in order. News from switches goes first, so no answer ignores a known fault."""
 
     def __init__(self, controller: Controller) -> None:
+        self.events = controller.events
         self._controller = controller
+        self._chronicle = Chronicle(controller)
         self._news: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         self._requests: queue.SimpleQueue[tuple[_Job, Future[Any]] | None] = queue.SimpleQueue()
         self._stopping = False
@@ -51,9 +54,22 @@ class Writer:
             if request and request[1].set_running_or_notify_cancel():
                 job, future = request
                 try:
-                    future.set_result(job(self._controller))
+                    future.set_result(self._do(job))
                 except Exception as error:
                     future.set_exception(error)
+
+    def _do(self, job: _Job) -> Any:
+        """Whoever has the answer can already read the job's events."""
+        try:
+            return job(self._controller)
+        finally:
+            self._note()
+
+    def _note(self) -> None:
+        try:
+            self._chronicle.note()
+        except Exception:
+            _log.exception("Events were not recorded")
 
     def _next_request(self) -> tuple[_Job, Future[Any]] | None:
         due = self._controller.next_upkeep()
@@ -68,8 +84,10 @@ class Writer:
         try:
             while not self._news.empty():
                 self._news.get()(self._controller)
+                self._chronicle.note_network()
             due = self._controller.next_upkeep()
             if due is not None and due <= time.monotonic():
                 self._controller.upkeep()
         except Exception:
             _log.exception("Upkeep failed")
+        self._note()

@@ -15,7 +15,7 @@ from sparemesh_controller.writer import Writer
 
 def create_app(writer: Writer, settings: Settings) -> FastAPI:
     """A router that needs work done in the background has a lifespan of its own."""
-    app = FastAPI(title="Sparemesh", version=version("sparemesh"), redoc_url=None)
+    app = FastAPI(title="Sparemesh", version=version("sparemesh"), docs_url=None, redoc_url=None)
     app.state.writer, app.state.settings = writer, settings
     app.add_middleware(Guard, security=settings.security)
     for module in pkgutil.iter_modules(rest.__path__):
