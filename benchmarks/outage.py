@@ -13,6 +13,7 @@ from sparemesh_cli.client import Client
 from sparemesh_cli.testbed import connect_demands, controller_frozen, temporary_testbed
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.handle import Lab
+from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import Stream
 
 ROUNDS = 2
@@ -23,6 +24,7 @@ def run() -> Iterator[Figure]:
     links = [link.id for link in network.links] * ROUNDS
     with temporary_testbed(network) as lab, Client(lab.spec.api) as client:
         connect_demands(lab, network)
+        wait_until(lambda: client.get("/v1/agents")["converged"], "the agents", 120)
         plan = Plan.parse(client.get("/v1/plan"))
         with controller_frozen(lab):
             carrier = [_outage(lab, plan, link, silent=False) for link in links]

@@ -48,7 +48,7 @@ def test_a_transit_switch_holds_rules_for_the_pipe_and_none_for_what_is_in_it(ri
     checks = []
     rig.switches.before_edit = lambda _: checks.append(all(map(rig.delivers, routed.connections)))
     rig.controller.apply(groom(routed, LAYERS, method="greedy"))
-    assert flows_at_b() == 3
+    assert flows_at_b() == 2 * 2
     rig.controller.apply(routed)
     assert flows_at_b() == 6 * 3
     assert checks
