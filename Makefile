@@ -50,10 +50,8 @@ packages:
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	@touch $@
 
-# Numba renews a kernel's cache when its own file changes, but not when one that it calls does.
 .venv/.compiled: .venv/.installed $(KERNELS)
 	@echo "Compiling the planner's inner loops"
-	@rm -f planner/sparemesh/kernels/__pycache__/*.nb[ic]
 	@$(BIN)/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
 	@$(BIN)/python -m compileall -q $(SOURCES)
 	@touch $@

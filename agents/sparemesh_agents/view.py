@@ -90,7 +90,10 @@ def _connection(node: str, stated: pb.Connection) -> Connection:
             "target": stated.target,
             "bandwidth": bandwidth,
             "bidirectional": stated.bidirectional,
-            "protection": {"failures": tuple(stated.covered_failures)},
+            "protection": {
+                "failures": tuple(stated.covered_failures),
+                "best_effort": stated.best_effort,
+            },
             "working": [{"links": tuple(stated.working_path), "bandwidth": bandwidth}],
             "backup": [{"links": tuple(stated.backup), "bandwidth": bandwidth}],
         }

@@ -2,6 +2,7 @@
 
 import math
 import os
+from ipaddress import IPv4Network
 from pathlib import Path
 
 from sparemesh.errors import InputError
@@ -13,7 +14,7 @@ from sparemesh_topologies import load_network
 
 
 def network_from(
-    name: str,
+    name: str | Network,
     demands: Path | None = None,
     full_mesh: bool = False,
     bidirectional: bool = False,
@@ -23,9 +24,16 @@ def network_from(
 ) -> Network:
     if demands and full_mesh:
         raise InputError("give --demands or --full-mesh, not both")
-    of_network, of_demands = Source(name, hints), Source(str(demands), hints)
-    is_file = os.path.exists(name)  # noqa: PTH110 (Path.exists can raise)
-    network = network_in(of_network) if is_file else load_network(name)
+    of_network, of_demands = (
+        Source(name if isinstance(name, str) else "", hints),
+        Source(str(demands), hints),
+    )
+    if isinstance(name, Network):
+        network = name
+    elif os.path.exists(name):  # noqa: PTH110 (Path.exists can raise)
+        network = network_in(of_network)
+    else:
+        network = load_network(name)
     if capacity is not None:
         network = network.with_capacity(capacity)
     if demands:
@@ -40,10 +48,20 @@ def network_from(
 
 
 def protection_from(
-    scheme: str | None, fraction: float | None, failures: str | None, mcfp: float | None = None
+    scheme: str | None,
+    fraction: float | None,
+    failures: str | None,
+    mcfp: float | None = None,
+    best_effort: bool = False,
 ) -> Protection:
     kinds = None if failures is None else [kind.strip() for kind in failures.split(",")]
-    given = {"scheme": scheme, "fraction": fraction, "failures": kinds, "mcfp": mcfp}
+    given = {
+        "scheme": scheme,
+        "fraction": fraction,
+        "failures": kinds,
+        "mcfp": mcfp,
+        "best_effort": best_effort or None,
+    }
     return Protection.parse({key: value for key, value in given.items() if value is not None})
 
 
@@ -51,3 +69,13 @@ def seconds(flag: str, value: float) -> float:
     if not (math.isfinite(value) and 0 <= value <= 1e6):
         raise InputError(f"{flag} must be a number of seconds from 0 to 1,000,000 (got {value})")
     return value
+
+
+def host_range(prefix: str) -> IPv4Network:
+    try:
+        hosts = IPv4Network(prefix)
+    except ValueError as error:
+        raise InputError(f"--host-range must be an IPv4 prefix: {error}") from None
+    if hosts.prefixlen < 22:
+        raise InputError("--host-range can be /22 at the widest, since every address is asked for")
+    return hosts

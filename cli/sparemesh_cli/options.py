@@ -61,6 +61,9 @@ Failures = Annotated[
 AgentRule = Annotated[
     str, Option("--rule", "--method", help="The agents' update rule: anneal, or the paper's ssr.")
 ]
+BestEffort = Annotated[
+    bool, Option("--best-effort", help="Cover every failure but bridges and cut nodes.")
+]
 Seed = Annotated[int, Option("--seed", min=0, help="The same seed gives the same result.")]
 Output = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write the plan here.")

@@ -75,6 +75,14 @@ def print_plan(plan: Plan) -> None:
     reasons = {each.id: each.reason for each in plan.connections if each.reason}
     planned = f"{len(plan.connections) - len(reasons):,} of {len(plan.connections):,} demands"
     print_facts([("Planned", planned), *total_facts(plan.totals), *proof_facts(plan.proof)])
+    if exposed := [each for each in plan.connections if each.uncovered]:
+        print(f"{counted(len(exposed), 'connection')} not covered against some failure:")
+        print_some(
+            [
+                f"{each.id}: " + ", ".join(f"{f.kind} {f.id}" for f in each.uncovered or ())
+                for each in exposed
+            ]
+        )
     if reasons:
         causes = Counter(reason.code for reason in reasons.values())
         tally = ", ".join(f"{count:,} {code}" for code, count in causes.most_common())

@@ -27,6 +27,7 @@ def start_testbed(
     bfd_ms: int | None = None,
     hold_off: float = 2.0,
     agents: bool = True,
+    shaped: bool = False,
     tethered: bool = False,
 ) -> Lab:
     """Return once the controller has every switch and agent, and every link is live."""
@@ -37,7 +38,7 @@ def start_testbed(
         "agents": [*sparemesh, "agent", "--controller", grpc, "--", *(n.id for n in network.nodes)]
     }
     controller = [
-        *(*sparemesh, "controller", str(folder.network_file), "--grpc", grpc),
+        *(*sparemesh, "controller", str(folder.network_file), "--grpc", grpc, "--no-discover"),
         *("--api", address, "--openflow", folder.openflow_address),
         *("--store", str(folder.store_file), "--hold-off", str(hold_off)),
     ]
@@ -51,6 +52,7 @@ def start_testbed(
             services={"controller": controller, **(fleet if agents else {})},
             is_ready=lambda: is_sound(client) and (not agents or _has_all_agents(client)),
             bfd_ms=bfd_ms,
+            shaped=shaped,
             tethered=tethered,
         )
 

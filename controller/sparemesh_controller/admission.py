@@ -19,7 +19,7 @@ from sparemesh_controller.switchable import switchable_form
 def admit(books: Books, demand: Demand, conditions: Conditions) -> Connection:
     """Routes that fit both now and after all failures are mended, in place of any it has."""
     books.topology.atlas.check_demand(demand)
-    require_switchable(demand, conditions)
+    require_switchable(demand, books, conditions)
     avoided = set(conditions.unavailable)
     with books.planned.without(demand.id), books.live.without(demand.id):
         if demand.protection.scheme == "dir" and books.displaced:
@@ -59,7 +59,7 @@ def readmit(books: Books, before: Connection, demand: Demand, conditions: Condit
     return admit(books, demand, conditions)
 
 
-def require_switchable(demand: Demand, conditions: Conditions) -> None:
+def require_switchable(demand: Demand, books: Books, conditions: Conditions) -> None:
     if demand.bandwidth > MAX_METERED_MBITS:
         raise InputError(
             f"bandwidth {demand.bandwidth:.12g} Mbit/s is more than an OpenFlow meter can hold"
@@ -68,6 +68,11 @@ def require_switchable(demand: Demand, conditions: Conditions) -> None:
     for node in (demand.source, demand.target):
         if node in conditions.unreachable:
             raise unreachable(node)
+        if not books.wiring[node].host_address:
+            message = (
+                f"no host has been found at node {node}; have one send a packet, such as a ping"
+            )
+            raise RefusalError(message, code="no_host", node=node)
 
 
 def unreachable(node: str) -> RefusalError:

@@ -17,12 +17,14 @@ from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan
-from sparemesh.model.wiring import standard_wiring
+from sparemesh.model.wiring import Wiring, standard_wiring
 from sparemesh.topology import Topology
 from sparemesh_controller import admission
 from sparemesh_controller.arrangement import Arrangement, ridings_of
 from sparemesh_controller.books import Books
 from sparemesh_controller.circuit import Circuit
+from sparemesh_controller.discovery.cabling import Survey
+from sparemesh_controller.discovery.frames import discovery_rules
 from sparemesh_controller.events.log import EventLog
 from sparemesh_controller.liveness import Conditions, Liveness
 from sparemesh_controller.rearranging import admit_by_rearranging
@@ -66,9 +68,12 @@ class Controller:
         clock: Callable[[], float],
         hold_off: float,
         pause: Callable[[float], None] = time.sleep,
+        wiring: Wiring | None = None,
     ) -> None:
+        """With a `wiring`, the cabling is being discovered. Otherwise it is the lab's."""
+        self._is_discovering = wiring is not None
         self.topology = Topology(network)
-        self.wiring = standard_wiring(network)
+        self.wiring = standard_wiring(network) if wiring is None else wiring
         self.books = Books(self.topology, self.wiring, store.circuits())
         self.arrangement = store.arrangement()
         self.events = EventLog(store)
@@ -136,7 +141,7 @@ class Controller:
             if name not in presents and ridings[name] != held[name].riding
         }
         for connection in presents.values():
-            admission.require_switchable(connection, conditions)
+            admission.require_switchable(connection, self.books, conditions)
         summary = {
             "added": [name for name in presents if name not in held],
             "changed": [name for name in presents if name in held],
@@ -165,6 +170,18 @@ class Controller:
         ]
         self._commit(Change([(each, each) for each in moved], in_steps=True))
         return len(moved)
+
+    def rewire(self, network: Network, wiring: Wiring, survey: Survey) -> None:
+        """Carry on with the cabling as it has now been found."""
+        self._store.save_survey(survey)
+        revision = self.books.revision
+        self.topology, self.wiring = Topology(network), wiring
+        self.books = Books(self.topology, wiring, self.books.in_order())
+        self.books.revision += revision
+        self._liveness.rewire(self.topology.atlas, wiring, self._clock())
+        earlier, self.reconciler = self.reconciler, self._new_reconciler()
+        self._unrepaired |= self.reconciler.differs_from(earlier) & set(self._switches.connected())
+        self._review_at = self._clock()
 
     def switch_connected(self, switch: str, ports: Mapping[int, bool]) -> None:
         self._liveness.lose(switch)
@@ -203,7 +220,7 @@ class Controller:
             self._retry_later(error)
 
     def _repair_switches(self) -> None:
-        for switch in sorted(self._unrepaired):
+        for switch in sorted(self._unrepaired & self.wiring.keys()):
             try:
                 edits = sum(map(len, self.reconciler.repair([switch])))
             except SwitchError as error:
@@ -241,8 +258,8 @@ class Controller:
         return circuit
 
     def _retry_later(self, error: SparemeshError) -> None:
-        if isinstance(error, SwitchError) and error.switch in self._switches.connected():
-            self._unrepaired.add(error.switch)
+        if isinstance(error, SwitchError):
+            self._unrepaired |= error.suspects & set(self._switches.connected())
         retry_at = self._clock() + _RETRY_SECONDS
         self._review_at = min(self._review_at or retry_at, retry_at)
 
@@ -297,6 +314,8 @@ class Controller:
 
     def _new_reconciler(self) -> Reconciler:
         rules = [*standing_rules(self.wiring), *self._rules(self.books.circuits.values())]
+        if self._is_discovering:
+            rules += (rule for switch in self.wiring for rule in discovery_rules(switch))
         return Reconciler(self._switches, self.wiring, rules)
 
     def _rules(self, circuits: Iterable[Circuit]) -> Iterator[Rule]:

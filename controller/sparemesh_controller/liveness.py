@@ -22,7 +22,12 @@ class Conditions:
     unsettled: frozenset[str] = frozenset()
     unavailable: frozenset[str] = frozenset()
     unreachable: frozenset[str] = frozenset()
-    dead_hosts: frozenset[str] = frozenset()
+    dead_hosts: frozenset[tuple[str, str | None]] = frozenset()
+    other_hosts: frozenset[tuple[str, str | None]] = frozenset()
+
+    def has_dead_host(self, node: str, address: str | None) -> bool:
+        """Of the host with this address, or else of the node's own, which goes by None."""
+        return (node, address if (node, address) in self.other_hosts else None) in self.dead_hosts
 
 
 class Liveness:
@@ -31,23 +36,30 @@ class Liveness:
     def __init__(self, atlas: Atlas, wiring: Wiring, hold_off: float) -> None:
         self._atlas = atlas
         self._wiring = wiring
+        self._other_hosts = _other_hosts(wiring)
         self._hold_off = hold_off
         self._ports: dict[str, dict[int, bool]] = {}
         self._unreachable = set(wiring)
         self._dead: set[str] = set()
-        self._dead_hosts: set[str] = set()
+        self._dead_hosts: set[tuple[str, str | None]] = set()
         self._settles_at: dict[str, float] = {}
         self._flaps: dict[str, int] = {}
+
+    def rewire(self, atlas: Atlas, wiring: Wiring, now: float) -> None:
+        """Carry on with more nodes and links, or with the same ones on other ports."""
+        self._unreachable |= wiring.keys() - self._wiring.keys()
+        self._atlas, self._wiring, self._other_hosts = atlas, wiring, _other_hosts(wiring)
+        for switch in self._ports:
+            self.report(switch, {}, now)
 
     def report(self, switch: str, ports: Mapping[int, bool], now: float) -> None:
         """Take a switch's word on some of its ports. One that it has never named is dead."""
         known = self._ports.setdefault(switch, {})
         known.update(ports)
         site = self._wiring[switch]
-        if known.get(site.host_port):
-            self._dead_hosts.discard(switch)
-        else:
-            self._dead_hosts.add(switch)
+        for address in (None, *site.other_hosts):
+            is_live = known.get(site.port_to(address))
+            (self._dead_hosts.discard if is_live else self._dead_hosts.add)((switch, address))
         for link in site.ports:
             self._judge(link, now)
 
@@ -67,6 +79,7 @@ class Liveness:
             unavailable=frozenset(self._dead | cut_off),
             unreachable=frozenset(self._unreachable),
             dead_hosts=frozenset(self._dead_hosts),
+            other_hosts=self._other_hosts,
         )
 
     def next_settling(self, now: float) -> float | None:
@@ -84,3 +97,9 @@ class Liveness:
             # A link that fails again within its hold-off is flapping: it waits twice as long.
             flapped = self._settles_at.pop(name, now) > now
             self._flaps[name] = min(self._flaps[name] + 1, _MOST_DOUBLINGS) if flapped else 0
+
+
+def _other_hosts(wiring: Wiring) -> frozenset[tuple[str, str | None]]:
+    return frozenset(
+        (node, address) for node, site in wiring.items() for address in site.other_hosts
+    )

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple, Protocol
 
@@ -22,7 +21,7 @@ class SwitchError(SparemeshError):
 
     def __init__(self, switch: str, what: str) -> None:
         super().__init__(f"the switch of node {switch} {what}")
-        self.switch = switch
+        self.suspects = {switch}  # Those that may not hold the rules that they should.
 
 
 class Switches(Protocol):
@@ -67,10 +66,12 @@ class Reconciler:
         try:
             for stage in (stages.prepare, stages.switch_over, at_once):
                 self._switches.send(self._deliverable(stage))
-        except SwitchError:
+        except SwitchError as error:
             for switch in {edit.rule.switch for edit in chain(*stages)}:
-                with suppress(SwitchError):  # A switch that fails here is repaired on its return.
+                try:
                     self.repair([switch])
+                except SwitchError:
+                    error.suspects.add(switch)
             raise
         self._record(stages.prepare + stages.switch_over + at_once)
         for key in installed:
@@ -95,6 +96,9 @@ class Reconciler:
         staying = {key: rule for key, rule in installed.items() if users[key] > 0}
         return installed, staying | dict(arriving), users
 
+    def differs_from(self, other: "Reconciler") -> set[str]:
+        return {name for name, rules in self._desired.items() if other._desired.get(name) != rules}
+
     def next_retirement(self) -> float | None:
         return next(iter(self._retires_at.values()), None)
 
@@ -115,7 +119,7 @@ class Reconciler:
         return stages
 
     def audit(self) -> Audit:
-        connected = set(self._switches.connected())
+        connected = self._desired.keys() & self._switches.connected()
         actual = _by_key(self._switches.read(connected))
         desired = self._desired_at(connected)
         return Audit(

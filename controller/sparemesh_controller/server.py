@@ -8,7 +8,6 @@ import socket
 import sys
 import time
 from contextlib import ExitStack, closing, suppress
-from pathlib import Path
 from typing import cast
 
 import uvicorn
@@ -18,12 +17,15 @@ from fastapi import FastAPI
 from sparemesh.errors import InputError
 from sparemesh.ledger import Ledger
 from sparemesh.model.network import Network
+from sparemesh.model.wiring import Wiring
 from sparemesh.planning import warm_up
 from sparemesh.topology import Topology
 from sparemesh_controller.agents.coordinator import Coordinator
 from sparemesh_controller.agents.live import ROUND_SECONDS, LiveAgents
 from sparemesh_controller.agents.service import serving
 from sparemesh_controller.controller import Controller
+from sparemesh_controller.discovery.cabling import Cabling, Survey
+from sparemesh_controller.discovery.surveyor import Surveyor
 from sparemesh_controller.listening import address_of, listen
 from sparemesh_controller.openflow.app import serve_switches
 from sparemesh_controller.openflow.channels import Channels
@@ -38,20 +40,27 @@ _log = logging.getLogger(__name__)
 def serve(network: Network | None, settings: Settings) -> None:
     """Serve until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
     with ExitStack() as stack:
-        if network is None and not settings.store.exists():
-            raise InputError(f"name a NETWORK: there is no store {settings.store} to take it from")
         store = stack.enter_context(closing(Store(settings.store)))
-        network = _agreed_network(network, store, settings.store)
+        network, cabling = _network_and_cabling(network, store, settings)
         warm_up()
         api = stack.enter_context(listen(settings.api, "REST", settings.security))
         openflow = stack.enter_context(listen(settings.openflow, "OpenFlow", settings.security))
         channels = Channels()
-        controller = Controller(network, store, channels, time.monotonic, settings.hold_off)
+        wiring = cabling.wiring() if cabling else None
+        controller = Controller(
+            network, store, channels, time.monotonic, settings.hold_off, wiring=wiring
+        )
         writer = Writer(controller)
         stack.callback(writer.stop)
-        serve_switches(openflow, writer, channels, controller.wiring)
+
+        def rewire(network: Network, wiring: Wiring, survey: Survey) -> None:
+            writer.tell(lambda controller: controller.rewire(network, wiring, survey))
+
+        surveyor = Surveyor(cabling, settings.host_range, rewire) if cabling else None
+        serve_switches(openflow, writer, channels, controller.wiring, surveyor)
         _log.info("Switches connect to %s", address_of(openflow))
         server = web_server(writer, settings)
+        cast("FastAPI", server.config.app).state.surveyor = surveyor
         _tune_the_interpreter()
         # uvicorn raises its signal again once it has stopped, and the store must still be closed.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -98,20 +107,29 @@ async def serve_clients(server: uvicorn.Server, api: socket.socket, topology: To
             following.cancel()
 
 
-def _agreed_network(given: Network | None, store: Store, path: Path) -> Network:
-    stored = store.network()
-    if given is None:
-        if stored is None:
-            raise InputError(f"name a NETWORK: the store {path} holds none")
-        return stored
-    network = given.replace(demands=())
-    if stored is not None and stored != network and store.circuits():
+def _network_and_cabling(
+    given: Network | None, store: Store, settings: Settings
+) -> tuple[Network, Cabling | None]:
+    """A store that holds connections keeps its network, and its way of knowing the cabling."""
+    stored, survey, is_in_use = store.network(), store.survey(), bool(store.circuits())
+    was_discovered = bool(survey and survey.switches)
+    network = given.replace(demands=()) if given else stored
+    if is_in_use and network != stored:
         raise InputError(
-            f"the store {path} holds connections on a different network; leave NETWORK out to"
-            " carry on with those, or choose another --store"
+            f"the store {settings.store} holds connections on a different network; leave NETWORK"
+            " out to carry on with those, or choose another --store"
         )
-    store.save_network(network)
-    return network
+    if is_in_use and was_discovered and not settings.discover:
+        raise InputError(f"the store {settings.store} holds connections on discovered cabling")
+    if network:
+        store.save_network(network)
+    if settings.discover and (was_discovered or not is_in_use):
+        cabling = Cabling(network, survey if is_in_use else None)
+        return cabling.network(), cabling
+    if network is None:
+        raise InputError("--no-discover needs a NETWORK")
+    store.save_survey(Survey())
+    return network, None
 
 
 def _tune_the_interpreter() -> None:

@@ -1,6 +1,7 @@
 """What an operator chooses when starting a controller."""
 
 from dataclasses import dataclass, field
+from ipaddress import IPv4Network
 from pathlib import Path
 
 from sparemesh.sparing.negotiation import Rule
@@ -18,3 +19,5 @@ class Settings:
     hold_off: float = 2.0
     agent_rule: Rule = "anneal"
     security: Security = field(default_factory=Security)
+    discover: bool = True
+    host_range: IPv4Network = field(default_factory=lambda: IPv4Network("10.0.0.0/24"))

@@ -43,7 +43,12 @@ def state_of(live: Ledger, present: Connection, conditions: Conditions) -> State
     routes = routes_of(present)
     has_a_way = any(conditions.dead.isdisjoint(route.links) for route in routes)
     has_a_way &= conditions.dead.isdisjoint(present.unprotected or ())
-    if not has_a_way or not conditions.dead_hosts.isdisjoint((present.source, present.target)):
+    match = present.match
+    ends = (
+        (present.source, match and match.source_address),
+        (present.target, match and match.target_address),
+    )
+    if not has_a_way or any(conditions.has_dead_host(*end) for end in ends):
         return "down"
     if not clear_of(routes, conditions.unavailable - conditions.dead):
         return "pending"

@@ -14,6 +14,7 @@ from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
 from sparemesh_controller.arrangement import Arrangement
 from sparemesh_controller.circuit import Circuit
+from sparemesh_controller.discovery.cabling import Survey
 from sparemesh_controller.tunnels import Carrier, Conduit, Tunnel, Ways
 
 FORMAT = 1
@@ -64,6 +65,13 @@ class Store:
 
     def arrangement(self) -> Arrangement:
         return self._document("arrangement", Arrangement) or Arrangement()
+
+    def survey(self) -> Survey | None:
+        return self._document("survey", Survey)
+
+    def save_survey(self, survey: Survey) -> None:
+        with self._explaining("write"), self._database:
+            self._put_document("survey", survey)
 
     def save_network(self, network: Network) -> None:
         with self._explaining("write"), self._database:

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 from sparemesh.errors import InputError, RefusalError, SparemeshError
 
 if TYPE_CHECKING:
+    from sparemesh.design.growth import StressSettings, stress_plan
+    from sparemesh.design.methods import design_paths
+    from sparemesh.design.settings import DesignSettings
     from sparemesh.formats.native import read_demands, read_network, read_plan, write_plan
     from sparemesh.formats.networkx_graphs import from_networkx, to_networkx
     from sparemesh.formats.writing import write_network
@@ -21,11 +24,14 @@ if TYPE_CHECKING:
     from sparemesh.model.plan import Connection, Plan, Route
     from sparemesh.model.search import Search
     from sparemesh.planning import plan
+    from sparemesh.simulation.runs import simulate
+    from sparemesh.simulation.scenario import Scenario
     from sparemesh.verifier import verify
 
 __all__ = [
     "Connection",
     "Demand",
+    "DesignSettings",
     "InputError",
     "Layer",
     "Link",
@@ -37,14 +43,19 @@ __all__ = [
     "Protection",
     "RefusalError",
     "Route",
+    "Scenario",
     "Search",
     "SparemeshError",
+    "StressSettings",
+    "design_paths",
     "from_networkx",
     "groom",
     "plan",
     "read_demands",
     "read_network",
     "read_plan",
+    "simulate",
+    "stress_plan",
     "to_networkx",
     "ungroom",
     "verify",
@@ -65,6 +76,11 @@ _HOMES = {
     "grooming.stack": ("groom",),
     "grooming.editing": ("ungroom",),
     "model.pipes": ("Layer", "Pipe"),
+    "design.methods": ("design_paths",),
+    "design.settings": ("DesignSettings",),
+    "design.growth": ("StressSettings", "stress_plan"),
+    "simulation.runs": ("simulate",),
+    "simulation.scenario": ("Scenario",),
     "planning": ("plan",),
     "verifier": ("verify",),
 }

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sparemesh.arrays import UNLIMITED, Flags, Floats, Graph, Ints, graph_of, ints, rows_of, to_bits
-from sparemesh.model.demand import Demand, FailureKind
+from sparemesh.model.demand import Demand, FailureKind, FailureName
 from sparemesh.model.network import Atlas, Network
 
 
@@ -121,8 +121,36 @@ class Topology:
             return ints(())
         hit = {index for arc in working_path.tolist() for index in self._failures_at[arc >> 1]}
         hit -= {len(self.link_ids) + node for node in self.ends(demand)}
+        if demand.protection.best_effort:
+            hit -= set(self.unavoidable(demand))
         kinds = demand.protection.failures
         return ints(sorted(index for index in hit if self.failures[index].kind in kinds))
+
+    def unavoidable(self, demand: Demand) -> list[int]:
+        """The failures, of the kinds that the demand covers, which leave it no path at all."""
+        source, target = ends = self.ends(demand)
+        own = {len(self.link_ids) + node for node in ends}
+        return [
+            index
+            for index, piece in self.splits.items()
+            if piece[source] != piece[target]
+            and index not in own
+            and self.failures[index].kind in demand.protection.failures
+        ]
+
+    def uncovered(self, demand: Demand) -> tuple[FailureName, ...] | None:
+        """What a best-effort connection must list."""
+        if not demand.protection.best_effort:
+            return None
+        failures = (self.failures[index] for index in self.unavoidable(demand))
+        return tuple(FailureName(kind=failure.kind, id=failure.id) for failure in failures)
+
+    @cached_property
+    def splits(self) -> dict[int, list[int]]:
+        """For each failure that splits the network, the piece that each node is then in."""
+        from sparemesh.paths.splits import splitting_failures
+
+        return splitting_failures(self.network, self.failures)
 
     def tabu(self, failures: Sequence[int] | Ints) -> Flags:
         """The arcs that these failures take down: for a row of U, the row of the matrix T."""

@@ -87,3 +87,11 @@ def test_two_claims_on_a_packet_with_equal_precedence_are_refused(rig_for, first
     holder = rig.create(first)
     with pytest.raises(RefusalError, match=f"same packets .* {holder.id}"):
         rig.create(second)
+
+
+def test_a_best_effort_connection_survives_all_but_its_bridges(rig_for):
+    rig = rig_for(sketch("XA AB BC CA CD"))
+    made = rig.create(ask("XD", protection={"best_effort": True}))
+    for link in rig.switches.links:
+        rig.switches.dead = {link}
+        assert rig.delivers(made) == (link not in ("XA", "CD"))

@@ -21,7 +21,12 @@ class Rig:
             self.store.close()
         self.store = Store(self.path)
         self.controller = Controller(
-            self.network, self.store, self.switches, lambda: self.now, HOLD_OFF
+            self.network,
+            self.store,
+            self.switches,
+            lambda: self.now,
+            HOLD_OFF,
+            pause=lambda _: None,
         )
         for switch in self.switches.connected():
             self.controller.switch_connected(switch, self.switches.ports(switch))

@@ -152,7 +152,7 @@ class SwitchModel:
                 return self._look_up(switch, in_port, value, packet, journey)
             elif kind == "group":
                 buckets = self.tables[switch][Group(switch, value, ()).key].buckets
-                live = [each for each in buckets if self.ports(switch)[each.watch_port]]
+                live = [each for each in buckets if self.ports(switch).get(each.watch_port)]
                 return (
                     self._act(switch, in_port, live[0].actions, packet, journey) if live else None
                 )

@@ -69,6 +69,7 @@ def trial(
     fraction: options.Fraction = None,
     mcfp: options.Mcfp = None,
     failures: options.Failures = None,
+    best_effort: options.BestEffort = False,
     method: options.AgentRule = "anneal",
     delay_ms: DelayMs = 0.0,
     loss: Loss = 0.0,
@@ -130,7 +131,7 @@ def trial(
     }
     settings = TrialSettings.parse(faults | terms)
     security = credentials.security_from(token_file, tls_cert, tls_key)
-    protection = inputs.protection_from(scheme, fraction, failures, mcfp)
+    protection = inputs.protection_from(scheme, fraction, failures, mcfp, best_effort)
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
         raise InputError(f"{network} has no demands; add --full-mesh or --demands FILE")

@@ -23,6 +23,7 @@ def connect(
     fraction: options.Fraction = None,
     mcfp: options.Mcfp = None,
     failures: options.Failures = None,
+    best_effort: options.BestEffort = False,
     one_way: Annotated[bool, typer.Option("--one-way", help="Only from source to target.")] = False,
     working_path: Annotated[
         str | None, typer.Option(metavar="LINKS", help="Pin the route: link ids, with commas.")
@@ -47,7 +48,7 @@ def connect(
             "target": target,
             "bandwidth": bandwidth,
             "bidirectional": not one_way,
-            "protection": inputs.protection_from(scheme, fraction, failures, mcfp),
+            "protection": inputs.protection_from(scheme, fraction, failures, mcfp, best_effort),
             "working_path": None if working_path is None else working_path.split(","),
             "match": _fields(match) if match else None,
         }

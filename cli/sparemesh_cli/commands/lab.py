@@ -2,6 +2,7 @@
 
 import os
 import signal
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,6 +11,7 @@ from sparemesh.errors import InputError
 from sparemesh_cli import options
 
 if TYPE_CHECKING:
+    from sparemesh.model.network import Network
     from sparemesh_topologies.lab.handle import Lab
 
 app = typer.Typer(
@@ -28,6 +30,7 @@ def up(
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
+    channels: options.Channels = None,
     api_port: Annotated[
         int | None, typer.Option(min=0, max=65535, help="By default 8080, or any if that is taken.")
     ] = None,
@@ -38,6 +41,10 @@ def up(
         ),
     ] = None,
     hold_off: options.HoldOff = 2.0,
+    shape: Annotated[bool, typer.Option("--shape", help="Hold links to their capacities.")] = False,
+    topo: Annotated[
+        str | None, typer.Option(metavar="NAME,ARGS", help="For a Mininet .py file.")
+    ] = None,
     agents: Annotated[bool, typer.Option(help="Start an agent for each node.")] = True,
     as_json: options.Json = False,
 ) -> None:
@@ -46,16 +53,32 @@ def up(
     The lab starts empty, unless --demands or --full-mesh gives it connections to set up.
     """
     from sparemesh_cli import inputs, testbed
+    from sparemesh_topologies.custom_topo import read_custom_file
     from sparemesh_topologies.lab.folder import LabFolder
     from sparemesh_topologies.lab.handle import stop_lab
 
     if bidirectional and not demands:
         raise InputError("--bidirectional needs --demands here")
-    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
+    source: str | Network = network
+    if network.endswith(".py"):
+        source = read_custom_file(Path(network), topo)
+    elif topo:
+        raise InputError("--topo is for a Mininet .py file")
+    read = inputs.network_from(source, demands, full_mesh, bidirectional, capacity)
+    if channels is not None:
+        read = read.with_channels(channels)
+    if shape and all(link.capacity is None for link in read.links):
+        raise InputError("--shape needs links with capacities; add --capacity")
     hold_off = inputs.seconds("--hold-off", hold_off)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     lab = testbed.start_testbed(
-        LabFolder.named(), read, api_port=api_port, bfd_ms=bfd_ms, hold_off=hold_off, agents=agents
+        LabFolder.named(),
+        read,
+        api_port=api_port,
+        bfd_ms=bfd_ms,
+        hold_off=hold_off,
+        agents=agents,
+        shaped=shape,
     )
     try:
         if demands or full_mesh:
@@ -118,6 +141,19 @@ def mend(
     chosen = _chosen(lab, links, nodes, groups)
     lab.mend(chosen)
     _report("mended", chosen, as_json)
+
+
+@app.command("topo")
+def write_topo(
+    network: options.NetworkName,
+    output_file: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.py")],
+) -> None:
+    """Write a network as a file for your own `mn --custom FILE.py --topo sparemesh`."""
+    from sparemesh.formats.text import write_text
+    from sparemesh_cli import inputs
+    from sparemesh_topologies.custom_topo import custom_file
+
+    write_text(output_file, custom_file(inputs.network_from(network)))
 
 
 @app.command()

@@ -63,6 +63,7 @@ def plan(
     fraction: options.Fraction = None,
     mcfp: options.Mcfp = None,
     failures: options.Failures = None,
+    best_effort: options.BestEffort = False,
     method: Annotated[
         str, typer.Option(help="anneal; or the paper's ssr, sr (one pass) or ns (no sharing).")
     ] = "anneal",
@@ -92,7 +93,7 @@ def plan(
 
     effort = {"orders": orders, "stretch": stretch, "time_limit": time_limit}
     search = Search.parse({"method": method, "exact": exact, "bound": bound} | effort)
-    protection = inputs.protection_from(scheme, fraction, failures, mcfp)
+    protection = inputs.protection_from(scheme, fraction, failures, mcfp, best_effort)
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if channels is not None:
         read = read.with_channels(channels)

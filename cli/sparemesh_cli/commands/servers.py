@@ -16,9 +16,14 @@ app = typer.Typer()
 def controller(
     network: Annotated[
         str | None,
-        typer.Argument(metavar="[NETWORK]", help=f"{options.NETWORK_HELP} By default the store's."),
+        typer.Argument(metavar="[NETWORK]", help=f"{options.NETWORK_HELP} Optional."),
     ] = None,
     capacity: options.Capacity = None,
+    channels: options.Channels = None,
+    discover: Annotated[bool, typer.Option(help="Find the cabling, or assume the lab's.")] = True,
+    host_range: Annotated[
+        str, typer.Option(metavar="PREFIX", help="Where to ask for hosts by ARP.")
+    ] = "10.0.0.0/24",
     api: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where to serve REST.")
     ] = options.DEFAULT_API,
@@ -41,12 +46,14 @@ def controller(
     tls_cert: credentials.TlsCertificate = None,
     tls_key: credentials.TlsKey = None,
 ) -> None:
-    """Run the controller."""
+    """Run the controller. With no NETWORK it takes the store's, or else discovers one."""
     from sparemesh_cli import inputs
 
-    if network is None and capacity is not None:
-        raise InputError("--capacity needs a NETWORK")
+    if network is None and (capacity is not None or channels is not None):
+        raise InputError("--capacity and --channels need a NETWORK")
     read = inputs.network_from(network, capacity=capacity) if network else None
+    if read and channels is not None:
+        read = read.with_channels(channels)
 
     read_token = credentials.token_from(read_token_file, "SPAREMESH_READ_TOKEN")
     security = credentials.security_from(token_file, tls_cert, tls_key, read_token)
@@ -58,4 +65,7 @@ def controller(
     agent_rule = TrialSettings.parse({"rule": rule}).rule
     hold_off = inputs.seconds("--hold-off", hold_off)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
-    serve(read, Settings(store, api, openflow, grpc, hold_off, agent_rule, security))
+    hosts = inputs.host_range(host_range)
+    serve(
+        read, Settings(store, api, openflow, grpc, hold_off, agent_rule, security, discover, hosts)
+    )

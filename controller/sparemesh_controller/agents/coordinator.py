@@ -32,7 +32,7 @@ class _Proposal:
 
 class Coordinator:
     def __init__(self, ledger: Ledger, rule: Rule, seed: int, round_seconds: float) -> None:
-        self.seats = {node: Seat(node) for node in ledger.topology.node_ids}
+        self.seats: dict[str, Seat] = {}
         self.after_round: Callable[[], None] = lambda: None
         self.paused: str | None = None
         self.rounds = self.version = 0
@@ -47,6 +47,7 @@ class Coordinator:
             if not proposal.verdicts.done():
                 proposal.verdicts.set_exception(_outdated())
         self._proposals.clear()
+        self.seats = {node: self.seats.get(node) or Seat(node) for node in ledger.topology.node_ids}
         self.negotiation = Negotiation(ledger, self._rule, self._seed)
         self.owned = Counter(each.source for each in self.negotiation.draft.connections)
         self._random = np.random.default_rng(self._seed)

@@ -43,7 +43,8 @@ class LiveAgents:
 
     def is_current(self, controller: Controller) -> bool:
         """Whether the draft began from the connections that the controller has now."""
-        return controller.books.planned.connections == self._base
+        is_same_network = controller.topology is self.coordinator.negotiation.draft.topology
+        return is_same_network and controller.books.planned.connections == self._base
 
     async def run(self) -> None:
         while True:
@@ -56,11 +57,17 @@ class LiveAgents:
 
     async def _step(self, now: float) -> None:
         coordinator = self.coordinator
-        obstacle, revision = await self._ask(lambda each: (_obstacle(each), each.books.revision))
+        obstacle, revision, topology = await self._ask(
+            lambda each: (_obstacle(each), each.books.revision, each.topology)
+        )
         if revision != self._revision:
             self._revision, self._changed_at = revision, now
         if obstacle or now < self._changed_at + _QUIET_SECONDS:
             coordinator.pause(obstacle or _CHANGING)
+            if not set(topology.node_ids) <= coordinator.seats.keys():
+                # Nodes have been discovered, and their agents must be able to register.
+                self._base = None
+                coordinator.rebase(Ledger(topology))
         elif coordinator.paused:
             if ledger := await self._ask(self._changed_ledger):
                 self._base = dict(ledger.connections)

@@ -31,6 +31,7 @@ def snapshot(negotiation: Negotiation, node: str, version: int, seed: int) -> pb
                 bits=int(draft.flows.bits[flow]),
                 bidirectional=each.bidirectional,
                 covered_failures=each.protection.failures,
+                best_effort=each.protection.best_effort,
                 working_path=each.working[0].links,
                 backup=draft.backup_links(flow),
             )

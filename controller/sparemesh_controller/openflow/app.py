@@ -12,6 +12,7 @@ from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from sparemesh.model.wiring import Wiring
+from sparemesh_controller.discovery.surveyor import Surveyor
 from sparemesh_controller.openflow.channels import Channel, Channels
 from sparemesh_controller.openflow.decoding import is_live
 from sparemesh_controller.openflow.transport import read_switches
@@ -28,11 +29,16 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
 
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
-    def __init__(self, writer: Writer, channels: Channels, wiring: Wiring) -> None:
+    def __init__(
+        self, writer: Writer, channels: Channels, wiring: Wiring, surveyor: Surveyor | None
+    ) -> None:
         super().__init__()
         self.writer = writer
+        self._surveyor = surveyor
         self._channels = channels.by_switch
-        self._switch_of = {site.datapath_id: node for node, site in wiring.items()}
+        self._switch_of = {
+            site.datapath_id: node for node, site in wiring.items() if site.datapath_id
+        }
 
     def _send_event(self, event: Any, state: Any) -> None:
         """Handle an event as it is read. os-ken's queue would only add a change of thread."""
@@ -47,7 +53,7 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
                 channel.close("was disconnected")
                 del self._channels[channel.switch]
                 self.writer.tell(lambda controller: controller.switch_lost(channel.switch))
-        elif (switch := self._switch_of.get(datapath.id)) is None:
+        elif (switch := self._identify(datapath)) is None:
             _log.warning("Ignoring switch %016x, which is no node of this network", datapath.id)
         else:
             if earlier := self._channels.get(switch):
@@ -55,6 +61,9 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
             self._channels[switch] = Channel(switch, datapath)
             ports = {number: is_live(port) for number, port in dict(datapath.ports).items()}
             self.writer.tell(lambda controller: controller.switch_connected(switch, ports))
+            for port, live in ports.items():
+                if self._surveyor:
+                    self._surveyor.on_port(switch, port, is_live=live)
 
     @_on(ofp_event.EventOFPPortStatus, _MAIN)
     def on_port_status(self, event: Any) -> None:
@@ -63,6 +72,30 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
             live = message.reason != ofp.OFPPR_DELETE and is_live(message.desc)
             ports = {message.desc.port_no: live}
             self.writer.tell(lambda controller: controller.ports_changed(channel.switch, ports))
+            if self._surveyor:
+                is_gone = message.reason == ofp.OFPPR_DELETE
+                self._surveyor.on_port(
+                    channel.switch, message.desc.port_no, is_live=live, is_gone=is_gone
+                )
+
+    @_on(ofp_event.EventOFPPacketIn, _MAIN)
+    def on_frame(self, event: Any) -> None:
+        if self._surveyor and (channel := self._channel(event.msg.datapath)):
+            self._surveyor.on_frame(
+                channel.switch, event.msg.match["in_port"], bytes(event.msg.data)
+            )
+
+    @_on(
+        [
+            ofp_event.EventOFPGroupFeaturesStatsReply,
+            ofp_event.EventOFPMeterFeaturesStatsReply,
+            ofp_event.EventOFPErrorMsg,
+        ],
+        _MAIN,
+    )
+    def on_features(self, event: Any) -> None:
+        if self._surveyor and (channel := self._channel(event.msg.datapath)):
+            self._surveyor.on_features(channel.switch, event.msg)
 
     @_on(ofp_event.EventOFPBarrierReply, _MAIN)
     def on_barrier(self, event: Any) -> None:
@@ -86,16 +119,25 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
         if channel := self._channel(event.msg.datapath):
             channel.on_entries(event.msg.xid, event.msg.body)
 
+    def _identify(self, datapath: Any) -> str | None:
+        if self._surveyor and (node := self._surveyor.meet(datapath)):
+            self._switch_of[datapath.id] = node
+        return self._switch_of.get(datapath.id)
+
     def _channel(self, datapath: Any) -> Channel | None:
         channel = self._channels.get(self._switch_of.get(datapath.id, ""))
         return channel if channel and channel.datapath is datapath else None
 
 
 def serve_switches(
-    listener: socket.socket, writer: Writer, channels: Channels, wiring: Wiring
+    listener: socket.socket,
+    writer: Writer,
+    channels: Channels,
+    wiring: Wiring,
+    surveyor: Surveyor | None,
 ) -> None:
     """Run the app in the background, for as long as the process lives."""
     manager = AppManager.get_instance()
     manager.instantiate(OFPHandler)  # Not started: its handlers run as messages are read.
-    manager.instantiate(SparemeshApp, writer, channels, wiring)
+    manager.instantiate(SparemeshApp, writer, channels, wiring, surveyor)
     threading.Thread(target=read_switches, args=(listener,), name="openflow", daemon=True).start()

@@ -4,7 +4,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from sparemesh.errors import InputError
 from sparemesh.model.base import Bandwidth, Model, Name
-from sparemesh.model.demand import Demand, FailureKind, Protection
+from sparemesh.model.demand import Demand, FailureName, Protection
 from sparemesh.model.match import Match
 from sparemesh.model.network import Link, Node
 from sparemesh.model.plan import Connection, Route, Totals
@@ -88,11 +88,6 @@ class LiveNetwork(Model):
     nodes: tuple[LiveNode, ...]
     links: tuple[LiveLink, ...]
     totals: Totals
-
-
-class FailureName(Model):
-    kind: FailureKind
-    id: str
 
 
 class SpareRow(Model):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from sparemesh.arrays import BITS_PER_MBIT, UNLIMITED, to_mbits
+from sparemesh.model.demand import FailureName
 from sparemesh.model.plan import Plan
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.controller import Controller
@@ -106,7 +107,7 @@ def spare_matrix(controller: Controller) -> schemas.SpareMatrix:
         for arc in range(topology.arc_count)
     )
     failures = (topology.failures[index] for index in columns)
-    names = tuple(schemas.FailureName(kind=failure.kind, id=failure.id) for failure in failures)
+    names = tuple(FailureName(kind=failure.kind, id=failure.id) for failure in failures)
     return schemas.SpareMatrix(failures=names, rows=tuple(rows), total=ledger.totals().spare)
 
 

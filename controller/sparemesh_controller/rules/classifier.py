@@ -36,6 +36,8 @@ class Classifier(NamedTuple):
     source: _Prefix
     target: _Prefix
     headers: dict[str, int]
+    in_port: int
+    exit_port: int
 
     @property
     def priority(self) -> int:
@@ -53,8 +55,8 @@ class Classifier(NamedTuple):
             and all(other.headers.get(name, value) == value for name, value in self.headers.items())
         )
 
-    def fields(self, host_port: int) -> Fields:
-        fields: dict[str, FieldValue] = {"in_port": host_port, "eth_type": IPV4, **self.headers}
+    def fields(self) -> Fields:
+        fields: dict[str, FieldValue] = {"in_port": self.in_port, "eth_type": IPV4, **self.headers}
         for name, prefix in (("ipv4_src", self.source), ("ipv4_dst", self.target)):
             if prefix.length:
                 fields[name] = prefix.field
@@ -85,4 +87,6 @@ def _classifier(match: Match, entry: str, exit_: str, wiring: Wiring) -> Classif
         _prefix(match.source_address or wiring[entry].host_address),
         _prefix(match.target_address or wiring[exit_].host_address),
         {name: value for name, value in headers.items() if value is not None},
+        wiring[entry].port_to(match.source_address),
+        wiring[exit_].port_to(match.target_address),
     )

@@ -123,7 +123,7 @@ class _Direction:
 
     def _carry(self, path: _Path) -> Iterator[Rule]:
         last = path.legs[-1]
-        deliver = Action("pop_mpls", IPV4), Action("output", self.paths.wiring[last.end].host_port)
+        deliver = Action("pop_mpls", IPV4), Action("output", self.classifier.exit_port)
         yield label_flow(last.end, last.in_port, path.label, deliver, self.cookie)
         yield from self.paths.between(path.legs, path.label, self.cookie)
         for leg in path.legs:
@@ -136,7 +136,7 @@ class _Direction:
         return _Path(2 * self.circuit.carrier_numbers[tunnel] + self.way, legs)
 
     def _admit(self, actions: Actions) -> Flow:
-        fields = self.classifier.fields(self.paths.wiring[self.ingress].host_port)
+        fields = self.classifier.fields()
         return Flow(self.ingress, self.classifier.priority, fields, actions, self.cookie)
 
     def _meter(self, label: int, mbits: float) -> Meter:

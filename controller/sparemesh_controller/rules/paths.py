@@ -6,7 +6,7 @@ the switches between legs know the path's label. A pipe is such a path itself.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import NamedTuple
 
 from sparemesh.model.network import Atlas
@@ -30,20 +30,24 @@ Actions = tuple[Action, ...]
 _LABEL_PRIORITY = 40_000
 _TURN_BACK_GROUPS = OWN_IDS.start + 2**24
 _PORT_BITS = 12
+_STARTS_HERE = 0
 
 
 def standing_rules(wiring: Wiring) -> Iterator[Rule]:
     """The fast-failover groups. They belong to ports, and all connections share them."""
     for switch, site in wiring.items():
-        for in_port, out_port in permutations([site.host_port, *site.ports.values()], 2):
-            if out_port == site.host_port:
-                continue
-            back: Actions = (Action("output", IN_PORT),)
-            if in_port == site.host_port:
-                # The packet has no way back yet, so it is looked up as if it had just returned.
-                back = (Action("set_in_port", out_port), Action("resubmit", out_port))
-            buckets = Bucket(out_port, (Action("output", out_port),)), Bucket(in_port, back)
-            yield Group(switch, _turn_back_group(in_port, out_port), buckets)
+        trunks = list(site.ports.values())
+        for out_port in trunks:
+            onward = Bucket(out_port, (Action("output", out_port),))
+            others = [port for port in trunks if port != out_port]
+            for in_port in others:
+                back = Bucket(in_port, (Action("output", IN_PORT),))
+                yield Group(switch, _turn_back_group(in_port, out_port), (onward, back))
+            # A packet that starts here, or that enters a pipe, is looked up as if it had just
+            # returned. A bucket must watch some port, and any that is live will do.
+            again = Action("set_in_port", out_port), Action("resubmit", out_port)
+            bounces = (Bucket(port, again) for port in others)
+            yield Group(switch, _turn_back_group(_STARTS_HERE, out_port), (onward, *bounces))
 
 
 def _turn_back_group(in_port: int, out_port: int) -> int:
@@ -99,13 +103,13 @@ class Paths:
             first += len(pipe.links)
         return piped or legs
 
-    def onward(self, leg: Leg, in_port: int | None = None) -> Actions:
-        """Into a leg, or back if its first link is dead. A packet with no `in_port` starts here."""
+    def onward(self, leg: Leg, in_port: int = _STARTS_HERE) -> Actions:
+        """Into a leg, or back if its first link is dead."""
         if not leg.turns_back and not leg.pipe:
             return (Action("output", leg.out_port),)
-        if in_port is None or leg.pipe:
-            in_port = self.wiring[leg.start].host_port
-        group = Action("group", _turn_back_group(in_port, leg.out_port))
+        group = Action(
+            "group", _turn_back_group(_STARTS_HERE if leg.pipe else in_port, leg.out_port)
+        )
         return *self._wrapped(leg.pipe, 0), group
 
     def between(

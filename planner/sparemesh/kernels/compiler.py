@@ -1,7 +1,10 @@
 """The decorator that compiles a kernel, and the notice that a first run is compiling."""
 
+import hashlib
 import logging
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -33,8 +36,19 @@ def _compile(function: _Function, **options: bool | str) -> _Function:
     try:
         kernel = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # No folder can be written, so every run must compile.
-        kernel = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return cast("_Function", numba.njit(nogil=True, error_model="numpy", **options)(function))
+    # Numba dates a cached kernel by its own file alone, though it holds the code of those that it
+    # calls. A mix of old and new code can crash, so a change to any kernel must renew them all.
+    if cache_file := getattr(getattr(kernel, "_cache", None), "_cache_file", None):
+        cache_file._source_stamp = _sources_digest()
     return cast("_Function", kernel)
+
+
+@cache
+def _sources_digest() -> str:
+    folder = Path(__file__).parent
+    sources = [folder.parent / "arrays.py", *sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

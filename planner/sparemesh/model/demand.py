@@ -19,6 +19,11 @@ def _in_standard_order(kinds: tuple[FailureKind, ...]) -> tuple[FailureKind, ...
     return tuple(kind for kind in get_args(FailureKind) if kind in kinds)
 
 
+class FailureName(Model):
+    kind: FailureKind
+    id: Name
+
+
 class Protection(Model):
     """The promise that holds after any one covered failure."""
 
@@ -28,6 +33,12 @@ class Protection(Model):
     mcfp: Fraction | None = Field(
         default=None,
         description="For scheme dir: the accepted chance of being cut off, given one link failure",
+    )
+
+    best_effort: bool = Field(
+        default=False,
+        exclude_if=lambda best_effort: not best_effort,
+        description="Leave out the failures that no path can avoid, in place of being refused",
     )
 
     @model_validator(mode="before")
@@ -43,6 +54,8 @@ class Protection(Model):
             raise ValueError(f"scheme {self.scheme} takes no fraction; use shared or partial")
         if self.scheme == "none" and self.failures != ("link",):
             raise ValueError(f"scheme none cannot cover {' or '.join(self.failures)} failures")
+        if self.best_effort and self.scheme in ("none", "dir"):
+            raise ValueError(f"scheme {self.scheme} takes no best_effort")
         if self.scheme != "dir" and self.mcfp is not None:
             raise ValueError(f"scheme {self.scheme} takes no mcfp; use scheme dir")
         if self.scheme == "dir" and self.failures != ("link",):
@@ -66,6 +79,8 @@ class Protection(Model):
             inherited["mcfp"] = default.mcfp
         if scheme != "none":
             inherited["failures"] = default.failures
+        if scheme not in ("none", "dir"):
+            inherited["best_effort"] = default.best_effort
         return Protection.parse(inherited | said)
 
 

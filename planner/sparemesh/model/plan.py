@@ -7,7 +7,7 @@ from pydantic import Field
 
 from sparemesh.errors import RefusalError
 from sparemesh.model.base import NUMERIC, Model, Name, Quantity
-from sparemesh.model.demand import Demand
+from sparemesh.model.demand import Demand, FailureName
 from sparemesh.model.network import Network
 from sparemesh.model.pipes import Grooming, Pipe
 from sparemesh.model.trial import Trial
@@ -41,6 +41,9 @@ class Connection(Demand):
     working: tuple[Route, ...] = ()
     backup: tuple[Route, ...] = ()
     reason: Reason | None = None
+    uncovered: tuple[FailureName, ...] | None = Field(
+        default=None, description="For best effort: the failures that no path avoids"
+    )
     allocation: dict[Name, Quantity] | None = Field(
         default=None, description="For scheme partial: the bandwidth held on each link"
     )

@@ -1,6 +1,6 @@
 """How a network is cabled: the numbers on which the lab and the controller must agree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
 from sparemesh.model.network import Network
@@ -17,6 +17,11 @@ class Site:
     host_address: str
     host_port: int
     ports: dict[str, int]
+    other_hosts: dict[str, int] = field(default_factory=dict)
+
+    def port_to(self, address: str | None) -> int:
+        """The port of the host with this address, or else of the node's own host."""
+        return self.other_hosts.get(address or "", self.host_port)
 
 
 Wiring = dict[str, Site]

@@ -49,7 +49,9 @@ def optimal_connection(ledger: Ledger, demand: Demand) -> Connection | None:
     allocation = {
         name: float(on_links[n] * scale) for n, name in enumerate(topology.link_ids) if name in used
     }
-    return Connection.planned(demand, working, backup).replace(allocation=allocation)
+    return Connection.planned(demand, working, backup).replace(
+        allocation=allocation, uncovered=topology.uncovered(demand)
+    )
 
 
 def optimal_holdings(topology: Topology, demand: Demand, room: Floats) -> Floats | None:

@@ -36,7 +36,8 @@ def spread_connection(topology: Topology, demand: Demand, shares: Iterable[Share
         return [Route(links=links, bandwidth=amount * scale) for links, amount in held.items()]
 
     backup = routes(1 - in_use) if 1 - in_use > DUST else []
-    return with_allocation(Connection.planned(demand, routes(in_use), backup))
+    routed = Connection.planned(demand, routes(in_use), backup)
+    return with_allocation(routed).replace(uncovered=topology.uncovered(demand))
 
 
 def with_allocation(connection: Connection) -> Connection:

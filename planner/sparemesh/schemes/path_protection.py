@@ -34,7 +34,8 @@ def route_dedicated(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Co
 def connection_on(topology: Topology, demand: Demand, pair: PathPair) -> Connection:
     working = Route(links=topology.links(pair.working), bandwidth=demand.bandwidth)
     backup = Route(links=topology.links(pair.backup), bandwidth=demand.promised_bandwidth)
-    return Connection.planned(demand, [working], [backup] if backup.links else [])
+    routed = Connection.planned(demand, [working], [backup] if backup.links else [])
+    return routed.replace(uncovered=topology.uncovered(demand))
 
 
 def _found(search: PairSearch, ledger: Ledger, unavailable: Set[str]) -> PathPair:

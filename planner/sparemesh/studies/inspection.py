@@ -2,14 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Set
-
-import networkx as nx
 
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand, FailureKind
 from sparemesh.model.network import Network
-from sparemesh.topology import Failure, Topology
+from sparemesh.paths.splits import pieces_without
+from sparemesh.topology import Topology
 
 
 class Unprotectable(Model):
@@ -37,21 +35,15 @@ class Inspection(Model):
 
 def inspect_network(network: Network) -> Inspection:
     """Count a network's parts, and find its bridges, cut nodes and cutting risk groups."""
-    intact = _component_of(network, frozenset())
-    components = len(set(intact.values()))
-    failures = Topology(network).failures
-    suspects = _suspects(network)
-    splits = {}
-    for failure in failures:
-        if failure.kind == "srlg" or (failure.kind, failure.id) in suspects:
-            pieces = _component_of(network, set(failure.links))
-            if len(set(pieces.values())) > components:
-                splits[failure] = pieces
+    topology, intact = Topology(network), pieces_without(network, ())
+    components, failures = len(set(intact)), topology.failures
 
     def splitting(kind: FailureKind) -> tuple[str, ...]:
-        return tuple(failure.id for failure in splits if failure.kind == kind)
+        return tuple(
+            failures[index].id for index in topology.splits if failures[index].kind == kind
+        )
 
-    causes = ((demand, _obstacle(demand, intact, splits)) for demand in network.demands)
+    causes = ((demand, _obstacle(topology, demand, intact)) for demand in network.demands)
     pairs = Counter(frozenset((link.source, link.target)) for link in network.links)
     return Inspection(
         nodes=len(network.nodes),
@@ -70,37 +62,9 @@ def inspect_network(network: Network) -> Inspection:
     )
 
 
-def _graph(network: Network, down: Set[int]) -> "nx.Graph[str]":
-    graph: nx.Graph[str] = nx.Graph()
-    graph.add_nodes_from(node.id for node in network.nodes)
-    links = (link for number, link in enumerate(network.links) if number not in down)
-    graph.add_edges_from((link.source, link.target) for link in links)
-    return graph
-
-
-def _component_of(network: Network, down: Set[int]) -> dict[str, int]:
-    components = nx.connected_components(_graph(network, down))
-    return {node: number for number, nodes in enumerate(components) for node in nodes}
-
-
-def _suspects(network: Network) -> set[tuple[str, str]]:
-    """Cut nodes, and links that are bridges unless they have a parallel twin."""
-    graph = _graph(network, frozenset())
-    narrow = {frozenset(ends) for ends in nx.bridges(graph)}
-    links = (link for link in network.links if frozenset((link.source, link.target)) in narrow)
-    nodes = nx.articulation_points(graph)
-    return {("link", link.id) for link in links} | {("node", node) for node in nodes}
-
-
-def _obstacle(
-    demand: Demand, intact: dict[str, int], splits: dict[Failure, dict[str, int]]
-) -> str | None:
-    if intact[demand.source] != intact[demand.target]:
+def _obstacle(topology: Topology, demand: Demand, intact: list[int]) -> str | None:
+    source, target = topology.ends(demand)
+    if intact[source] != intact[target]:
         return "no path"
-    covered = demand.protection.failures if demand.protection.surviving_fraction else ()
-    for failure, pieces in splits.items():
-        is_own_end = failure.kind == "node" and failure.id in (demand.source, demand.target)
-        separates = pieces[demand.source] != pieces[demand.target]
-        if separates and failure.kind in covered and not is_own_end:
-            return str(failure)
-    return None
+    unavoidable = topology.unavoidable(demand) if demand.protection.surviving_fraction else []
+    return str(topology.failures[unavoidable[0]]) if unavoidable else None

@@ -32,6 +32,7 @@ class Replay:
     worst_extra: dict[_Direction, tuple[float, str]] = field(default_factory=dict)
     routes_over: Counter[_Direction] = field(default_factory=Counter)
     riders: defaultdict[str, list[Connection]] = field(default_factory=lambda: defaultdict(list))
+    pieces: dict[str, dict[str, set[str]]] = field(default_factory=dict)
     spreads: dict[str, SpreadCheck] = field(default_factory=dict)
     backup_directions: dict[str, list[list[_Direction]]] = field(default_factory=dict)
 
@@ -140,6 +141,8 @@ class Replay:
         protection = connection.protection
         if protection.scheme == "dir" and down.issubset(connection.unprotected or ()):
             return
+        if protection.best_effort and self._is_excused(connection, failure, down):
+            return
         promised = 0 if protection.scheme == "none" else connection.bandwidth * protection.fraction
         left = sum(route.bandwidth for route in connection.working if down.isdisjoint(route.links))
         backups = zip(connection.backup, self.backup_directions[connection.id], strict=True)
@@ -153,6 +156,20 @@ class Replay:
         if _falls_short(left, promised):
             why = f"{left:g} of the promised {promised:g} Mbit/s is left when {failure} fails"
             yield blame(connection, "not_survived", why).replace(failure=failure)
+
+    def _is_excused(self, connection: Connection, failure: str, down: set[str]) -> bool:
+        """Whether the connection lists this failure as uncovered, and no path does avoid it."""
+        if failure not in (f"{each.kind} {each.id}" for each in connection.uncovered or ()):
+            return False
+        if failure not in self.pieces:
+            self.pieces[failure] = {node.id: {node.id} for node in self.plan.network.nodes}
+            piece_of = self.pieces[failure]
+            for link in self.links.values():
+                small, large = sorted((piece_of[link.source], piece_of[link.target]), key=len)
+                if link.id not in down and small is not large:
+                    large |= small
+                    piece_of |= dict.fromkeys(small, large)
+        return connection.target not in self.pieces[failure][connection.source]
 
     def check_capacities(self) -> Iterator[Violation]:
         for link, direction in self._all_directions():

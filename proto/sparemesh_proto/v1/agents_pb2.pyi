@@ -165,11 +165,14 @@ class Connection(_message.Message):
     COVERED_FAILURES_FIELD_NUMBER: _builtins.int
     WORKING_PATH_FIELD_NUMBER: _builtins.int
     BACKUP_FIELD_NUMBER: _builtins.int
+    BEST_EFFORT_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     target: _builtins.str
     bits: _builtins.int
     """What its backup carries: the paper's m."""
     bidirectional: _builtins.bool
+    best_effort: _builtins.bool
+    """If so, failures that leave no path at all between its ends are not covered."""
     @_builtins.property
     def covered_failures(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Any of "link", "node" and "srlg"."""
@@ -190,10 +193,11 @@ class Connection(_message.Message):
         covered_failures: _abc.Iterable[_builtins.str] | None = ...,
         working_path: _abc.Iterable[_builtins.str] | None = ...,
         backup: _abc.Iterable[_builtins.str] | None = ...,
+        best_effort: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backup", b"backup", "bidirectional", b"bidirectional", "bits", b"bits", "covered_failures", b"covered_failures", "id", b"id", "target", b"target", "working_path", b"working_path"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backup", b"backup", "best_effort", b"best_effort", "bidirectional", b"bidirectional", "bits", b"bits", "covered_failures", b"covered_failures", "id", b"id", "target", b"target", "working_path", b"working_path"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

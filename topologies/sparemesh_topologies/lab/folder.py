@@ -24,6 +24,7 @@ class Spec(Model):
     api: str
     grpc: str
     bfd_ms: int
+    is_shaped: bool = False
     services: dict[str, tuple[str, ...]]
 
 

@@ -21,6 +21,7 @@ from sparemesh_topologies.lab.system import LabError
 from sparemesh_topologies.mininet_topo import interface_name, switch_name
 
 START_SECONDS = 120.0
+_LABEL_ALLOWANCE = 1526 / 1514
 
 
 def default_bfd_ms(network: Network) -> int:
@@ -83,12 +84,32 @@ class Lab:
 
     def mend(self, links: Iterable[str]) -> None:
         """Undo either kind of cut, and wait until the switches see the links as live."""
-        ends = self.interfaces(links)
+        ends = self.interfaces(links := list(links))
         faults = self._faults()
         muted = [end for end in ends if "silent" in faults.get(end, ())]
         self._batch("tc", (f"qdisc delete dev {end} root" for end in muted))
+        self.shape(
+            link
+            for link in links
+            if self.spec.is_shaped and set(self.interfaces([link])) & set(muted)
+        )
         self._batch("ip", (f"link set {end} up" for end in ends))
         system.wait_until(lambda: self._are_live(ends), "the mended links to come up")
+
+    def shape(self, links: Iterable[str]) -> None:
+        """Hold these links to their capacities, with room for labels. BFD goes past the queue."""
+        lines = []
+        for link in map(self.atlas.link, links):
+            for end in self.interfaces([link.id]) if link.capacity is not None else ():
+                bits = max(1000, round((link.capacity or 0) * 1e6 * _LABEL_ALLOWANCE))
+                burst = max(3200, bits // 400)
+                lines += [
+                    f"qdisc replace dev {end} root handle 1: htb default 1",
+                    f"class add dev {end} parent 1: classid 1:1 htb rate {bits} burst {burst} cburst {burst} quantum 1600",
+                    f"qdisc add dev {end} parent 1:1 bfifo limit {2 * burst}",
+                    f"filter add dev {end} parent 1: protocol ip u32 match u32 0 0 flowid 1:0",
+                ]
+        self._batch("tc", lines)
 
     def wait_until_seen_dead(self, links: Iterable[str]) -> None:
         ends = self.interfaces(links)
@@ -145,6 +166,7 @@ def start_lab(
     services: Mapping[str, Sequence[str]],
     is_ready: Callable[[], bool],
     bfd_ms: int | None = None,
+    shaped: bool = False,
     tethered: bool = False,
 ) -> Lab:
     """Start a lab, and return once `is_ready`. A `tethered` lab ends when this process does."""
@@ -158,14 +180,23 @@ def start_lab(
             bfd_ms = default_bfd_ms(network)
             commands["bfd-guard"] = (*_module("bfd_guard"), str(folder.path))
         folder.write(
-            Spec(id=secrets.token_hex(16), api=api, grpc=grpc, bfd_ms=bfd_ms, services=commands)
+            Spec(
+                id=secrets.token_hex(16),
+                api=api,
+                grpc=grpc,
+                bfd_ms=bfd_ms,
+                is_shaped=shaped,
+                services=commands,
+            )
         )
         write_text(folder.network_file, network.replace(demands=()).model_dump_json())
         supervisor = _start_supervisor(folder, lock, tethered)
         system.wait_until(
             lambda: _has_started(folder, supervisor) and is_ready(), "the lab", START_SECONDS
         )
-        return Lab(folder)
+        lab = Lab(folder)
+        lab.shape(lab.atlas.links if shaped else ())
+        return lab
     except BaseException as error:
         if supervisor:
             supervisor.kill()
