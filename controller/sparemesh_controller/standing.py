@@ -5,10 +5,12 @@ from typing import Literal
 
 from sparemesh.channels import meets_mcfp
 from sparemesh.ledger import Ledger
+from sparemesh.model.match import Match
 from sparemesh.model.plan import Connection, Route
 from sparemesh_controller.liveness import Conditions
 from sparemesh_controller.switchable import weakest_failure
 
+_EVERYTHING = Match()
 State = Literal["protected", "degraded", "unprotected", "down", "pending"]
 
 
@@ -43,11 +45,8 @@ def state_of(live: Ledger, present: Connection, conditions: Conditions) -> State
     routes = routes_of(present)
     has_a_way = any(conditions.dead.isdisjoint(route.links) for route in routes)
     has_a_way &= conditions.dead.isdisjoint(present.unprotected or ())
-    match = present.match
-    ends = (
-        (present.source, match and match.source_address),
-        (present.target, match and match.target_address),
-    )
+    match = present.match or _EVERYTHING
+    ends = (present.source, match.source_address), (present.target, match.target_address)
     if not has_a_way or any(conditions.has_dead_host(*end) for end in ends):
         return "down"
     if not clear_of(routes, conditions.unavailable - conditions.dead):

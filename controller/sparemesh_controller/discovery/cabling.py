@@ -160,10 +160,11 @@ class Cabling:
                 )
         for link in self._links.values():
             if link.id not in self._cables:
-                message = f"no cable has been found for link {link.id}, from {link.source} to {link.target}"
+                message = f"link {link.id} has no cable from {link.source} to {link.target}"
                 yield Finding(code="missing_link", message=message, link=link.id)
         for one, other in sorted(self._unexpected):
-            message = f"{one.node} port {one.port} is cabled to {other.node} port {other.port}, which the network file does not have"
+            ends = f"{one.node} port {one.port} to {other.node} port {other.port}"
+            message = f"the cable from {ends} is no link of the network file"
             yield Finding(code="unexpected_link", message=message, node=one.node)
 
     def _site(self, node: str) -> Site:

@@ -20,8 +20,7 @@ from sparemesh.kernels.channels import (
     mark_links,
     usable_channels,
 )
-from sparemesh.kernels.compiler import compiled
-from sparemesh.kernels.inner import inner
+from sparemesh.kernels.compiler import compiled, inner
 
 # The paper draws again after each unfeasible move, which need never end.
 _MOST_DRAWS = 20

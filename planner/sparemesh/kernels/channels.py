@@ -12,8 +12,7 @@ from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from sparemesh.arrays import Floats, Ints
 from sparemesh.channels import MCFP_SLACK, MOST_CHANNELS, Channels
-from sparemesh.kernels.compiler import compiled
-from sparemesh.kernels.inner import inner
+from sparemesh.kernels.compiler import compiled, inner
 
 NONE = -1
 UNBUILT = -2

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _log = logging.getLogger(__name__)
@@ -30,6 +31,15 @@ def compiled_in_place(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """The same for a helper that gives an in-place kernel a view of an array."""
     return _compile(function, inline="always")
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a step that is taken millions of times into the kernels that call it.
+
+    It may use arrays, but may neither make nor keep one, and Python cannot call it.
+    """
+    step = register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+    return cast("_Function", step)
 
 
 def _compile(function: _Function, **options: bool | str) -> _Function:

@@ -12,8 +12,7 @@ from sparemesh.arrays import Floats, Ints
 from sparemesh.channels import Channels
 from sparemesh.kernels.annealing import Schedule, annealed_choice
 from sparemesh.kernels.channels import NONE, Candidates, Choice, Request, cheapest_choice
-from sparemesh.kernels.compiler import compiled
-from sparemesh.kernels.inner import inner
+from sparemesh.kernels.compiler import compiled, inner
 
 # The places in a tally.
 BLOCKED, SERVED, WORKING_HOPS, BACKUPS, BACKUP_HOPS, SHARED_HOPS, EXCESS = range(7)

@@ -61,5 +61,6 @@ def noting_unavailable(refusal: RefusalError, unavailable: Set[str]) -> RefusalE
 
 def _separated(failure: Failure, between: str) -> RefusalError:
     code, verdict = _SEPARATORS[failure.kind]
-    message = f"{failure} {verdict}: no path {between} avoids it, so no backup can; best effort would cover all other failures"
+    message = f"{failure} {verdict}: no path {between} avoids it, so no backup can"
+    message += "; best effort would cover all other failures"
     return RefusalError(message, code=code, **{failure.kind: failure.id})

@@ -103,9 +103,10 @@ class Lab:
             for end in self.interfaces([link.id]) if link.capacity is not None else ():
                 bits = max(1000, round((link.capacity or 0) * 1e6 * _LABEL_ALLOWANCE))
                 burst = max(3200, bits // 400)
+                bucket = f"rate {bits} burst {burst} cburst {burst} quantum 1600"
                 lines += [
                     f"qdisc replace dev {end} root handle 1: htb default 1",
-                    f"class add dev {end} parent 1: classid 1:1 htb rate {bits} burst {burst} cburst {burst} quantum 1600",
+                    f"class add dev {end} parent 1: classid 1:1 htb {bucket}",
                     f"qdisc add dev {end} parent 1:1 bfifo limit {2 * burst}",
                     f"filter add dev {end} parent 1: protocol ip u32 match u32 0 0 flowid 1:0",
                 ]
