@@ -1,17 +1,30 @@
 """Calls to a running controller, with its problem documents turned back into errors."""
 
+from __future__ import annotations
+
 import os
 import ssl
-from collections.abc import Iterator
-from typing import Any, Self
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
 import httpx
 
 from sparemesh.errors import InputError, RefusalError, SparemeshError
+from sparemesh.model.base import Model
+from sparemesh.model.demand import Demand
+from sparemesh.model.plan import Plan
 from sparemesh_cli.credentials import token_from
 from sparemesh_cli.options import DEFAULT_API
+from sparemesh_controller.drains import DrainReport, Drains
+from sparemesh_controller.events.event import Event, EventPage
+from sparemesh_controller.events.webhook import Webhook, WebhookList
+from sparemesh_controller.trace import Trace
 from sparemesh_topologies.lab.folder import LabFolder
+
+if TYPE_CHECKING:  # They bring the ledger with them, which most commands have no use for.
+    from sparemesh_controller.rest.schemas import Applied, Health, LiveConnection, LiveNetwork
 
 _CULPRITS = ("link", "node", "srlg", "short_by")
 
@@ -22,14 +35,38 @@ def default_api() -> str:
 
 
 def connection_path(connection_id: str) -> str:
-    return "/v1/connections/" + quote(connection_id, safe="").replace(".", "%2E")
+    return f"/v1/connections/{_segment(connection_id)}"
+
+
+def _segment(name: str) -> str:
+    return quote(name, safe="").replace(".", "%2E")
+
+
+def _drain_path(link: str | None, node: str | None) -> str:
+    if (link is None) == (node is None):
+        raise InputError("name one link, or one node")
+    return f"/v1/drains/{'nodes' if link is None else 'links'}/{_segment(link or node or '')}"
+
+
+def _live(data: object) -> LiveConnection:
+    from sparemesh_controller.rest.schemas import LiveConnection
+
+    return LiveConnection.parse(data)
 
 
 class Client:
-    def __init__(self, api: str | None = None, timeout: float = 300.0) -> None:
-        api = api or default_api()
+    """A running controller: by default SPAREMESH_API, or else the lab's.
+
+    Its methods raise `InputError` for a bad request, `RefusalError` where the network cannot
+    honour one, and otherwise `SparemeshError`. `call` and `get` reach any route, in plain data.
+    """
+
+    def __init__(
+        self, api: str | None = None, timeout: float = 300.0, *, token: str | None = None
+    ) -> None:
+        api = api or os.environ.get("SPAREMESH_API") or default_api()
         self.api = api if "://" in api else f"http://{api}"
-        token, authority = token_from(None), os.environ.get("SPAREMESH_TLS_CA")
+        token, authority = token or token_from(None), os.environ.get("SPAREMESH_TLS_CA")
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         try:
             trust = (
@@ -50,24 +87,108 @@ class Client:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._http.close()
+
+    def connect(self, demand: Demand, *, dry_run: bool = False) -> LiveConnection:
+        return _live(self.call("POST", "/v1/connections", demand.to_data(), dry_run=dry_run))
+
+    def connection(self, connection_id: str) -> LiveConnection:
+        return _live(self.get(connection_path(connection_id)))
+
+    def list_connections(self, state: str | None = None) -> list[LiveConnection]:
+        return [_live(each) for each in self.connections(state)]
+
+    def change(
+        self, connection_id: str, *, dry_run: bool = False, **fields: object
+    ) -> LiveConnection:
+        """Give some of a demand's fields new values, make-before-break."""
+        patch = {
+            key: each.model_dump(mode="json", exclude_unset=True)
+            if isinstance(each, Model)
+            else each
+            for key, each in fields.items()
+        }
+        return _live(self.call("PATCH", connection_path(connection_id), patch, dry_run=dry_run))
+
+    def disconnect(self, connection_id: str) -> None:
+        self.call("DELETE", connection_path(connection_id))
+
+    def plan(self) -> Plan:
+        return Plan.parse(self.get("/v1/plan"))
+
+    def apply(self, plan: Plan, *, dry_run: bool = False) -> Applied:
+        from sparemesh_controller.rest.schemas import Applied
+
+        return Applied.parse(self.call("PUT", "/v1/plan", plan.to_data(), dry_run=dry_run))
+
+    def network(self) -> LiveNetwork:
+        from sparemesh_controller.rest.schemas import LiveNetwork
+
+        return LiveNetwork.parse(self.get("/v1/network"))
+
+    def health(self) -> Health:
+        from sparemesh_controller.rest.schemas import Health
+
+        return Health.parse(self.get("/healthz"))
+
+    def drain(
+        self, link: str | None = None, *, node: str | None = None, dry_run: bool = False
+    ) -> DrainReport:
+        return DrainReport.parse(self.call("PUT", _drain_path(link, node), dry_run=dry_run))
+
+    def undrain(
+        self, link: str | None = None, *, node: str | None = None, dry_run: bool = False
+    ) -> DrainReport:
+        return DrainReport.parse(self.call("DELETE", _drain_path(link, node), dry_run=dry_run))
+
+    def drains(self) -> Drains:
+        return Drains.parse(self.get("/v1/drains"))
+
+    def trace(self, connection_id: str) -> Trace:
+        return Trace.parse(self.call("POST", "/v1/traces", {"connection": connection_id}))
+
+    def events(self, after: int | None = None, limit: int = 100) -> list[Event]:
+        """The events that follow the id `after`, or without one the newest."""
+        query = f"limit={limit}" + ("" if after is None else f"&after={after}")
+        return list(EventPage.parse(self.get(f"/v1/events?{query}")).items)
+
+    def follow(self, after: int | None = None) -> Iterator[Event]:
+        """Events as they happen, until the controller stops."""
+        query = None if after is None else {"after": after}
+        with (
+            self._reaching(),
+            self._http.stream("GET", "/v1/events/stream", params=query, timeout=60) as response,
+        ):
+            if not response.is_success:
+                response.read()
+                self._answer(response)
+            # Not `iter_lines`, which also breaks at separators that a name may hold.
+            unread = b""
+            for chunk in response.iter_bytes():
+                *lines, unread = (unread + chunk).split(b"\n")
+                for line in lines:
+                    if line.startswith(b"data: "):
+                        yield Event.model_validate_json(line.removeprefix(b"data: "))
+
+    def add_webhook(
+        self, url: str, types: Iterable[str] = (), secret: str | None = None
+    ) -> Webhook:
+        body = {"url": url, "types": list(types), "secret": secret}
+        return Webhook.parse(self.call("POST", "/v1/webhooks", body))
+
+    def webhooks(self) -> list[Webhook]:
+        return list(WebhookList.parse(self.get("/v1/webhooks")).items)
+
+    def delete_webhook(self, webhook_id: str) -> None:
+        self.call("DELETE", f"/v1/webhooks/{_segment(webhook_id)}")
 
     def call(self, method: str, path: str, body: object = None, *, dry_run: bool = False) -> Any:
         query = {"dry_run": "true"} if dry_run else None
-        try:
-            response = self._http.request(method, path, json=body, params=query)
-            answer = response.json() if response.content else None
-        except httpx.HTTPError as error:
-            raise SparemeshError(
-                f"no controller answers at {self.api} ({error}); start one with"
-                " `sparemesh lab up NETWORK`, or name one with --api",
-                code="no_controller",
-            ) from None
-        except ValueError:
-            answer = None
-        if response.is_success and (answer is not None or not response.content):
-            return answer
-        raise self._error(response.status_code, answer)
+        with self._reaching():
+            return self._answer(self._http.request(method, path, json=body, params=query))
 
     def get(self, path: str) -> Any:
         return self.call("GET", path)
@@ -78,6 +199,26 @@ class Client:
             page = self.get(following)
             yield from page["items"]
             following = page["next"]
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except httpx.HTTPError as error:
+            raise SparemeshError(
+                f"no controller answers at {self.api} ({error}); start one with"
+                " `sparemesh lab up NETWORK`, or name one with --api",
+                code="no_controller",
+            ) from None
+
+    def _answer(self, response: httpx.Response) -> Any:
+        try:
+            answer = response.json() if response.content else None
+        except ValueError:
+            answer = None
+        if response.is_success and (answer is not None or not response.content):
+            return answer
+        raise self._error(response.status_code, answer)
 
     def _error(self, status: int, problem: object) -> SparemeshError:
         if not isinstance(problem, dict) or not {"code", "detail"} <= problem.keys():

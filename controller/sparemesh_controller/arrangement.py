@@ -7,6 +7,7 @@ from sparemesh.model.base import Model
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.verifier import verify
 from sparemesh_controller.books import Books
+from sparemesh_controller.drains import Drains
 from sparemesh_controller.tunnels import Conduit, Riding
 
 MOST_LAYERS = 2
@@ -17,6 +18,7 @@ class Arrangement(Model):
 
     groomed: Plan | None = None
     is_design: bool = False
+    drains: Drains = Drains()
 
     def plan_of(self, books: Books) -> Plan:
         """The planned routes, with the pipes that they ride."""

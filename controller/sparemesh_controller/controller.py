@@ -25,10 +25,13 @@ from sparemesh_controller.books import Books
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.discovery.cabling import Survey
 from sparemesh_controller.discovery.frames import discovery_rules
+from sparemesh_controller.drains import Drains
+from sparemesh_controller.evacuation import evacuate
 from sparemesh_controller.events.log import EventLog
 from sparemesh_controller.liveness import Conditions, Liveness
+from sparemesh_controller.probes import ProbedSwitches
 from sparemesh_controller.rearranging import admit_by_rearranging
-from sparemesh_controller.reconciler import Reconciler, SwitchError, Switches
+from sparemesh_controller.reconciler import Reconciler, SwitchError
 from sparemesh_controller.recovery import recover
 from sparemesh_controller.rules.compiler import compile_circuit
 from sparemesh_controller.rules.paths import standing_rules
@@ -64,7 +67,7 @@ class Controller:
         self,
         network: Network,
         store: Store,
-        switches: Switches,
+        switches: ProbedSwitches,
         clock: Callable[[], float],
         hold_off: float,
         pause: Callable[[float], None] = time.sleep,
@@ -88,7 +91,11 @@ class Controller:
 
     @property
     def conditions(self) -> Conditions:
-        return self._liveness.conditions(self._clock())
+        return self._conditions_with(self.arrangement.drains)
+
+    @property
+    def switches(self) -> ProbedSwitches:
+        return self._switches
 
     def circuit(self, connection_id: str) -> Circuit:
         if connection_id not in self.books.circuits:
@@ -183,6 +190,16 @@ class Controller:
         self._unrepaired |= self.reconciler.differs_from(earlier) & set(self._switches.connected())
         self._review_at = self._clock()
 
+    def drain(self, drains: Drains, *, dry_run: bool = False) -> list[Circuit]:
+        """Make these the parts that are out of service. Returns the circuits that move."""
+        planned = {circuit.id: circuit.planned for circuit in self.books.in_order()}
+        conditions, arrangement = self._conditions_with(drains), self.arrangement
+        moves = [(planned[c.id], c) for c in evacuate(self.books.live, planned, conditions)]
+        # Going back is never refused for want of an order, just as after a failure.
+        in_steps = conditions.drained > self.conditions.drained
+        change = Change(moves, arrangement=arrangement.replace(drains=drains), in_steps=in_steps)
+        return self._commit(change, dry_run)
+
     def switch_connected(self, switch: str, ports: Mapping[int, bool]) -> None:
         self._liveness.lose(switch)
         self._unrepaired.add(switch)
@@ -194,10 +211,7 @@ class Controller:
         self._unrepaired.discard(switch)
 
     def ports_changed(self, switch: str, ports: Mapping[int, bool]) -> None:
-        before = self.conditions.dead
         self._liveness.report(switch, ports, self._clock())
-        for link in sorted(before ^ self.conditions.dead):
-            _log.info("Link %s is %s", link, "up" if link in before else "down")
         self._review_at = self._clock()
 
     def next_upkeep(self) -> float | None:
@@ -218,6 +232,9 @@ class Controller:
         except SparemeshError as error:
             _log.error("Trying again shortly, because %s", error)
             self._retry_later(error)
+
+    def _conditions_with(self, drains: Drains) -> Conditions:
+        return self._liveness.conditions(self._clock()).draining(drains.closed_links(self.wiring))
 
     def _repair_switches(self) -> None:
         for switch in sorted(self._unrepaired & self.wiring.keys()):
@@ -247,7 +264,7 @@ class Controller:
         presents = [changed.get(name) or self.books.live.connections[name] for name in wanted]
         live = Ledger(self.topology)
         live.exchange((), presents, overbook=True)
-        return {each.id: each for each in recover(live, wanted, self.conditions)}
+        return {each.id: each for each in evacuate(live, wanted, self.conditions)}
 
     def _rearrange_for(self, demand: Demand, refusal: RefusalError, dry_run: bool) -> Circuit:
         connections = admit_by_rearranging(self.books, demand, self.conditions, refusal)

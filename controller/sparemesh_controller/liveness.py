@@ -1,7 +1,7 @@
 """What the switches have said about their ports, and what follows for links. No I/O, no clock."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sparemesh.model.network import Atlas
 from sparemesh.model.wiring import Wiring
@@ -15,7 +15,7 @@ class Conditions:
 
     `unsettled` links are up again but still within their hold-off. `unreachable` switches have no
     confirmed control channel, though they may well be forwarding. `unavailable` links are those
-    that no new route may use: the dead ones, and those at unreachable switches.
+    that no new route may use: the dead ones, those at unreachable switches, and the `drained`.
     """
 
     dead: frozenset[str] = frozenset()
@@ -24,10 +24,14 @@ class Conditions:
     unreachable: frozenset[str] = frozenset()
     dead_hosts: frozenset[tuple[str, str | None]] = frozenset()
     other_hosts: frozenset[tuple[str, str | None]] = frozenset()
+    drained: frozenset[str] = frozenset()
 
     def has_dead_host(self, node: str, address: str | None) -> bool:
         """Of the host with this address, or else of the node's own, which goes by None."""
         return (node, address if (node, address) in self.other_hosts else None) in self.dead_hosts
+
+    def draining(self, links: frozenset[str]) -> "Conditions":
+        return replace(self, drained=links, unavailable=self.unavailable | links) if links else self
 
 
 class Liveness:

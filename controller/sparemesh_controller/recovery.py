@@ -5,7 +5,7 @@ afresh, to restore what has lost both its paths, and in the end to go back to th
 """
 
 from collections.abc import Iterator, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sparemesh.errors import RefusalError
 from sparemesh.ledger import Ledger
@@ -25,6 +25,7 @@ def recover(
     live: Ledger, planned: Mapping[str, Connection], conditions: Conditions
 ) -> list[Connection]:
     """The connections of `live` that should move, each with its new routes."""
+    conditions = replace(conditions, dead=conditions.dead | conditions.drained)
     recovery = _Recovery(live.copy(), planned, conditions)
     recovery.switch_over()
     recovery.revert()
@@ -35,6 +36,11 @@ def recover(
         for name, before in live.connections.items()
         if after[name] is not before and after[name] != before
     ]
+
+
+def unprotected(demand: Demand) -> Demand:
+    bare = _UNPROTECTED_CHANNEL if demand.protection.scheme == "dir" else _UNPROTECTED
+    return demand.replace(protection=bare)
 
 
 def _on_surviving_lanes(connection: Connection, dead: Set[str]) -> Connection:
@@ -106,6 +112,9 @@ class _Recovery:
     def _fallbacks(self, connection: Connection) -> Iterator[Demand]:
         """What to ask the schemes for, from the least disruptive to the least protected."""
         if connection.protection.scheme == "none":
+            # It has no claim to be restored after a failure, but a drain must not stop it.
+            if not clear_of(self.planned[connection.id].working, self.conditions.drained):
+                yield connection.replace(working_path=None)
             return
         stay = connection.working[0].links if connection.working else None
         if stay and (connection.protection.scheme != "partial" or connection.working_path):
@@ -113,10 +122,9 @@ class _Recovery:
         if stay is None or stay != connection.working_path:
             yield connection.replace(working_path=None)
         if not carries_in_full(connection, self.conditions.dead):
-            bare = _UNPROTECTED_CHANNEL if connection.protection.scheme == "dir" else _UNPROTECTED
             if stay:
-                yield connection.replace(working_path=stay, protection=bare)
-            yield connection.replace(working_path=None, protection=bare)
+                yield unprotected(connection).replace(working_path=stay)
+            yield unprotected(connection).replace(working_path=None)
 
     def _reroute(self, connection: Connection, demand: Demand) -> bool:
         """Give the connection the routes that this variant of its demand would get, if any."""

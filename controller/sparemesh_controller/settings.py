@@ -5,6 +5,7 @@ from ipaddress import IPv4Network
 from pathlib import Path
 
 from sparemesh.sparing.negotiation import Rule
+from sparemesh_controller.events.webhook import AllowedHosts
 from sparemesh_controller.security import Security
 
 
@@ -21,3 +22,4 @@ class Settings:
     security: Security = field(default_factory=Security)
     discover: bool = True
     host_range: IPv4Network = field(default_factory=lambda: IPv4Network("10.0.0.0/24"))
+    webhook_hosts: AllowedHosts = field(default_factory=AllowedHosts)

@@ -22,9 +22,12 @@ def routes_of(connection: Connection) -> tuple[Route, ...]:
     return connection.working + connection.backup
 
 
+def carried(present: Connection, dead: Set[str]) -> float:
+    return sum(route.bandwidth for route in present.working if dead.isdisjoint(route.links))
+
+
 def carries_in_full(present: Connection, dead: Set[str]) -> bool:
-    carried = sum(route.bandwidth for route in present.working if dead.isdisjoint(route.links))
-    return carried >= present.bandwidth * (1 - 1e-6)
+    return carried(present, dead) >= present.bandwidth * (1 - 1e-6)
 
 
 def is_whole(live: Ledger, present: Connection, dead: Set[str]) -> bool:

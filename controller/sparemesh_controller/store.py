@@ -15,6 +15,7 @@ from sparemesh.model.plan import Connection
 from sparemesh_controller.arrangement import Arrangement
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.discovery.cabling import Survey
+from sparemesh_controller.events.webhook import WebhookList
 from sparemesh_controller.tunnels import Carrier, Conduit, Tunnel, Ways
 
 FORMAT = 1
@@ -113,6 +114,13 @@ class Store:
         with self._unsynced() as database:
             database.executemany("INSERT INTO events VALUES (?, ?)", rows)
             database.execute("DELETE FROM events WHERE id < ?", (keep_from,))
+
+    def webhooks(self) -> WebhookList:
+        return self._document("webhooks", WebhookList) or WebhookList()
+
+    def save_webhooks(self, webhooks: WebhookList, *, sync: bool) -> None:
+        with self._explaining("write"), self._database if sync else self._unsynced():
+            self._put_document("webhooks", webhooks)
 
     @contextmanager
     def _unsynced(self) -> Iterator[sqlite3.Connection]:

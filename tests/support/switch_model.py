@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network
 
 from sparemesh.model.wiring import standard_wiring
+from sparemesh_controller.probes import Probe, trap
 from sparemesh_controller.reconciler import SwitchError
 from sparemesh_controller.rules.values import IN_PORT, IPV4, MPLS, Flow, Group, Meter
 
@@ -88,6 +89,22 @@ class SwitchModel:
             switch = link.target if switch == link.source else link.source
             in_port = self.wiring[switch].ports[name]
         return journey
+
+    def forward(self, probe):
+        self._require([probe.switch])
+        packet = {
+            name: value[0] if isinstance(value, tuple) else value for name, value in probe.headers
+        }
+        packet |= {"labels": [list(each) for each in probe.labels[::-1]], "reg0": probe.slot}
+        seen_as = probe.seen_as or probe.port
+        out_port = self._look_up(probe.switch, probe.port, seen_as, packet, Journey())
+        for name, port in self.wiring[probe.switch].ports.items():
+            if port == out_port and name not in self.dead:
+                (end,) = {self.links[name].source, self.links[name].target} - {probe.switch}
+                if trap(end, probe.mark).key in self.tables[end]:
+                    labels = tuple(map(tuple, packet["labels"][::-1]))
+                    return Probe(end, self.wiring[end].ports[name], *probe[2:4], labels)
+        return None
 
     def _require(self, switches):
         for switch in switches:

@@ -1,18 +1,17 @@
 """The commands that run until they are stopped."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import credentials, options
+from sparemesh_cli import configuration, credentials, logs, options
 
 app = typer.Typer()
 
 
-@app.command()
+@app.command(context_settings={"auto_envvar_prefix": "SPAREMESH_CONTROLLER"})
 def controller(
     network: Annotated[
         str | None,
@@ -45,10 +44,18 @@ def controller(
     ] = None,
     tls_cert: credentials.TlsCertificate = None,
     tls_key: credentials.TlsKey = None,
+    webhook_host: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HOST", help="Let webhooks go to this name, address or prefix too."),
+    ] = None,
+    log_format: logs.Format = "text",
+    log_level: logs.Level = "info",
+    config: configuration.Config = None,
 ) -> None:
     """Run the controller. With no NETWORK it takes the store's, or else discovers one."""
     from sparemesh_cli import inputs
 
+    logs.start_logging(log_format, log_level)
     if network is None and (capacity is not None or channels is not None):
         raise InputError("--capacity and --channels need a NETWORK")
     read = inputs.network_from(network, capacity=capacity) if network else None
@@ -59,13 +66,13 @@ def controller(
     security = credentials.security_from(token_file, tls_cert, tls_key, read_token)
 
     from sparemesh.model.trial import TrialSettings
+    from sparemesh_controller.events.webhook import AllowedHosts
     from sparemesh_controller.server import serve
     from sparemesh_controller.settings import Settings
 
     agent_rule = TrialSettings.parse({"rule": rule}).rule
     hold_off = inputs.seconds("--hold-off", hold_off)
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
-    hosts = inputs.host_range(host_range)
+    hosts, allowed = inputs.host_range(host_range), AllowedHosts(webhook_host or ())
     serve(
-        read, Settings(store, api, openflow, grpc, hold_off, agent_rule, security, discover, hosts)
+        read, Settings(store, api, openflow, grpc, hold_off, agent_rule, security, discover, hosts, allowed)
     )

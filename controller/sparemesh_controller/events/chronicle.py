@@ -25,6 +25,7 @@ class Chronicle:
         self._controller = controller
         self._circuits = dict(controller.books.circuits)
         self._seen: tuple[object, int, Conditions] = (None, 0, controller.conditions)
+        self._drains = controller.arrangement.drains
         self._connected: set[str] = set()
         self._dead: set[str] = set()
         # Connections that were last said to be degraded or down.
@@ -41,9 +42,9 @@ class Chronicle:
         if self._seen != (books, books.revision, conditions):
             has_shifted = self._seen[0] is not books or self._seen[2] != conditions
             self._seen = books, books.revision, conditions
-            self._controller.events.append(
-                [*self._of_network(conditions), *self._of_connections(conditions, has_shifted)]
-            )
+            causes = [*self._of_network(conditions), *self._of_drains()]
+            effects = self._of_connections(conditions, has_shifted)
+            self._controller.events.append([*causes, *effects])
 
     def _recall(self) -> None:
         """Carry on from the stored log, so that a restart neither repeats nor omits a change."""
@@ -63,11 +64,22 @@ class Chronicle:
             what = "connected" if node in connected else "disconnected"
             yield Happening(f"switch.{what}", f"The switch of node {node} is {what}", node=node)
         # A link is not known to be up again until both of its switches can say so.
-        dead = set(conditions.dead) | (self._dead & conditions.unavailable)
+        wiring = self._controller.wiring
+        silent = (wiring[node].ports for node in wiring.keys() - connected)
+        dead = set(conditions.dead) | (self._dead & set[str]().union(*silent))
         for link in sorted(dead ^ self._dead):
             what = "down" if link in dead else "up"
             yield Happening(f"link.{what}", f"Link {link} is {what}", link=link)
         self._connected, self._dead = connected, dead
+
+    def _of_drains(self) -> Iterator[Happening]:
+        before, self._drains = self._drains, self._controller.arrangement.drains
+        for link in sorted(set(before.links) ^ set(self._drains.links)):
+            what = "undrained" if link in before.links else "drained"
+            yield Happening(f"link.{what}", f"Link {link} is {what}", link=link)
+        for node in sorted(set(before.nodes) ^ set(self._drains.nodes)):
+            what = "undrained" if node in before.nodes else "drained"
+            yield Happening(f"node.{what}", f"Node {node} is {what}", node=node)
 
     def _of_connections(self, conditions: Conditions, has_shifted: bool) -> Iterator[Happening]:
         books, earlier = self._controller.books, self._circuits

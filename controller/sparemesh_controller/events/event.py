@@ -1,11 +1,31 @@
 """What an event is."""
 
 from datetime import datetime
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from sparemesh.model.base import Model
+from sparemesh.model.base import Model, suggest
+
+_KINDS = {
+    "connection": "created changed deleted switched reverted protected unprotected degraded down",
+    "backups": "moved",
+    "link": "down up drained undrained",
+    "node": "drained undrained",
+    "switch": "connected disconnected",
+    "agent": "joined left",
+}
+TYPES = tuple(f"{kind}.{what}" for kind, whats in _KINDS.items() for what in whats.split())
+
+
+def _known(pattern: str) -> str:
+    if pattern not in (*TYPES, *_KINDS):
+        raise ValueError(f"there is no event type {pattern!r}{suggest(pattern, (*TYPES, *_KINDS))}")
+    return pattern
+
+
+# A type, or the word before its dot.
+Pattern = Annotated[str, AfterValidator(_known)]
 
 
 class Event(Model):

@@ -8,6 +8,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from sparemesh_controller.events.event import Event, Happening
+from sparemesh_controller.events.webhook import WebhookList
 from sparemesh_controller.store import Store, StoreError
 
 _log = logging.getLogger(__name__)
@@ -36,6 +37,9 @@ class EventLog:
         self._events = (self._events + new)[-self._kept :]
         self.counts.update(event.type for event in new)
         self._save()
+        for event in new:
+            subjects = event.model_dump(exclude={"id", "time", "message"}, exclude_none=True)
+            _log.info("%s", event.message, extra={"fields": {"event": event.id, **subjects}})
         for wake in list(self._waiting):
             with suppress(RuntimeError):  # Its event loop has closed.
                 wake()
@@ -63,6 +67,13 @@ class EventLog:
                         await arrived.wait()
         finally:
             self._waiting.discard(wake)
+
+    def webhooks(self) -> WebhookList:
+        """Those who read the log, and how far each has come. Only for the writer's thread."""
+        return self._store.webhooks()
+
+    def save_webhooks(self, webhooks: WebhookList, *, sync: bool) -> None:
+        self._store.save_webhooks(webhooks, sync=sync)
 
     def _save(self) -> None:
         """What has happened cannot be refused, so events that were not stored go with the next."""

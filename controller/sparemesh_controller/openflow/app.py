@@ -36,6 +36,7 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
         self.writer = writer
         self._surveyor = surveyor
         self._channels = channels.by_switch
+        self._on_probe = channels.on_frame
         self._switch_of = {
             site.datapath_id: node for node, site in wiring.items() if site.datapath_id
         }
@@ -80,10 +81,11 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
 
     @_on(ofp_event.EventOFPPacketIn, _MAIN)
     def on_frame(self, event: Any) -> None:
-        if self._surveyor and (channel := self._channel(event.msg.datapath)):
-            self._surveyor.on_frame(
-                channel.switch, event.msg.match["in_port"], bytes(event.msg.data)
-            )
+        if channel := self._channel(event.msg.datapath):
+            arrival = channel.switch, event.msg.match["in_port"], bytes(event.msg.data)
+            self._on_probe(*arrival)
+            if self._surveyor:
+                self._surveyor.on_frame(*arrival)
 
     @_on(
         [

@@ -1,6 +1,7 @@
 """Control channels: batches of messages, each confirmed by a barrier."""
 
 import itertools
+import queue
 import socket
 import threading
 from collections import defaultdict
@@ -12,11 +13,14 @@ from typing import Any
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from sparemesh_controller.openflow.decoding import decode_rules
-from sparemesh_controller.openflow.encoding import barrier, encode, read_requests
+from sparemesh_controller.openflow.encoding import barrier, encode, look_up, read_requests
+from sparemesh_controller.openflow.frames import labels_of, mark_of
+from sparemesh_controller.probes import Probe
 from sparemesh_controller.reconciler import SwitchError
 from sparemesh_controller.rules.values import Edit, Rule
 
 PATIENCE_SECONDS = 5.0
+_PROBE_SECONDS = 0.4
 # Open vSwitch's userspace datapath forwards packets and runs BFD in the loop that takes our
 # messages. Short batches, few at a time, keep bulk work from looking like a cut.
 _EDITS_PER_TURN = 48
@@ -94,6 +98,7 @@ class Channels:
     def __init__(self) -> None:
         self.by_switch: dict[str, Channel] = {}
         self._xids = itertools.count(1)
+        self._probes: dict[str, queue.SimpleQueue[tuple[str, int, bytes]]] = {}
 
     def connected(self) -> Collection[str]:
         return [channel.switch for channel in list(self.by_switch.values()) if channel.is_open]
@@ -125,6 +130,23 @@ class Channels:
             _confirm([batch])
             rules += decode_rules(switch, batch.entries)
         return rules
+
+    def forward(self, probe: Probe) -> Probe | None:
+        caught = self._probes[probe.mark] = queue.SimpleQueue()
+        xid = self._next_xid()
+        message = look_up(probe, xid)
+        try:
+            _confirm([self._channel(probe.switch).submit(xid, message + barrier(xid))])
+            switch, port, frame = caught.get(timeout=_PROBE_SECONDS)
+        except queue.Empty:
+            return None
+        finally:
+            del self._probes[probe.mark]
+        return Probe(switch, port, probe.mark, probe.headers, labels_of(frame))
+
+    def on_frame(self, switch: str, port: int, frame: bytes) -> None:
+        if caught := self._probes.get(mark_of(frame)):
+            caught.put((switch, port, frame))
 
     def _next_xid(self) -> int:
         return next(self._xids) % 2**32

@@ -8,6 +8,8 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
+from sparemesh_controller.openflow.frames import frame_of
+from sparemesh_controller.probes import Probe
 from sparemesh_controller.rules.values import (
     COOKIE,
     COOKIE_MASK,
@@ -45,6 +47,17 @@ def encode(edit: Edit, xid: int) -> bytes:
 
 def barrier(xid: int) -> bytes:
     return _wire(parser.OFPBarrierRequest(PROTOCOL), xid)
+
+
+def look_up(probe: Probe, xid: int) -> bytes:
+    """The packet-out that takes a probe past its trap, and through the switch's tables."""
+    actions = [
+        parser.OFPActionSetField(reg0=probe.slot),
+        parser.OFPActionSetField(reg1=1),
+        _action(Action("resubmit", probe.seen_as or probe.port)),
+    ]
+    message = parser.OFPPacketOut(PROTOCOL, ofp.OFP_NO_BUFFER, probe.port, actions, frame_of(probe))
+    return _wire(message, xid)
 
 
 def read_requests(xid: int) -> bytes:
