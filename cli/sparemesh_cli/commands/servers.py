@@ -74,5 +74,8 @@ def controller(
     hold_off = inputs.seconds("--hold-off", hold_off)
     hosts, allowed = inputs.host_range(host_range), AllowedHosts(webhook_host or ())
     serve(
-        read, Settings(store, api, openflow, grpc, hold_off, agent_rule, security, discover, hosts, allowed)
+        read,
+        Settings(
+            store, api, openflow, grpc, hold_off, agent_rule, security, discover, hosts, allowed
+        ),
     )
