@@ -25,17 +25,22 @@ _Status = grpc.StatusCode
 
 @dataclass(frozen=True)
 class Contact:
-    """How to reach the controller. `authority` is the PEM certificate to trust, for TLS."""
+    """How to reach the controller, or with commas in `address` whichever of several leads.
+
+    `authority` is the PEM certificate to trust, for TLS.
+    """
 
     address: str
     token: str | None = field(default=None, repr=False)
     authority: bytes | None = None
 
-    def open(self) -> grpc.Channel:
+    def open(self, attempt: int = 0) -> grpc.Channel:
+        addresses = self.address.split(",")
+        address = addresses[attempt % len(addresses)]
         if self.authority is None:
-            return grpc.insecure_channel(self.address, CLIENT_OPTIONS)
+            return grpc.insecure_channel(address, CLIENT_OPTIONS)
         credentials = grpc.ssl_channel_credentials(self.authority)
-        return grpc.secure_channel(self.address, credentials, CLIENT_OPTIONS)
+        return grpc.secure_channel(address, credentials, CLIENT_OPTIONS)
 
 
 @dataclass(frozen=True)
@@ -63,9 +68,10 @@ class Agent:
 
     def run(self) -> NoReturn:
         """Raises only for what trying again cannot mend: a wrong node or token, or a successor."""
+        attempt = -1
         while True:
             try:
-                with self._contact.open() as channel:
+                with self._contact.open(attempt := attempt + 1) as channel:
                     self._serve(agents_pb2_grpc.CoordinatorStub(channel))
             except grpc.RpcError as error:
                 if error.code() == _Status.ABORTED:

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 NETWORK_HELP = "A file, or a name such as sndlib/polska, ring/8, grid/3x4 or torus/4x4."
 DEFAULT_API = "127.0.0.1:8080"
+DEFAULT_STORE = "sparemesh.db"
 DEFAULT_GRPC = "127.0.0.1:50051"
 
 NetworkName = Annotated[str, Argument(metavar="NETWORK", help=NETWORK_HELP)]
@@ -63,6 +64,9 @@ AgentRule = Annotated[
 ]
 BestEffort = Annotated[
     bool, Option("--best-effort", help="Cover every failure but bridges and cut nodes.")
+]
+Store = Annotated[
+    str, Option("--store", metavar="STORE", help="An SQLite file, or etcd://HOST:PORT.")
 ]
 Seed = Annotated[int, Option("--seed", min=0, help="The same seed gives the same result.")]
 Output = Annotated[

@@ -14,6 +14,7 @@ from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.system import wait_until
 from tests.support.commands import SPAREMESH, sparemesh, sparemesh_json
 from tests.support.coordinated import coordinated
+from tests.support.etcd import self_signed
 from tests.support.networks import ask, sketch
 from tests.support.served import served
 
@@ -82,15 +83,7 @@ def test_an_external_trial_waits_for_the_users_agents():
 
 
 def test_an_agent_needs_the_token_speaks_tls_and_finds_a_restarted_controller(tmp_path):
-    tls = Tls(tmp_path / "cert.pem", tmp_path / "key.pem")
-    request = (
-        "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=t -addext subjectAltName=IP:127.0.0.1"
-    )
-    subprocess.run(
-        [*request.split(), "-out", tls.certificate, "-keyout", tls.key],
-        check=True,
-        capture_output=True,
-    )
+    tls = self_signed(tmp_path)
     security = Security(token="sesame", tls=tls)
     with ExitStack() as agents:
         with coordinated(PAIR, security=security) as first:

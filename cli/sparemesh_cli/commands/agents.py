@@ -25,7 +25,7 @@ def agent(
         list[str], typer.Argument(metavar="NODE...", help="Several get a process each.")
     ],
     controller: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="The controller's gRPC address.")
+        str, typer.Option(metavar="HOST:PORT", help="The controller's gRPC address; or several.")
     ] = options.DEFAULT_GRPC,
     health: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve gRPC health and reflection here.")
@@ -45,7 +45,11 @@ def agent(
     checked = TrialSettings.parse({"delay_ms": delay_ms, "loss": loss})
     faults = Faults(checked.delay_ms / 1000, checked.loss)
     authority = credentials.read_file(tls_ca) if tls_ca else None
-    contact = Contact(full_address(controller), credentials.token_from(token_file), authority)
+    contact = Contact(
+        ",".join(map(full_address, controller.split(","))),
+        credentials.token_from(token_file),
+        authority,
+    )
     if len(nodes) > 1:
         if health:
             raise InputError("--health is for one NODE")

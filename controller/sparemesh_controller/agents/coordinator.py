@@ -103,7 +103,12 @@ class Coordinator:
     def join(self, seat: Seat) -> "asyncio.Queue[pb.Change | None]":
         seat.hang_up()
         seat.stream = asyncio.Queue()
-        if self._has_missed_someone and self.owned[seat.node] and self.negotiation.is_settled:
+        is_complete = len(self._present()) == len(self.owned)
+        if (
+            self._has_missed_someone
+            and self.owned[seat.node]
+            and (is_complete or self.negotiation.is_settled)
+        ):
             self._start_over()
         self._remind([seat])
         self._news.set()
@@ -191,8 +196,6 @@ class Coordinator:
             negotiation.end_round(heard, is_still=not has_moved and not self._awaited())
         if has_moved or negotiation.objective is not objective:
             self._publish(moved)
-        if negotiation.is_settled and self._has_missed_someone and len(present) == len(self.owned):
-            self._start_over()
         self.after_round()
 
     def _start_over(self) -> None:

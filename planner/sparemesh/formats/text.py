@@ -28,7 +28,7 @@ def read_text(path: Path) -> str:
     return text
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str, *, private: bool = False) -> None:
     """Write UTF-8, whole or not at all, so that a failure never costs the file that was there."""
     try:
         if path.exists() and not path.is_file():
@@ -37,6 +37,7 @@ def write_text(path: Path, text: str) -> None:
         target = path.resolve()
         draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
         try:
+            draft.touch(0o600 if private else 0o666)
             draft.write_text(text, encoding="utf-8")
             draft.replace(target)
         finally:

@@ -23,9 +23,9 @@ Verdict = Literal["accepted", "no_gain", "no_capacity"]
 
 _VERDICTS: tuple[Verdict, ...] = ("accepted", "no_gain", "no_capacity")
 _COOLING_STAGES = 20
-_ROUNDS_IN_A_STAGE = 3
+_ROUNDS_IN_A_STAGE = 2
 # Shakes times arcs: small networks have quick rounds, and need more luck.
-_SHAKING = 1500
+_SHAKING = 1200
 _MOST_SHAKES = 30
 _SHAKE = ((0.55, 0.4), (0.8, 0.15), (1.0, 0.0))
 

@@ -1,0 +1,93 @@
+"""Backing a store up to one file, and restoring it to either kind of store."""
+
+import json
+import time
+from contextlib import closing
+from pathlib import Path
+
+from sparemesh.errors import InputError
+from sparemesh.formats.text import read_text, write_text
+from sparemesh.model.base import Model
+from sparemesh_controller.storage.backend import Backend, Changes, Records
+from sparemesh_controller.storage.etcd import Etcd
+from sparemesh_controller.storage.etcd_api import SCHEME
+from sparemesh_controller.storage.formats import upgraded
+from sparemesh_controller.storage.leadership import LEASE_SECONDS, Leadership
+from sparemesh_controller.storage.sqlite import Sqlite
+from sparemesh_controller.store import Store
+
+ARCHIVE_FORMAT = "sparemesh-backup/1"
+
+
+class _Archive(Model):
+    format: str
+    records: dict[str, str]
+
+
+class _InMemory:
+    """Lets an archive be read as a store would be, before any real store is touched."""
+
+    def __init__(self, name: str, records: Records) -> None:
+        self.name, self._records = name, records
+
+    def read(self, prefix: str = "") -> Records:
+        return {key: body for key, body in sorted(self._records.items()) if key.startswith(prefix)}
+
+    def write(self, changes: Changes, *, sync: bool = True) -> None:
+        raise InputError(f"{self.name} cannot be written")
+
+    def close(self) -> None:
+        pass
+
+
+def back_up(store: str, path: Path) -> int:
+    """Safe while a controller is running. Returns the number of connections."""
+    is_etcd = store.startswith(SCHEME)
+    if not is_etcd and path.resolve() == Path(store).resolve():
+        raise InputError("the backup cannot be the store itself")
+    with closing(Etcd(store) if is_etcd else Sqlite(Path(store), read_only=True)) as backend:
+        if not (records := backend.read()):
+            raise InputError(f"the store {store} is empty")
+    count = _connections_in(upgraded(records, store), store)
+    # It holds the webhooks' secrets.
+    write_text(
+        path, json.dumps({"format": ARCHIVE_FORMAT, "records": records}, indent=0), private=True
+    )
+    return count
+
+
+def restore(path: Path, store: str, *, replace: bool = False) -> int:
+    """Whole or not at all, and only while no controller is using the store."""
+    try:
+        archive = _Archive.model_validate_json(read_text(path))
+    except ValueError:
+        raise InputError(f"{path} is not a Sparemesh backup") from None
+    if archive.format != ARCHIVE_FORMAT:
+        raise InputError(f"{path} has format {archive.format!r}; only {ARCHIVE_FORMAT} can be read")
+    records = upgraded(archive.records, str(path))
+    count = _connections_in(records, str(path))
+    with closing(_for_writing(store)) as backend:
+        old = backend.read()
+        if not replace and any(key.startswith("circuit/") for key in old):
+            raise InputError(f"the store {store} holds connections; give --replace to lose them")
+        backend.write(dict.fromkeys(old) | records)
+    return count
+
+
+def _connections_in(records: Records, origin: str) -> int:
+    store = Store(_InMemory(origin, records))
+    store.network(), store.arrangement(), store.survey()
+    return len(store.circuits())
+
+
+def _for_writing(store: str) -> Backend:
+    if not store.startswith(SCHEME):
+        return Sqlite(Path(store))
+    leadership = Leadership(store, "", on_lost=lambda _: None)
+    # A controller that was killed holds the lead until its lease runs out.
+    give_up_at = time.monotonic() + 2 * LEASE_SECONDS
+    while not leadership.campaign():
+        if time.monotonic() > give_up_at:
+            raise InputError(f"the controller at {leadership.leader} is using the store {store}")
+        time.sleep(0.1)
+    return Etcd(store, leadership)
