@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Only the lab needs root. It must leave no files of root's in the checkout.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo) env PYTHONDONTWRITEBYTECODE=1 CI=$(CI)
 LAB_PACKAGES := mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping
-TEST_PACKAGES := chromium fonts-dejavu-core openssl
+TEST_PACKAGES := chromium etcd-server fonts-dejavu-core openssl
 SOURCES := planner proto agents controller topologies cli
 KERNELS := $(wildcard planner/sparemesh/kernels/*.py) planner/sparemesh/arrays.py
 

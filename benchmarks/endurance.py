@@ -19,6 +19,7 @@ from sparemesh.planning import first_fit
 from sparemesh_cli.client import Client
 from sparemesh_cli.testbed import is_sound, temporary_testbed
 from sparemesh_controller.controller import Controller
+from sparemesh_controller.probes import Probe
 from sparemesh_controller.rules.values import Edit, Rule
 from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.store import Store
@@ -104,6 +105,9 @@ class _Obliging:
 
     def send(self, edits: Sequence[Edit]) -> None:
         pass
+
+    def forward(self, probe: Probe) -> Probe | None:
+        return None
 
     def read(self, switches: Collection[str]) -> list[Rule]:
         return []

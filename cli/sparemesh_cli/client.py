@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import ssl
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +13,7 @@ from urllib.parse import quote
 import httpx
 
 from sparemesh.errors import InputError, RefusalError, SparemeshError
+from sparemesh.interruption import Deadline
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Plan
@@ -26,6 +28,7 @@ from sparemesh_topologies.lab.folder import LabFolder
 if TYPE_CHECKING:  # They bring the ledger with them, which most commands have no use for.
     from sparemesh_controller.rest.schemas import Applied, Health, LiveConnection, LiveNetwork
 
+_ELECTION_SECONDS = 10.0
 _CULPRITS = ("link", "node", "srlg", "short_by")
 
 
@@ -55,7 +58,8 @@ def _live(data: object) -> LiveConnection:
 
 
 class Client:
-    """A running controller: by default SPAREMESH_API, or else the lab's.
+    """A running controller: by default SPAREMESH_API, or else the lab's. A standby pair is two
+    addresses with a comma.
 
     Its methods raise `InputError` for a bad request, `RefusalError` where the network cannot
     honour one, and otherwise `SparemeshError`. `call` and `get` reach any route, in plain data.
@@ -65,13 +69,14 @@ class Client:
         self, api: str | None = None, timeout: float = 300.0, *, token: str | None = None
     ) -> None:
         api = api or os.environ.get("SPAREMESH_API") or default_api()
-        self.api = api if "://" in api else f"http://{api}"
+        self._addresses = [each if "://" in each else f"http://{each}" for each in api.split(",")]
+        self.api = self._addresses[0]
         token, authority = token or token_from(None), os.environ.get("SPAREMESH_TLS_CA")
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         try:
             trust = (
                 ssl.create_default_context(cafile=authority)
-                if self.api.startswith("https:")
+                if any(each.startswith("https:") for each in self._addresses)
                 else False
             )
             # A proxy from the environment could not reach a controller on loopback.
@@ -158,6 +163,7 @@ class Client:
     def follow(self, after: int | None = None) -> Iterator[Event]:
         """Events as they happen, until the controller stops."""
         query = None if after is None else {"after": after}
+        self.get("/v1/events?limit=1")  # Finds the leader.
         with (
             self._reaching(),
             self._http.stream("GET", "/v1/events/stream", params=query, timeout=60) as response,
@@ -188,7 +194,7 @@ class Client:
     def call(self, method: str, path: str, body: object = None, *, dry_run: bool = False) -> Any:
         query = {"dry_run": "true"} if dry_run else None
         with self._reaching():
-            return self._answer(self._http.request(method, path, json=body, params=query))
+            return self._answer(self._ask_leader(method, path, body, query))
 
     def get(self, path: str) -> Any:
         return self.call("GET", path)
@@ -199,6 +205,27 @@ class Client:
             page = self.get(following)
             yield from page["items"]
             following = page["next"]
+
+    def _ask_leader(
+        self, method: str, path: str, body: object, query: dict[str, str] | None
+    ) -> httpx.Response:
+        """Go where a standby points, or to the next address. Nothing is done twice."""
+        patience = Deadline(_ELECTION_SECONDS)
+        while True:
+            try:
+                response = self._http.request(method, path, json=body, params=query)
+            except (httpx.ConnectError, httpx.ConnectTimeout):
+                if patience.has_passed or self._addresses == [self.api]:
+                    raise
+                following = None
+            else:
+                following = response.headers.get("sparemesh-leader")
+                if following is None or patience.has_passed:
+                    return response
+            if not following:
+                self._addresses.append(self._addresses.pop(0))
+                time.sleep(0.1)
+            self._http.base_url = self.api = following or self._addresses[0]
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

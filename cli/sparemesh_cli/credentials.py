@@ -46,12 +46,13 @@ def security_from(
     certificate: Path | None,
     key: Path | None,
     read_token: str | None = None,
+    switch_authority: Path | None = None,
 ) -> "Security":
     from sparemesh_controller.security import Security, Tls
 
     if bool(certificate) != bool(key):
         raise InputError("--tls-cert and --tls-key go together")
-    tls = Tls(certificate, key) if certificate and key else None
+    tls = Tls(certificate, key, switch_authority) if certificate and key else None
     if tls:
         tls.context()
     return Security(token_from(token_file), read_token, tls)

@@ -15,6 +15,8 @@ from sparemesh_controller.liveness import Conditions
 from sparemesh_controller.rules.compiler import MAX_METERED_MBITS
 from sparemesh_controller.switchable import switchable_form
 
+MOST_IN_A_PLAN = 50_000
+
 
 def admit(books: Books, demand: Demand, conditions: Conditions) -> Connection:
     """Routes that fit both now and after all failures are mended, in place of any it has."""
@@ -82,6 +84,9 @@ def unreachable(node: str) -> RefusalError:
 
 def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
     """A plan's routed connections, once the verifier accepts them on the controller's network."""
+    if len(plan.connections) > MOST_IN_A_PLAN:
+        message = f"a plan can have {MOST_IN_A_PLAN:,} connections at most"
+        raise InputError(message, code="too_large")
     require_shallow(len(plan.grooming.layers) if plan.grooming else 0)
     for link in plan.network.links:
         ours = topology.atlas.links.get(link.id)

@@ -5,6 +5,7 @@ import ssl
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from pathlib import Path
+from typing import Any
 
 from sparemesh.errors import InputError
 
@@ -17,11 +18,15 @@ class AccessError(InputError):
 class Tls:
     certificate: Path
     key: Path
+    switch_authority: Path | None = None
 
     def context(self) -> ssl.SSLContext:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         try:
             context.load_cert_chain(self.certificate, self.key, password=lambda: "")
+            if self.switch_authority:
+                context.load_verify_locations(self.switch_authority)
+                context.verify_mode = ssl.CERT_REQUIRED
         except OSError as error:
             raise InputError(
                 f"cannot use {self.certificate} and {self.key} for TLS: {error}"
@@ -40,6 +45,13 @@ class Security:
     @property
     def has_token(self) -> bool:
         return bool(self.token or self.read_token)
+
+    def web_options(self) -> dict[str, Any]:
+        """For uvicorn."""
+        files = (
+            {"ssl_certfile": self.tls.certificate, "ssl_keyfile": self.tls.key} if self.tls else {}
+        )
+        return {"access_log": False, "proxy_headers": False, **files}
 
     def check(self, authorization: str, *, writes: bool) -> None:
         kind, _, given = authorization.partition(" ")

@@ -8,6 +8,7 @@ import socket
 import sys
 import time
 from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from typing import cast
 
 import uvicorn
@@ -27,10 +28,15 @@ from sparemesh_controller.controller import Controller
 from sparemesh_controller.discovery.cabling import Cabling, Survey
 from sparemesh_controller.discovery.surveyor import Surveyor
 from sparemesh_controller.listening import address_of, listen
-from sparemesh_controller.openflow.app import serve_switches
+from sparemesh_controller.openflow.app import open_switchboard, serve_switches
 from sparemesh_controller.openflow.channels import Channels
 from sparemesh_controller.rest.application import create_app
 from sparemesh_controller.settings import Settings
+from sparemesh_controller.standby import stand_by, step_down
+from sparemesh_controller.storage.etcd import Etcd
+from sparemesh_controller.storage.etcd_api import SCHEME
+from sparemesh_controller.storage.leadership import Leadership
+from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.store import Store
 from sparemesh_controller.writer import Writer
 
@@ -39,13 +45,30 @@ _log = logging.getLogger(__name__)
 
 def serve(network: Network | None, settings: Settings) -> None:
     """Serve until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
-    with ExitStack() as stack:
-        store = stack.enter_context(closing(Store(settings.store)))
-        network, cabling = _network_and_cabling(network, store, settings)
+    security = settings.security
+    # uvicorn raises its signal again once it has stopped, and the store must still be closed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        is_shared = settings.store.startswith(SCHEME)
+        backend = None if is_shared else stack.enter_context(closing(Sqlite(Path(settings.store))))
+        api = stack.enter_context(listen(settings.api, "REST", security))
+        openflow = listen(settings.openflow.removeprefix("ssl:"), "OpenFlow", security)
         warm_up()
-        api = stack.enter_context(listen(settings.api, "REST", settings.security))
-        openflow = stack.enter_context(listen(settings.openflow, "OpenFlow", settings.security))
-        channels = Channels()
+        # A standby takes the switches' calls too, so that it need not wait for them to redial.
+        tls = (
+            security.tls.context()
+            if security.tls and settings.openflow.startswith("ssl:")
+            else None
+        )
+        switchboard = open_switchboard(stack.enter_context(openflow), tls)
+        leadership = None
+        if is_shared:
+            own_address = f"{'https' if security.tls else 'http'}://{address_of(api)}"
+            leadership = Leadership(settings.store, settings.advertise or own_address, step_down)
+            stand_by(leadership, api, security)
+        store = stack.enter_context(closing(Store(backend or Etcd(settings.store, leadership))))
+        network, cabling = _network_and_cabling(network, store, settings)
+        channels = Channels(leadership)
         wiring = cabling.wiring() if cabling else None
         controller = Controller(
             network, store, channels, time.monotonic, settings.hold_off, wiring=wiring
@@ -57,29 +80,18 @@ def serve(network: Network | None, settings: Settings) -> None:
             writer.tell(lambda controller: controller.rewire(network, wiring, survey))
 
         surveyor = Surveyor(cabling, settings.host_range, rewire) if cabling else None
-        serve_switches(openflow, writer, channels, controller.wiring, surveyor)
+        serve_switches(switchboard, writer, channels, controller.wiring, surveyor)
         _log.info("Switches connect to %s", address_of(openflow))
         server = web_server(writer, settings)
         cast("FastAPI", server.config.app).state.surveyor = surveyor
         _tune_the_interpreter()
-        # uvicorn raises its signal again once it has stopped, and the store must still be closed.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        with suppress(KeyboardInterrupt):
-            uvloop.run(serve_clients(server, api, controller.topology))
+        uvloop.run(serve_clients(server, api, controller.topology))
 
 
 def web_server(writer: Writer, settings: Settings) -> uvicorn.Server:
-    tls = settings.security.tls
     app = create_app(writer, settings)
-    config = uvicorn.Config(
-        app,
-        log_config=None,
-        access_log=False,
-        proxy_headers=False,
-        timeout_graceful_shutdown=5,
-        ssl_certfile=tls.certificate if tls else None,
-        ssl_keyfile=tls.key if tls else None,
-    )
+    options = settings.security.web_options()
+    config = uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=5, **options)
     server = uvicorn.Server(config)
     # uvicorn waits for open responses before it ends any lifespan, so event streams must ask.
     app.state.is_stopping = lambda: server.should_exit
@@ -111,7 +123,7 @@ def _network_and_cabling(
     given: Network | None, store: Store, settings: Settings
 ) -> tuple[Network, Cabling | None]:
     """A store that holds connections keeps its network, and its way of knowing the cabling."""
-    stored, survey, is_in_use = store.network(), store.survey(), bool(store.circuits())
+    stored, survey, is_in_use = store.network(), store.survey(), store.has_circuits()
     was_discovered = bool(survey and survey.switches)
     network = given.replace(demands=()) if given else stored
     if is_in_use and network != stored:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from ipaddress import IPv4Network
-from pathlib import Path
 
 from sparemesh.sparing.negotiation import Rule
 from sparemesh_controller.events.webhook import AllowedHosts
@@ -13,7 +12,7 @@ from sparemesh_controller.security import Security
 class Settings:
     """Addresses are HOST:PORT, where port 0 is any that is free."""
 
-    store: Path
+    store: str
     api: str = "0"
     openflow: str = "0"
     grpc: str = "0"
@@ -23,3 +22,4 @@ class Settings:
     discover: bool = True
     host_range: IPv4Network = field(default_factory=lambda: IPv4Network("10.0.0.0/24"))
     webhook_hosts: AllowedHosts = field(default_factory=AllowedHosts)
+    advertise: str | None = None

@@ -63,13 +63,21 @@ def _signpost(leadership: Leadership) -> FastAPI:
     async def elsewhere(request: Request) -> Response:
         if not (leader := leadership.leader):
             return problem(
-                503, "standby", "no controller leads at the moment", {"Retry-After": "1"}
+                503,
+                "standby",
+                "no controller leads at the moment",
+                {"Retry-After": "1", "Sparemesh-Leader": ""},
             )
         target = (
             leader
             + request.scope["raw_path"].decode("latin-1")
             + f"?{request.url.query}".rstrip("?")
         )
-        return problem(307, "standby", f"the leader is {leader}", {"Location": target})
+        return problem(
+            307,
+            "standby",
+            f"the leader is {leader}",
+            {"Location": target, "Sparemesh-Leader": leader},
+        )
 
     return app

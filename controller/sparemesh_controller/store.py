@@ -1,14 +1,10 @@
-"""The SQLite store. A change is on disk before anyone is told that it happened."""
+"""What the controller keeps. A change is on disk before anyone is told that it happened."""
 
-import fcntl
 import json
-import sqlite3
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from sparemesh.errors import InputError, SparemeshError
+from sparemesh.errors import InputError
 from sparemesh.model.base import Model
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
@@ -16,53 +12,34 @@ from sparemesh_controller.arrangement import Arrangement
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.discovery.cabling import Survey
 from sparemesh_controller.events.webhook import WebhookList
+from sparemesh_controller.storage.backend import Backend
+from sparemesh_controller.storage.formats import bring_up_to_date
 from sparemesh_controller.tunnels import Carrier, Conduit, Tunnel, Ways
 
-FORMAT = 1
 _Document = TypeVar("_Document", bound=Model)
-_APPLICATION_ID = int.from_bytes(b"SPMH")
-_SCHEMA = f"""
-    BEGIN;
-    CREATE TABLE documents (name TEXT PRIMARY KEY, body TEXT NOT NULL);
-    CREATE TABLE circuits (position INTEGER PRIMARY KEY, body TEXT NOT NULL);
-    CREATE TABLE events (id INTEGER PRIMARY KEY, body TEXT NOT NULL);
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT};
-    COMMIT;
-"""
-
-
-class StoreError(SparemeshError):
-    default_code = "store_failed"
+CIRCUITS, _EVENTS, _DOCUMENTS = "circuit/", "event/", "document/"
 
 
 class Store:
-    """One controller's network and circuits. A second controller on the same file is refused."""
+    """The controller's values as JSON records in a backend, which it closes when it is closed."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._first_event: int | None = None
         try:
-            self._lock = path.resolve().with_name(path.resolve().name + ".lock").open("w")
-        except OSError as error:
-            raise InputError(f"cannot open the store {path}: {error.strerror}") from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            with self._explaining("open"):
-                self._database = sqlite3.connect(path, check_same_thread=False)
-                self._prepare()
-        except BlockingIOError:
-            self._lock.close()
-            raise InputError(f"another controller is using the store {path}") from None
-        except SparemeshError as error:
-            self._lock.close()
-            raise InputError(error.message) from None
+            bring_up_to_date(backend)
+        except BaseException:
+            backend.close()
+            raise
 
     def close(self) -> None:
-        self._database.close()
-        self._lock.close()
+        self._backend.close()
 
     def network(self) -> Network | None:
         return self._document("network", Network)
+
+    def save_network(self, network: Network) -> None:
+        self._backend.write(_as_document("network", network))
 
     def arrangement(self) -> Arrangement:
         return self._document("arrangement", Arrangement) or Arrangement()
@@ -71,91 +48,66 @@ class Store:
         return self._document("survey", Survey)
 
     def save_survey(self, survey: Survey) -> None:
-        with self._explaining("write"), self._database:
-            self._put_document("survey", survey)
-
-    def save_network(self, network: Network) -> None:
-        with self._explaining("write"), self._database:
-            self._put_document("network", network)
-
-    def _document(self, name: str, kind: type[_Document]) -> _Document | None:
-        with self._explaining("read"):
-            row = self._database.execute(
-                "SELECT body FROM documents WHERE name = ?", (name,)
-            ).fetchone()
-        return kind.parse(json.loads(row[0]), str(self._path)) if row else None
-
-    def _put_document(self, name: str, document: Model) -> None:
-        body = document.model_dump_json(exclude_none=True)
-        self._database.execute("REPLACE INTO documents VALUES (?, ?)", (name, body))
-
-    def circuits(self) -> list[Circuit]:
-        with self._explaining("read"):
-            rows = self._database.execute("SELECT position, body FROM circuits ORDER BY position")
-            return [_decode(*row) for row in rows]
-
-    def exchange(
-        self, old: Iterable[Circuit], new: Iterable[Circuit], arrangement: Arrangement | None = None
-    ) -> None:
-        """Replace some circuits by others in one transaction."""
-        with self._explaining("write"), self._database as database:
-            if arrangement:
-                self._put_document("arrangement", arrangement)
-            positions = ((each.position,) for each in old)
-            database.executemany("DELETE FROM circuits WHERE position = ?", positions)
-            rows = ((each.position, _encode(each)) for each in new)
-            database.executemany("REPLACE INTO circuits VALUES (?, ?)", rows)
-
-    def events(self) -> list[str]:
-        with self._explaining("read"):
-            return [row[0] for row in self._database.execute("SELECT body FROM events ORDER BY id")]
-
-    def add_events(self, rows: Iterable[tuple[int, str]], keep_from: int) -> None:
-        with self._unsynced() as database:
-            database.executemany("INSERT INTO events VALUES (?, ?)", rows)
-            database.execute("DELETE FROM events WHERE id < ?", (keep_from,))
+        self._backend.write(_as_document("survey", survey))
 
     def webhooks(self) -> WebhookList:
         return self._document("webhooks", WebhookList) or WebhookList()
 
     def save_webhooks(self, webhooks: WebhookList, *, sync: bool) -> None:
-        with self._explaining("write"), self._database if sync else self._unsynced():
-            self._put_document("webhooks", webhooks)
+        self._backend.write(_as_document("webhooks", webhooks), sync=sync)
 
-    @contextmanager
-    def _unsynced(self) -> Iterator[sqlite3.Connection]:
-        """A transaction that outlives a crash of the process, but does not wait for the disk."""
-        with self._explaining("write"):
-            self._database.execute("PRAGMA synchronous = NORMAL")
+    def has_circuits(self) -> bool:
+        return bool(self._backend.read(CIRCUITS))
+
+    def circuits(self) -> list[Circuit]:
+        circuits = []
+        for key, body in self._backend.read(CIRCUITS).items():
             try:
-                with self._database:
-                    yield self._database
-            finally:
-                self._database.execute("PRAGMA synchronous = FULL")
+                circuits.append(_decode(int(key.removeprefix(CIRCUITS)), body))
+            except (ValueError, LookupError, TypeError, InputError):
+                raise self._damaged(key) from None
+        return circuits
 
-    def _prepare(self) -> None:
-        def value(query: str) -> int:
-            return int(self._database.execute(query).fetchone()[0])
+    def exchange(
+        self, old: Iterable[Circuit], new: Iterable[Circuit], arrangement: Arrangement | None = None
+    ) -> None:
+        """Replace some circuits by others in one transaction."""
+        gone = dict.fromkeys(_numbered(CIRCUITS, each.position) for each in old)
+        kept = {_numbered(CIRCUITS, each.position): _encode(each) for each in new}
+        stated = _as_document("arrangement", arrangement) if arrangement else {}
+        self._backend.write({**gone, **kept, **stated})
 
-        if not value("SELECT count(*) FROM sqlite_master"):
-            self._database.executescript(_SCHEMA)
-        if value("PRAGMA application_id") != _APPLICATION_ID:
-            raise StoreError(f"{self._path} is not a Sparemesh store")
-        if (found := value("PRAGMA user_version")) > FORMAT:
-            raise StoreError(
-                f"the store {self._path} has format {found}, and this release reads up to"
-                f" format {FORMAT}; upgrade Sparemesh"
-            )
-        self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
-        # A short log is soon overwritten in place, which syncs faster than a file that grows.
-        self._database.execute("PRAGMA wal_autocheckpoint = 64")
+    def events(self) -> list[str]:
+        records = self._backend.read(_EVENTS)
+        self._first_event = next((int(key.removeprefix(_EVENTS)) for key in records), None)
+        return list(records.values())
 
-    @contextmanager
-    def _explaining(self, verb: str) -> Iterator[None]:
+    def add_events(self, rows: list[tuple[int, str]], keep_from: int) -> None:
+        """Events do not wait for the disk: a request has done that once already."""
+        expired = range(self._first_event or keep_from, keep_from)
+        gone = dict.fromkeys(_numbered(_EVENTS, number) for number in expired)
+        kept = {_numbered(_EVENTS, number): body for number, body in rows}
+        self._backend.write({**gone, **kept}, sync=False)
+        self._first_event = keep_from
+
+    def _document(self, name: str, kind: type[_Document]) -> _Document | None:
+        key = _DOCUMENTS + name
+        body = self._backend.read(key).get(key)
         try:
-            yield
-        except sqlite3.Error as error:
-            raise StoreError(f"cannot {verb} the store {self._path}: {error}") from None
+            return None if body is None else kind.model_validate_json(body)
+        except ValueError:
+            raise self._damaged(key) from None
+
+    def _damaged(self, key: str) -> InputError:
+        return InputError(f"{self._backend.name} is damaged: its record {key} cannot be read")
+
+
+def _numbered(kind: str, number: int) -> str:
+    return f"{kind}{number:012}"
+
+
+def _as_document(name: str, document: Model) -> dict[str, str]:
+    return {_DOCUMENTS + name: document.model_dump_json(exclude_none=True)}
 
 
 def _encode(circuit: Circuit) -> str:

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from sparemesh import Plan, Search, plan, verify
-from sparemesh_controller.security import Security, Tls
+from sparemesh_controller.security import Security
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.system import wait_until
 from tests.support.commands import SPAREMESH, sparemesh, sparemesh_json

@@ -10,7 +10,8 @@ from sparemesh_controller.circuit import Numbering
 from sparemesh_controller.reconciler import SwitchError
 from sparemesh_controller.rest import views
 from sparemesh_controller.rules.values import Flow
-from sparemesh_controller.store import Store, StoreError
+from sparemesh_controller.storage.backend import StoreError
+from sparemesh_controller.storage.sqlite import Sqlite
 from tests.support.networks import KITE, ask, sketch
 
 
@@ -47,7 +48,7 @@ def test_a_switch_error_at_any_edit_rolls_the_change_back(rig):
 def test_a_full_store_refuses_the_change_and_loses_nothing(rig):
     rig.create(ask("AB", id="kept"))
     before = everything(rig)
-    rig.store._database.execute("PRAGMA max_page_count = 1")
+    rig.store._backend.database.execute("PRAGMA max_page_count = 1")
     many = (ask("AC", match={"dscp": number}) for number in range(40))
     with pytest.raises(StoreError, match="full"):
         rig.controller.apply(plan(rig.network.with_demands(many)))
@@ -114,15 +115,10 @@ def test_labels_go_round_and_run_out_cleanly(rig):
     assert not set(numbering.circuits(change)[0].numbers) & set(held[1].numbers)
 
 
-def test_a_store_that_is_in_use_newer_or_foreign_is_refused(rig, tmp_path):
+def test_a_store_that_is_in_use_or_foreign_is_refused(rig, tmp_path):
     with pytest.raises(InputError, match="another controller"):
-        Store(rig.path)
-    Store(tmp_path / "new.db").close()
-    for name, statement, message in (
-        ("new.db", "PRAGMA user_version = 99", "format 99"),
-        ("other.db", "CREATE TABLE theirs (x)", "not a Sparemesh store"),
-    ):
-        with closing(sqlite3.connect(tmp_path / name)) as database:
-            database.execute(statement)
-        with pytest.raises(InputError, match=message):
-            Store(tmp_path / name)
+        Sqlite(rig.path)
+    with closing(sqlite3.connect(tmp_path / "other.db")) as database:
+        database.execute("CREATE TABLE theirs (x)")
+    with pytest.raises(InputError, match="not a Sparemesh store"):
+        Sqlite(tmp_path / "other.db")

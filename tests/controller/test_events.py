@@ -8,6 +8,7 @@ import pytest
 from sparemesh_controller.events.chronicle import Chronicle
 from sparemesh_controller.events.event import Happening
 from sparemesh_controller.events.log import EventLog
+from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.store import Store
 from tests.support.networks import KITE, ask, sketch
 from tests.support.rig import HOLD_OFF
@@ -103,7 +104,7 @@ def test_a_restart_repeats_nothing_and_tells_what_was_mended_meanwhile(rig):
 
 
 def test_the_log_is_bounded_and_never_reuses_a_number(tmp_path):
-    with closing(Store(tmp_path / "store.db")) as store:
+    with closing(Store(Sqlite(tmp_path / "store.db"))) as store:
         for _ in range(3):
             EventLog(store, kept=5).append([Happening("link.up", "")] * 4)
         assert [each.id for each in EventLog(store).read(after=2)] == [8, 9, 10, 11, 12]

@@ -2,6 +2,7 @@
 
 from sparemesh_controller.controller import Controller
 from sparemesh_controller.rest import views
+from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.store import Store
 from tests.support.switch_model import SwitchModel
 
@@ -19,7 +20,7 @@ class Rig:
     def restart(self):
         if self.store:
             self.store.close()
-        self.store = Store(self.path)
+        self.store = Store(Sqlite(self.path))
         self.controller = Controller(
             self.network,
             self.store,

@@ -11,6 +11,7 @@ from sparemesh_controller.controller import Controller
 from sparemesh_controller.listening import address_of, listen
 from sparemesh_controller.server import serve_clients, web_server
 from sparemesh_controller.settings import Settings
+from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.store import Store
 from sparemesh_controller.writer import Writer
 from tests.support.switch_model import SwitchModel
@@ -18,8 +19,8 @@ from tests.support.switch_model import SwitchModel
 
 @contextmanager
 def served(network, path, **options):
-    switches, settings = SwitchModel(network), Settings(path, **options)
-    with closing(Store(path)) as store, listen("0", "REST", settings.security) as listener:
+    switches, settings = SwitchModel(network), Settings(str(path), **options)
+    with closing(Store(Sqlite(path))) as store, listen("0", "REST", settings.security) as listener:
         controller = Controller(network, store, switches, time.monotonic, hold_off=0.1)
         for switch in switches.connected():
             controller.switch_connected(switch, switches.ports(switch))

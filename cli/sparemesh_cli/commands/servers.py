@@ -27,11 +27,16 @@ def controller(
         str, typer.Option(metavar="HOST:PORT", help="Where to serve REST.")
     ] = options.DEFAULT_API,
     openflow: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where switches connect; or unix:PATH.")
+        str,
+        typer.Option(
+            metavar="HOST:PORT", help="Where switches connect; or ssl:HOST:PORT, unix:PATH."
+        ),
     ] = "127.0.0.1:6653",
-    store: Annotated[Path, typer.Option(metavar="FILE", help="The SQLite store.")] = Path(
-        "sparemesh.db"
-    ),
+    store: options.Store = options.DEFAULT_STORE,
+    advertise: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Where a standby sends clients while this leads."),
+    ] = None,
     grpc: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where agents connect.")
     ] = options.DEFAULT_GRPC,
@@ -44,6 +49,9 @@ def controller(
     ] = None,
     tls_cert: credentials.TlsCertificate = None,
     tls_key: credentials.TlsKey = None,
+    switch_ca: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take only switches that this has signed.")
+    ] = None,
     webhook_host: Annotated[
         list[str] | None,
         typer.Option(metavar="HOST", help="Let webhooks go to this name, address or prefix too."),
@@ -63,7 +71,13 @@ def controller(
         read = read.with_channels(channels)
 
     read_token = credentials.token_from(read_token_file, "SPAREMESH_READ_TOKEN")
-    security = credentials.security_from(token_file, tls_cert, tls_key, read_token)
+    security = credentials.security_from(token_file, tls_cert, tls_key, read_token, switch_ca)
+    if (openflow.startswith("ssl:") and not security.tls) or (
+        switch_ca and not openflow.startswith("ssl:")
+    ):
+        raise InputError("--switch-ca needs --openflow ssl:HOST:PORT, which needs --tls-cert")
+    if advertise and not store.startswith("etcd://"):
+        raise InputError("--advertise needs an etcd store")
 
     from sparemesh.model.trial import TrialSettings
     from sparemesh_controller.events.webhook import AllowedHosts
@@ -76,6 +90,16 @@ def controller(
     serve(
         read,
         Settings(
-            store, api, openflow, grpc, hold_off, agent_rule, security, discover, hosts, allowed
+            store,
+            api,
+            openflow,
+            grpc,
+            hold_off,
+            agent_rule,
+            security,
+            discover,
+            hosts,
+            allowed,
+            advertise,
         ),
     )

@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 
 from sparemesh_controller.events.event import Event, Happening
 from sparemesh_controller.events.webhook import WebhookList
-from sparemesh_controller.store import Store, StoreError
+from sparemesh_controller.storage.backend import StoreError
+from sparemesh_controller.store import Store
 
 _log = logging.getLogger(__name__)
 

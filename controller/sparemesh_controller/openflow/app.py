@@ -2,20 +2,23 @@
 
 import logging
 import socket
-import threading
+import ssl
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from os_ken.base.app_manager import AppManager, OSKenApp
 from os_ken.controller import handler, ofp_event
 from os_ken.controller.ofp_handler import OFPHandler
+from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.discovery.surveyor import Surveyor
 from sparemesh_controller.openflow.channels import Channel, Channels
 from sparemesh_controller.openflow.decoding import is_live
-from sparemesh_controller.openflow.transport import read_switches
+from sparemesh_controller.openflow.transport import Switchboard
 from sparemesh_controller.writer import Writer
 
 _log = logging.getLogger(__name__)
@@ -34,7 +37,7 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
     ) -> None:
         super().__init__()
         self.writer = writer
-        self._surveyor = surveyor
+        self._surveyor, self._leadership = surveyor, channels.leadership
         self._channels = channels.by_switch
         self._on_probe = channels.on_frame
         self._switch_of = {
@@ -54,7 +57,29 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
                 channel.close("was disconnected")
                 del self._channels[channel.switch]
                 self.writer.tell(lambda controller: controller.switch_lost(channel.switch))
-        elif (switch := self._identify(datapath)) is None:
+        else:
+            self.greet(datapath)
+
+    def greet(self, datapath: Any) -> None:
+        """A leader uses a switch only as its master, which demotes any leader before it."""
+        if self._leadership:
+            claim = parser.OFPRoleRequest(
+                datapath, ofp.OFPCR_ROLE_MASTER, self._leadership.generation
+            )
+            datapath.send_msg(claim)
+        else:
+            self._adopt(datapath)
+
+    @_on(ofp_event.EventOFPRoleReply, _MAIN)
+    def on_role(self, event: Any) -> None:
+        self._adopt(event.msg.datapath)
+
+    def on_flows(self, datapath: Any, xid: int, message: bytes) -> None:
+        if channel := self._channel(datapath):
+            channel.on_entries(xid, [message])
+
+    def _adopt(self, datapath: Any) -> None:
+        if (switch := self._identify(datapath)) is None:
             _log.warning("Ignoring switch %016x, which is no node of this network", datapath.id)
         else:
             if earlier := self._channels.get(switch):
@@ -108,10 +133,11 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
     def on_error(self, event: Any) -> None:
         if channel := self._channel(event.msg.datapath):
             channel.on_error(event.msg)
+        elif event.msg.type == ofp.OFPET_ROLE_REQUEST_FAILED:
+            _log.error("Switch %016x has had a master of a later generation", event.msg.datapath.id)
 
     @_on(
         [
-            ofp_event.EventOFPFlowStatsReply,
             ofp_event.EventOFPGroupDescStatsReply,
             ofp_event.EventOFPMeterConfigStatsReply,
         ],
@@ -131,15 +157,27 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
         return channel if channel and channel.datapath is datapath else None
 
 
+def open_switchboard(listener: socket.socket, tls: ssl.SSLContext | None) -> Switchboard:
+    """Take switches' calls, and keep them waiting until there is an app."""
+    AppManager.get_instance().instantiate(OFPHandler)  # Its handlers run as messages are read.
+    ofproto_protocol.set_app_supported_versions(SparemeshApp.OFP_VERSIONS)
+    return Switchboard(listener, tls)
+
+
 def serve_switches(
-    listener: socket.socket,
+    switchboard: Switchboard,
     writer: Writer,
     channels: Channels,
     wiring: Wiring,
     surveyor: Surveyor | None,
 ) -> None:
     """Run the app in the background, for as long as the process lives."""
-    manager = AppManager.get_instance()
-    manager.instantiate(OFPHandler)  # Not started: its handlers run as messages are read.
-    manager.instantiate(SparemeshApp, writer, channels, wiring, surveyor)
-    threading.Thread(target=read_switches, args=(listener,), name="openflow", daemon=True).start()
+    with switchboard.lock:
+        app = AppManager.get_instance().instantiate(
+            SparemeshApp, writer, channels, wiring, surveyor
+        )
+        switchboard.on_flows = app.on_flows
+        for datapath in switchboard.datapaths:
+            if datapath.state == _MAIN:
+                with suppress(OSError):  # It has just gone, which the switchboard will find.
+                    app.greet(datapath)

@@ -14,10 +14,12 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from sparemesh_controller.openflow.decoding import decode_rules
 from sparemesh_controller.openflow.encoding import barrier, encode, look_up, read_requests
+from sparemesh_controller.openflow.flow_stats import decode_flows
 from sparemesh_controller.openflow.frames import labels_of, mark_of
 from sparemesh_controller.probes import Probe
 from sparemesh_controller.reconciler import SwitchError
 from sparemesh_controller.rules.values import Edit, Rule
+from sparemesh_controller.storage.leadership import Leadership
 
 PATIENCE_SECONDS = 5.0
 _PROBE_SECONDS = 0.4
@@ -95,7 +97,8 @@ class Channel:
 class Channels:
     """The connected switches, as the reconciler needs them."""
 
-    def __init__(self) -> None:
+    def __init__(self, leadership: Leadership | None = None) -> None:
+        self.leadership = leadership
         self.by_switch: dict[str, Channel] = {}
         self._xids = itertools.count(1)
         self._probes: dict[str, queue.SimpleQueue[tuple[str, int, bytes]]] = {}
@@ -128,7 +131,9 @@ class Channels:
             xid = self._next_xid()
             batch = self._channel(switch).submit(xid, read_requests(xid) + barrier(xid))
             _confirm([batch])
-            rules += decode_rules(switch, batch.entries)
+            for entry in batch.entries:
+                is_raw = isinstance(entry, bytes)
+                rules += decode_flows(switch, entry) if is_raw else decode_rules(switch, [entry])
         return rules
 
     def forward(self, probe: Probe) -> Probe | None:
@@ -152,6 +157,8 @@ class Channels:
         return next(self._xids) % 2**32
 
     def _channel(self, switch: str) -> Channel:
+        if self.leadership:
+            self.leadership.confirm()
         if channel := self.by_switch.get(switch):
             return channel
         raise SwitchError(switch, "is not connected")

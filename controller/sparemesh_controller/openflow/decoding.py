@@ -7,17 +7,15 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from sparemesh_controller.openflow.encoding import HASH_WITH_PORTS, METER_FLAGS
-from sparemesh_controller.rules.values import OWN_IDS, Action, Bucket, Flow, Group, Meter, Rule
+from sparemesh_controller.rules.values import OWN_IDS, Action, Bucket, Group, Meter, Rule
 
-_FOREIGN = Action("foreign")
+FOREIGN = Action("foreign")
 
 
 def decode_rules(switch: str, entries: Iterable[Any]) -> Iterator[Rule]:
-    """The entries of multipart replies, without other applications' groups and meters."""
+    """The groups and meters of multipart replies, without other applications'."""
     for entry in entries:
-        if isinstance(entry, parser.OFPFlowStats):
-            yield _flow(switch, entry)
-        elif isinstance(entry, parser.OFPGroupDescStats) and entry.group_id in OWN_IDS:
+        if isinstance(entry, parser.OFPGroupDescStats) and entry.group_id in OWN_IDS:
             yield _group(switch, entry)
         elif isinstance(entry, parser.OFPMeterConfigStats) and entry.meter_id in OWN_IDS:
             yield _meter(switch, entry)
@@ -29,24 +27,23 @@ def is_live(port: Any) -> bool:
     return bool(port.state & ofp.OFPPS_LIVE) and not is_down
 
 
-def _flow(switch: str, entry: Any) -> Flow:
-    meter = None
-    actions = [_FOREIGN] if entry.idle_timeout or entry.hard_timeout else []
-    for instruction in entry.instructions:
+def decode_instructions(instructions: Iterable[Any]) -> tuple[int | None, tuple[Action, ...]]:
+    """A flow's meter and actions."""
+    meter, actions = None, list[Action]()
+    for instruction in instructions:
         if instruction.type == ofp.OFPIT_METER:
             meter = instruction.meter_id
         elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
             actions += map(_action, instruction.actions)
         else:
-            actions.append(_FOREIGN)
-    match = tuple(sorted(entry.match.items()))
-    return Flow(switch, entry.priority, match, tuple(actions), entry.cookie, meter, entry.table_id)
+            actions.append(FOREIGN)
+    return meter, tuple(actions)
 
 
 def _group(switch: str, entry: Any) -> Group:
     buckets = [Bucket(each.watch_port, tuple(map(_action, each.actions))) for each in entry.buckets]
     if entry.type != ofp.OFPGT_FF:
-        buckets.append(Bucket(ofp.OFPP_ANY, (_FOREIGN,)))
+        buckets.append(Bucket(ofp.OFPP_ANY, (FOREIGN,)))
     return Group(switch, entry.group_id, tuple(buckets))
 
 
@@ -76,4 +73,4 @@ def _action(action: Any) -> Action:
             return Action("hash", action.max_link + 1)
         case parser.NXActionResubmitTable(table_id=0):
             return Action("resubmit", action.in_port)
-    return _FOREIGN
+    return FOREIGN

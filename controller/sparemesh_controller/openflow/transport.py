@@ -8,7 +8,9 @@ hang-up from being noticed.
 import logging
 import selectors
 import socket
+import ssl
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -17,7 +19,14 @@ from os_ken.controller.controller import Datapath
 from os_ken.ofproto import ofproto_parser
 from os_ken.ofproto.ofproto_common import OFP_HEADER_SIZE
 
+from sparemesh_controller.openflow.flow_stats import is_flow_reply
+
 _log = logging.getLogger(__name__)
+_HANDSHAKE_SECONDS = 5.0
+# More than a TLS record, so that none is left half read where the selector cannot see it.
+_READ_BYTES = 2**16
+
+OnFlows = Callable[[Any, int, bytes], None]
 
 
 class _Socket(socket.socket):
@@ -40,21 +49,27 @@ class _Datapath(Datapath):  # type: ignore[misc]
             self._close_write()
         return True
 
-    def read(self) -> None:
+    def read(self, on_flows: OnFlows) -> None:
         """Handle the whole messages that have arrived. Raises `EOFError` after the last."""
-        if not (received := self.socket.recv(2**16)):
-            raise EOFError
-        self._unread += received
+        self._unread += self._receive()
         while len(self._unread) >= OFP_HEADER_SIZE:
-            version, kind, length, xid = ofproto_parser.header(self._unread)
+            version, kind, length, xid = ofproto_parser.header(self._unread[:OFP_HEADER_SIZE])
             if length < OFP_HEADER_SIZE:
                 raise ValueError("it does not speak OpenFlow")
             if len(self._unread) < length:
                 return
-            message = ofproto_parser.msg(self, version, kind, length, xid, self._unread[:length])
+            data = bytes(self._unread[:length])
             del self._unread[:length]
-            if message:
+            if is_flow_reply(kind, data):
+                on_flows(self, xid, data)
+            elif message := ofproto_parser.msg(self, version, kind, length, xid, bytearray(data)):
                 self._dispatch(ofp_event.ofp_msg_to_ev(message))
+
+    def _receive(self) -> bytes:
+        if not isinstance(self.socket, ssl.SSLSocket):
+            return _not_the_end(self.socket.recv(_READ_BYTES))
+        with self._sending:  # One TLS session cannot be read and written at once.
+            return _not_the_end(self.socket.recv(_READ_BYTES))
 
     def _dispatch(self, event: Any) -> None:
         self.ofp_brick.send_event_to_observers(event, self.state)
@@ -62,34 +77,58 @@ class _Datapath(Datapath):  # type: ignore[misc]
             handle(event)
 
 
-def read_switches(listener: socket.socket) -> None:
-    selector = selectors.DefaultSelector()
-    selector.register(listener, selectors.EVENT_READ)
-    while True:
-        for key, _ in selector.select():
-            if key.data is None:
+class Switchboard:
+    """Accepts and reads switches from now on. No message is handled while `lock` is held."""
+
+    def __init__(self, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+        self.lock = threading.Lock()
+        self.datapaths: set[_Datapath] = set()
+        self.on_flows: OnFlows = lambda *_: None
+        self._listener, self._tls = listener, tls
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(listener, selectors.EVENT_READ)
+        threading.Thread(target=self._run, name="openflow", daemon=True).start()
+
+    def _run(self) -> None:
+        while True:
+            for key, _ in self._selector.select():
+                if key.data is not None:
+                    self._read(key.data)
+                    continue
                 with suppress(OSError):
-                    datapath = _accept(listener)
-                    selector.register(datapath.socket, selectors.EVENT_READ, datapath)
-            elif not _keeps_talking(key.data):
-                selector.unregister(key.fileobj)
-                key.data.close()
-                key.data.socket.close()
+                    # On a thread of its own, since a TLS handshake waits for the other end.
+                    caller = self._listener.accept()
+                    threading.Thread(target=self._answer, args=caller, daemon=True).start()
+
+    def _answer(self, accepted: socket.socket, address: object) -> None:
+        connection: socket.socket = _Socket(fileno=accepted.detach())
+        try:
+            connection.settimeout(_HANDSHAKE_SECONDS)
+            if self._tls:
+                connection = self._tls.wrap_socket(connection, server_side=True)
+            with self.lock:
+                datapath = _Datapath(connection, address)
+                datapath.send_msg(datapath.ofproto_parser.OFPHello(datapath))
+                self.datapaths.add(datapath)
+                self._selector.register(connection, selectors.EVENT_READ, datapath)
+        except OSError as error:
+            _log.warning("Turning away the switch at %s: %s", address, error)
+            connection.close()
+
+    def _read(self, datapath: _Datapath) -> None:
+        with self.lock:
+            try:
+                datapath.read(self.on_flows)
+            except Exception as error:  # Whatever one peer sends, the others must still be read.
+                if not isinstance(error, EOFError | OSError):
+                    _log.warning("Dropping the switch at %s: %r", datapath.address, error)
+                self._selector.unregister(datapath.socket)
+                self.datapaths.remove(datapath)
+                datapath.close()
+                datapath.socket.close()
 
 
-def _accept(listener: socket.socket) -> _Datapath:
-    accepted, address = listener.accept()
-    datapath = _Datapath(_Socket(fileno=accepted.detach()), address)
-    datapath.send_msg(datapath.ofproto_parser.OFPHello(datapath))
-    return datapath
-
-
-def _keeps_talking(datapath: _Datapath) -> bool:
-    try:
-        datapath.read()
-    except (EOFError, OSError):
-        return False
-    except Exception as error:  # Whatever one peer sends, the others must still be read.
-        _log.warning("Dropping the switch at %s: %r", datapath.address, error)
-        return False
-    return True
+def _not_the_end(received: bytes) -> bytes:
+    if not received:
+        raise EOFError
+    return received

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from sparemesh.design.settings import DesignSettings
-from sparemesh.errors import RefusalError
+from sparemesh.errors import InputError, RefusalError
 from sparemesh.model.network import Atlas
 from sparemesh_controller.controller import Controller
 from sparemesh_controller.redesign.job import Job, Redesign
@@ -11,6 +11,7 @@ from sparemesh_controller.rest import views
 from sparemesh_controller.rest.problems import documented
 from sparemesh_controller.rest.routes import DryRun, reply, run
 
+MOST_SECONDS = 600
 _ONE = "/v1/redesigns/{redesign_id}"
 
 router = APIRouter()
@@ -33,6 +34,8 @@ def _job(request: Request, redesign_id: str) -> Job:
 async def start_redesign(request: Request, settings: DesignSettings | None = None) -> Response:
     """Designs the present connections again in the background, and changes nothing."""
     settings = settings or DesignSettings()
+    if settings.time_limit > MOST_SECONDS:
+        raise InputError(f"time_limit can be {MOST_SECONDS} s at most")
     present = await run(request, views.plan)
     atlas = Atlas(present.network)
     for link in settings.weights or ():

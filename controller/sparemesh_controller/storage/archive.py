@@ -14,7 +14,7 @@ from sparemesh_controller.storage.etcd_api import SCHEME
 from sparemesh_controller.storage.formats import upgraded
 from sparemesh_controller.storage.leadership import LEASE_SECONDS, Leadership
 from sparemesh_controller.storage.sqlite import Sqlite
-from sparemesh_controller.store import Store
+from sparemesh_controller.store import CIRCUITS, Store
 
 ARCHIVE_FORMAT = "sparemesh-backup/1"
 
@@ -68,7 +68,7 @@ def restore(path: Path, store: str, *, replace: bool = False) -> int:
     count = _connections_in(records, str(path))
     with closing(_for_writing(store)) as backend:
         old = backend.read()
-        if not replace and any(key.startswith("circuit/") for key in old):
+        if not replace and any(key.startswith(CIRCUITS) for key in old):
             raise InputError(f"the store {store} holds connections; give --replace to lose them")
         backend.write(dict.fromkeys(old) | records)
     return count

@@ -21,6 +21,6 @@ class Backend(Protocol):
         """The records whose keys start so, in the order of their keys, all as of one moment."""
 
     def write(self, changes: Changes, *, sync: bool = True) -> None:
-        """Without `sync`, the change outlives a crash of the process but perhaps not a power cut."""
+        """Without `sync`, the change outlives the process, but perhaps not a power cut."""
 
     def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""Which of several controllers on one etcd store leads: the one whose lease holds the leader's key."""
+"""Which controller on an etcd store leads: the one whose lease holds the leader's key."""
 
 import base64
 import threading

@@ -28,6 +28,8 @@ class Sqlite:
                 if not read_only:
                     lock = opened.enter_context(Path(f"{path.resolve()}.lock").open("w"))
                     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    if not path.exists():
+                        path.touch(0o600)  # It will hold the webhooks' secrets.
                 address = f"{path.resolve().as_uri()}?mode={'ro' if read_only else 'rwc'}"
                 self.database = sqlite3.connect(address, uri=True, check_same_thread=False)
                 opened.enter_context(closing(self.database))
