@@ -18,7 +18,7 @@ from sparemesh_proto.v1 import agents_pb2 as pb
 from sparemesh_proto.v1 import agents_pb2_grpc
 
 _log = logging.getLogger(__name__)
-_DEADLINE_SECONDS = 30.0
+_REGISTER_SECONDS, _DEADLINE_SECONDS = 5.0, 30.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 _Status = grpc.StatusCode
 
@@ -118,7 +118,7 @@ class Agent:
     def _register(self, stub: agents_pb2_grpc.CoordinatorStub) -> str:
         try:
             request = pb.RegisterRequest(node=self._node)
-            return stub.Register(request, _DEADLINE_SECONDS, self._metadata).session
+            return stub.Register(request, _REGISTER_SECONDS, self._metadata).session
         except grpc.RpcError as error:
             if error.code() in (
                 _Status.NOT_FOUND,

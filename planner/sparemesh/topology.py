@@ -38,7 +38,7 @@ class Topology:
         number = self.node_number
         ends = [(number[link.source], number[link.target]) for link in network.links]
         self.graph = graph_of(len(self.node_ids), ends)
-        self._head: list[int] = self.graph.head.tolist()
+        self.heads: list[int] = self.graph.head.tolist()
         self.cost = np.repeat([link.cost for link in network.links], 2).astype(np.float64)
         self.capacity = ints(
             UNLIMITED if link.capacity is None else to_bits(link.capacity) for link in network.links
@@ -81,7 +81,7 @@ class Topology:
         Node `n` becomes an entry `2n` and an exit `2n + 1`. Edge `a` stands for arc `a`, and
         edge `arc_count + n` leads through node `n`.
         """
-        head = self._head
+        head = self.heads
         along = [(2 * head[arc ^ 1] + 1, 2 * head[arc]) for arc in range(self.arc_count)]
         through = [(2 * node, 2 * node + 1) for node in range(len(self.node_ids))]
         return graph_of(2 * len(self.node_ids), along + through)
@@ -95,16 +95,16 @@ class Topology:
         path = []
         for name in links:
             arc = 2 * self.link_number[name]
-            arc += self._head[arc] == node
+            arc += self.heads[arc] == node
             path.append(arc)
-            node = self._head[arc]
+            node = self.heads[arc]
         return np.array(path, dtype=np.int64)
 
     def links(self, path: Ints) -> tuple[str, ...]:
         return tuple([self.link_ids[arc >> 1] for arc in path.tolist()])
 
     def arc_ends(self, arc: int) -> tuple[str, str]:
-        return self.node_ids[self._head[arc ^ 1]], self.node_ids[self._head[arc]]
+        return self.node_ids[self.heads[arc ^ 1]], self.node_ids[self.heads[arc]]
 
     def mask(self, links: Iterable[str]) -> Flags:
         """For each arc, whether it belongs to one of these links."""

@@ -139,9 +139,7 @@ class Coordinator:
 
     async def run(self) -> None:
         while True:
-            while self.paused or not (
-                self._proposals or (self._awaited() and not self.negotiation.is_settled)
-            ):
+            while self.paused or not (self._proposals or self._is_unfinished()):
                 await self._wait_for_news(None)
             clock = asyncio.get_running_loop().time
             ends_at = clock() + self._round_seconds
@@ -151,7 +149,8 @@ class Coordinator:
                 patience = ends_at - clock() if clock() < ends_at else _REMINDER_SECONDS
                 if not await self._wait_for_news(min(_REMINDER_SECONDS, patience)):
                     self._remind(awaited)
-            if self._proposals and not self.paused:
+            # With no proposal, the agent that was still awaited may have gone.
+            if not self.paused and (self._proposals or self._is_unfinished()):
                 self._end_round()
             await asyncio.sleep(0)
 
@@ -160,6 +159,9 @@ class Coordinator:
         with suppress(TimeoutError):
             return await asyncio.wait_for(self._news.wait(), timeout)
         return False
+
+    def _is_unfinished(self) -> bool:
+        return bool(self._present()) and not self.negotiation.is_settled
 
     def _present(self) -> list[Seat]:
         return [self.seats[node] for node in self.owned if self.seats[node].stream]

@@ -57,9 +57,8 @@ class Connection(Demand):
     def planned(
         demand: Demand, working: Iterable[Route], backup: Iterable[Route] = ()
     ) -> "Connection":
-        return Connection.model_construct(
-            **dict(demand.as_demand()), working=tuple(working), backup=tuple(backup)
-        )
+        asked = {key: getattr(demand, key) for key in Demand.__pydantic_fields__}
+        return _UNROUTED.replace(**asked, working=tuple(working), backup=tuple(backup))
 
     @staticmethod
     def blocked(demand: Demand, refusal: RefusalError) -> "Connection":
@@ -79,6 +78,10 @@ class Connection(Demand):
     def routed_as(self, other: "Connection") -> "Connection":
         """This connection's demand, on all that was found for another."""
         return other.replace(**dict(self.as_demand()))
+
+
+# Copying a connection is several times as fast as building one.
+_UNROUTED = Connection(id="-", source="a", target="b")
 
 
 class Totals(Model):

@@ -1,5 +1,7 @@
 """Theorem 1 and PP-DPRA, over least-cost sets of disjoint paths."""
 
+from operator import itemgetter, mul
+
 from sparemesh.arrays import Floats, Ints
 from sparemesh.model.demand import Demand
 from sparemesh.partial.formulae import allocate, theorem_one
@@ -29,8 +31,10 @@ def pp_dpra(topology: Topology, demand: Demand, weights: Floats) -> list[Share] 
         return None
     if fraction <= 0.5:
         return list(map(Share, sets[0] + sets[1], theorem_one(fraction)))
-    candidates = (
-        list(map(Share, paths, allocate([weights[path].sum() for path in paths], fraction)))
-        for paths in sets[1:]
-    )
-    return min(candidates, key=lambda shares: cost_of(topology, shares))
+
+    def spread(paths: list[Ints]) -> tuple[float, list[Share]]:
+        costs = [sum(weights[path].tolist()) for path in paths]
+        held = allocate(costs, fraction)
+        return sum(map(mul, costs, held)), list(map(Share, paths, held))
+
+    return min(map(spread, sets[1:]), key=itemgetter(0))[1]

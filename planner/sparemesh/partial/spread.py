@@ -37,13 +37,13 @@ def spread_connection(topology: Topology, demand: Demand, shares: Iterable[Share
 
     backup = routes(1 - in_use) if 1 - in_use > DUST else []
     routed = Connection.planned(demand, routes(in_use), backup)
-    return with_allocation(routed).replace(uncovered=topology.uncovered(demand))
+    return with_allocation(routed, uncovered=topology.uncovered(demand))
 
 
-def with_allocation(connection: Connection) -> Connection:
+def with_allocation(connection: Connection, **changes: object) -> Connection:
     """The connection with the `allocation` that its routes add up to."""
     allocation: defaultdict[str, float] = defaultdict(float)
     for route in connection.working + connection.backup:
         for link in route.links:
             allocation[link] += route.bandwidth
-    return connection.replace(allocation=dict(allocation))
+    return connection.replace(allocation=dict(allocation), **changes)

@@ -28,14 +28,14 @@ def disjoint_path_sets(
 def _paths_in(topology: Topology, flow: Ints, weights: Floats, ends: tuple[int, int]) -> list[Ints]:
     """Take a flow apart. With positive weights a least-cost flow has no cycle to step around."""
     source, target = ends
-    head = topology.graph.head
+    head = topology.heads
     leaving: dict[int, list[int]] = {}
     for arc in np.flatnonzero(flow).tolist():
-        leaving.setdefault(int(head[arc ^ 1]), []).append(arc)
+        leaving.setdefault(head[arc ^ 1], []).append(arc)
     paths = []
     for first in leaving[source]:
         path = [first]
-        while (node := int(head[path[-1]])) != target:
+        while (node := head[path[-1]]) != target:
             path.append(leaving[node].pop())
         paths.append(ints(path))
-    return sorted(paths, key=lambda path: weights[path].sum())
+    return sorted(paths, key=lambda path: sum(weights[path].tolist()))

@@ -106,7 +106,8 @@ def _chain(start: Layout, share: float, deadline: Deadline, random: np.random.Ge
     clock = cooling(passes, deadline)
     for progress in clock:
         furnace.run(layout, furnace.temperature(min(progress / share, 1)))
-        if layout.rank < best.rank:
+        # While it is hot, a layout is never the best.
+        if progress > share / 2 and layout.rank < best.rank:
             best = layout.copy()
         if progress >= share:
             break
