@@ -1,0 +1,91 @@
+"""The pairs of failures that would cost the most traffic. No scheme promises anything for them."""
+
+import heapq
+from collections.abc import Iterator, Sequence, Set
+from itertools import combinations
+from math import comb
+from typing import get_args
+
+import numpy as np
+from pydantic import Field
+
+from sparemesh.errors import InputError
+from sparemesh.model.base import Model
+from sparemesh.model.demand import FailureKind, Protection
+from sparemesh.model.plan import Plan
+from sparemesh.studies.traffic import SLACK, Traffic, Within, ledger_of
+from sparemesh.studies.what_if import Outage, Stage
+
+
+class DoubleFailure(Model):
+    failed: Outage
+    lost_bandwidth: float
+    lost: int = Field(description="Connections left with nothing")
+    reduced: int = Field(description="Connections left with less than before")
+
+
+class WorstFailures(Model):
+    stage: Stage = "switches"
+    within: Within
+    already_down: tuple[str, ...]
+    pairs: int = Field(description="How many were tried, which is all of them")
+    harmful: int = Field(description="How many of them cost any traffic")
+    items: tuple[DoubleFailure, ...]
+
+
+def worst_double_failures(
+    plan: Plan,
+    top: int = 10,
+    failures: Sequence[FailureKind] = ("link",),
+    *,
+    within: Within = "capacity",
+) -> WorstFailures:
+    """Try every pair of failures of these kinds, on the switches alone, and rank them by loss."""
+    return rank_pairs(Traffic(ledger_of(plan), within), top, failures)
+
+
+def work_of_pairs(traffic: Traffic, kinds: Sequence[FailureKind] = ("link",)) -> int:
+    """In units of a few nanoseconds."""
+    return traffic.size * comb(sum(each.kind in kinds for each in traffic.topology.failures), 2)
+
+
+def rank_pairs(
+    traffic: Traffic, top: int, kinds: Sequence[FailureKind], down: Set[str] = frozenset()
+) -> WorstFailures:
+    if top < 1:
+        raise InputError(f"top must be at least 1 (got {top})")
+    kinds = Protection.parse({"failures": kinds}).failures
+    topology, before = traffic.topology, traffic.under(down).carried
+    links_of = {
+        failure: links
+        for failure in topology.failures
+        if failure.kind in kinds
+        and (links := {topology.link_ids[link] for link in failure.links}.difference(down))
+    }
+    pairs = list(combinations(links_of, 2))
+
+    def harms() -> Iterator[tuple[float, int, int, int]]:
+        for position, (one, other) in enumerate(pairs):
+            after = traffic.under(links_of[one].union(links_of[other], down)).carried
+            is_harmed = after < before * (1 - SLACK)
+            if harmed := int(np.count_nonzero(is_harmed)):
+                lost = int(np.count_nonzero(after[is_harmed] == 0))
+                yield round(float((before - after)[is_harmed].sum()), 6), lost, harmed, -position
+
+    def described(mbits: float, lost: int, harmed: int, place: int) -> DoubleFailure:
+        failed = {
+            f"{kind}s": [each.id for each in pairs[-place] if each.kind == kind]
+            for kind in get_args(FailureKind)
+        }
+        return DoubleFailure(
+            failed=Outage.parse(failed), lost_bandwidth=mbits, lost=lost, reduced=harmed - lost
+        )
+
+    harmful = list(harms())
+    return WorstFailures(
+        within=traffic.within,
+        already_down=tuple(link for link in topology.link_ids if link in down),
+        pairs=len(pairs),
+        harmful=len(harmful),
+        items=tuple(described(*harm) for harm in heapq.nlargest(top, harmful)),
+    )

@@ -1,0 +1,208 @@
+"""Where traffic goes when some links are dead and nobody computes a new route.
+
+Every path of every connection is a lane. Traffic has a home lane and a fallback, and each lane's
+meter passes no more than the lane holds. All lanes are in flat arrays, because the studies ask
+about many thousands of failures.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Set
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from sparemesh.arrays import BITS_PER_MBIT, Flags, Floats, Ints, ints, rows_of
+from sparemesh.errors import InputError
+from sparemesh.ledger import Ledger
+from sparemesh.model.plan import Connection, Plan
+from sparemesh.partial.lanes import Lane, lanes_of, shares_of
+from sparemesh.studies.allocations import Allocation, is_pooled
+from sparemesh.topology import Topology
+from sparemesh.verifier import verify
+
+# What diverted traffic may use: all of a link's capacity, or only the spare reserved for it.
+Within = Literal["capacity", "spare"]
+# Bandwidths are rounded to whole bits a second, so a smaller shortfall than this is none.
+SLACK = 1e-5
+# The violations of the verifier after which a plan's routes cannot even be laid on its links.
+_UNREADABLE = ("broken_route", "duplicate_id", "bad_channel", "split_route", "channel_clash")
+
+
+class Flow(NamedTuple):
+    """Mbit/s: `offered` and `carried` by connection, `rates` by lane, and `loads` by arc.
+
+    `offered` passes the meters onto living paths, and `carried` is what contention leaves of it.
+    """
+
+    offered: Floats
+    carried: Floats
+    rates: Floats
+    loads: Floats
+
+
+def ledger_of(plan: Plan) -> Ledger:
+    """A plan's routed connections. They may overfill links or break promises, but not be broken."""
+    for violation in verify(plan).violations:
+        if violation.code in _UNREADABLE:
+            raise InputError(f"the plan is broken: {violation.message}", code="invalid_plan")
+    ledger = Ledger(Topology(plan.network))
+    ledger.exchange(
+        (), [each for each in plan.connections if each.status == "planned"], overbook=True
+    )
+    return ledger
+
+
+class Traffic:
+    """The traffic of a ledger's connections, each of them sending all of its bandwidth."""
+
+    def __init__(self, ledger: Ledger, within: Within = "capacity") -> None:
+        self.topology, self.within = ledger.topology, within
+        self.connections = list(ledger.connections.values())
+        self.bandwidth = np.array([each.bandwidth for each in self.connections], dtype=np.float64)
+        self.lanes: list[Lane] = []
+        self.allocations: dict[int, Allocation] = {}
+        owners, shares = [], dict[tuple[int, int], float]()
+        for number, connection in enumerate(self.connections):
+            if is_pooled(connection):
+                self.allocations[number] = Allocation(self.topology, connection)
+                continue
+            lanes, own_shares = _lanes_and_shares(connection)
+            first = len(self.lanes)
+            shares |= {(first + a, first + b): mbits for (a, b), mbits in own_shares.items()}
+            self.lanes += lanes
+            owners += [number] * len(lanes)
+        self.owner = ints(owners)
+        self._held = np.array([lane.held for lane in self.lanes], dtype=np.float64)
+        self._home, self._fallback = ints(a for a, _ in shares), ints(b for _, b in shares)
+        self._shares = np.array(list(shares.values()), dtype=np.float64)
+
+        paths = [self._arcs(lane) for lane in range(len(self.lanes))]
+        self._crossings = _Crossings(paths)
+        self._lanes_on = _by_link(lane.links for lane in self.lanes)
+        self._exposed_on = _by_link(
+            (self.connections[owner].unprotected or ()) if lane.working else ()
+            for lane, owner in zip(self.lanes, owners, strict=True)
+        )
+        self._pools, self._sizes = self._crossings, self.topology.capacity / BITS_PER_MBIT
+        if within == "spare":
+            self._pools, self._sizes = self._spare_pools(ledger, paths)
+
+    @property
+    def size(self) -> int:
+        """A measure of the work in one call of `under`."""
+        return 2000 + len(self._crossings.pools) + 2000 * len(self.allocations)
+
+    def under(self, dead: Set[str]) -> Flow:
+        """The flow while these links are dead. An overfull link thins all that it carries alike."""
+        is_cut = self.crossing(dead)
+        is_stuck = np.zeros_like(is_cut)
+        for link in dead:
+            for lane in self._exposed_on.get(link, ()):
+                is_stuck[lane] = not self.turns_back(lane, dead)
+        taken = np.where((is_cut & ~is_stuck)[self._home], self._fallback, self._home)
+        rates = np.minimum(_sums(taken, self._shares, len(self.lanes)), self._held) * ~is_cut
+        loads = self._crossings.loads(rates, self.topology.arc_count)
+        rerouted = {number: each.flow(dead) for number, each in self.allocations.items()}
+        for _, arcs, amounts in rerouted.values():
+            loads[arcs] += amounts
+
+        is_physical = self.within == "capacity"
+        asked = loads if is_physical else self._pools.loads(rates, len(self._sizes))
+        is_overfull = asked > self._sizes * (1 + SLACK) + SLACK
+        passing = np.divide(self._sizes, asked, out=np.ones_like(asked), where=is_overfull)
+        offered = _sums(self.owner, rates, len(self.connections))
+        carried = offered.copy()
+        if is_overfull.any():
+            carried = _sums(self.owner, rates * self._pools.least(passing), len(offered))
+        for number, (mbits, arcs, _) in rerouted.items():
+            offered[number] = mbits
+            carried[number] = mbits * (passing[arcs].min(initial=1) if is_physical else 1)
+        return Flow(offered, carried, rates, loads)
+
+    def crossing(self, links: Iterable[str]) -> Flags:
+        """For each lane, whether it crosses one of these links."""
+        crosses = np.zeros(len(self.lanes), dtype=np.bool_)
+        for link in links:
+            crosses[self._lanes_on.get(link, [])] = True
+        return crosses
+
+    def users_of(self, links: Set[str], dead: Set[str]) -> Flags:
+        """For each connection, whether it sends over one of these links while others are dead."""
+        uses = np.zeros(len(self.connections), dtype=np.bool_)
+        uses[self.owner[self.crossing(links) & (self.under(dead).rates > 0)]] = True
+        for number, allocation in self.allocations.items():
+            uses[number] = not links.isdisjoint(self.topology.links(allocation.flow(dead).arcs))
+        return uses
+
+    def turns_back(self, lane: int, dead: Set[str]) -> bool:
+        """Whether the first dead link that packets meet, from either end, is a protected one."""
+        connection = self.connections[self.owner[lane]]
+        cuts = [link for link in self.lanes[lane].links if link in dead]
+        met = {cuts[0], cuts[-1]} if connection.bidirectional else {cuts[0]}
+        return met.isdisjoint(connection.unprotected or ())
+
+    def _arcs(self, lane: int) -> Ints:
+        connection = self.connections[self.owner[lane]]
+        arcs = self.topology.arcs(connection.source, self.lanes[lane].links)
+        return np.concatenate((arcs, arcs ^ 1)) if connection.bidirectional else arcs
+
+    def _spare_pools(self, ledger: Ledger, paths: list[Ints]) -> tuple["_Crossings", Floats]:
+        """Backups contend for an arc's shared spare, or for one channel. Nothing else contends."""
+        sizes = (np.clip(ledger.room, 0, ledger.shared) / BITS_PER_MBIT).tolist()
+        channels: dict[tuple[int, int | None], int] = {}
+
+        def pools_of(number: int, lane: Lane) -> Iterator[int]:
+            connection = self.connections[self.owner[number]]
+            if lane.working or connection.protection.scheme not in ("shared", "dir"):
+                return
+            for arc in paths[number].tolist():
+                if connection.protection.scheme == "shared":
+                    yield arc
+                    continue
+                pool = channels.setdefault((arc, connection.backup_channel), len(sizes))
+                if pool == len(sizes):
+                    sizes.append(self.topology.channel_bits[arc] / BITS_PER_MBIT)
+                sizes[pool] = max(sizes[pool], lane.held)
+                yield pool
+
+        pools = [ints(pools_of(number, lane)) for number, lane in enumerate(self.lanes)]
+        return _Crossings(pools), np.array(sizes, dtype=np.float64)
+
+
+class _Crossings:
+    """Which lanes draw on which pools of capacity."""
+
+    def __init__(self, pools_by_lane: list[Ints]) -> None:
+        start, self.pools = rows_of(pools_by_lane)
+        self._counts = np.diff(start)
+        self._starts = start[:-1][self._counts > 0]
+
+    def loads(self, rates: Floats, pool_count: int) -> Floats:
+        return _sums(self.pools, rates.repeat(self._counts), pool_count)
+
+    def least(self, shares: Floats) -> Floats:
+        """For each lane, the least of its pools' shares."""
+        least = np.ones(len(self._counts))
+        least[self._counts > 0] = np.minimum.reduceat(shares[self.pools], self._starts)
+        return least
+
+
+def _lanes_and_shares(connection: Connection) -> tuple[list[Lane], dict[tuple[int, int], float]]:
+    if not connection.working:
+        return [], {}
+    lanes = [lane for lane in lanes_of(connection) if lane.held]
+    if len(lanes) == 1:
+        return lanes, {(0, 0): lanes[0].working}
+    return lanes, shares_of(lanes)
+
+
+def _by_link(links_by_lane: Iterable[Iterable[str]]) -> dict[str, list[int]]:
+    lanes = defaultdict(list)
+    for lane, links in enumerate(links_by_lane):
+        for link in links:
+            lanes[link].append(lane)
+    return dict(lanes)
+
+
+def _sums(bins: Ints, amounts: Floats, count: int) -> Floats:
+    return np.bincount(bins, amounts, count).astype(np.float64, copy=False)

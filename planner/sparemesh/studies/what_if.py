@@ -1,0 +1,186 @@
+"""What a set of failures would do: who is hit, who recovers with how much, and the loads after."""
+
+from collections import Counter
+from collections.abc import Iterable, Set
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from sparemesh.errors import InputError
+from sparemesh.model.base import Model, Name
+from sparemesh.model.network import Atlas
+from sparemesh.model.plan import Connection, Plan, Route
+from sparemesh.studies.traffic import SLACK, Flow, Traffic, Within, ledger_of
+
+Stage = Literal["switches", "restored"]
+Cause = Literal[
+    "end_node", "no_backup", "unprotected_link", "backup_cut", "fraction", "contention", "no_route"
+]
+
+
+class Outage(Model):
+    """Things that fail together."""
+
+    links: tuple[Name, ...] = ()
+    nodes: tuple[Name, ...] = ()
+    srlgs: tuple[Name, ...] = ()
+
+    def dead_links(self, atlas: Atlas) -> frozenset[str]:
+        if not (self.links or self.nodes or self.srlgs):
+            raise InputError("name at least one link, node or risk group that fails")
+        links = [atlas.link(name) for name in self.links]
+        links += [link for node in self.nodes for link in atlas.links_at(node)]
+        links += [link for group in self.srlgs for link in atlas.links_in(group)]
+        return frozenset(link.id for link in links)
+
+
+class Impact(Model):
+    """One connection that is hit. Bandwidths are in Mbit/s."""
+
+    id: str
+    outcome: Literal["recovered", "reduced", "lost"]
+    cause: Cause | None = Field(default=None, description="Why it does not recover in full")
+    before: float
+    after: float
+    promised: float = Field(description="What it is promised after one covered failure")
+    routes: tuple[Route, ...] = Field(default=(), description="The paths that it then sends on")
+
+
+class LoadChange(Model):
+    """What is sent onto one direction of a link, which may be more than the link can carry."""
+
+    link: str
+    source: str
+    target: str
+    before: float
+    after: float
+    capacity: float | None = None
+    overloaded: bool
+
+
+class WhatIf(Model):
+    stage: Stage = Field(
+        description="`switches`: on the installed backups alone. `restored`: once the controller"
+        " has also found new routes"
+    )
+    within: Within
+    failed: Outage
+    dead_links: tuple[str, ...]
+    already_down: tuple[str, ...]
+    hit: int
+    recovered: int
+    reduced: int
+    lost: int
+    lost_bandwidth: float
+    connections: tuple[Impact, ...] = Field(description="Those that are hit, the worst first")
+    loads: tuple[LoadChange, ...]
+
+
+def what_if(
+    plan: Plan,
+    links: Iterable[str] = (),
+    nodes: Iterable[str] = (),
+    srlgs: Iterable[str] = (),
+    *,
+    within: Within = "capacity",
+) -> WhatIf:
+    """What the switches alone would make of these failures, all at once.
+
+    >>> from sparemesh import plan
+    >>> from sparemesh_topologies import load_network
+    >>> ring = plan(load_network("ring/4").with_full_mesh())
+    >>> what_if(ring, ["L0"]).lost, what_if(ring, ["L0", "L2"]).lost
+    (0, 4)
+    """
+    outage = Outage.parse({"links": tuple(links), "nodes": tuple(nodes), "srlgs": tuple(srlgs)})
+    return assess(Traffic(ledger_of(plan), within), outage)
+
+
+def assess(
+    traffic: Traffic, outage: Outage, down: Set[str] = frozenset(), restored: Traffic | None = None
+) -> WhatIf:
+    """The outage on top of links that are `down` already.
+
+    `restored` holds the same connections, in order, on the routes that the controller gives them.
+    """
+    topology, later = traffic.topology, restored or traffic
+    failing = outage.dead_links(topology.atlas)
+    dead = failing | frozenset(down)
+    before, after = traffic.under(down), later.under(dead)
+    is_hit = traffic.users_of(failing, down) | (after.carried < before.carried * (1 - SLACK))
+
+    def impact(number: int) -> Impact:
+        connection, carried = traffic.connections[number], float(after.carried[number])
+        is_whole = carried >= connection.bandwidth * (1 - SLACK)
+        cause = None
+        if not is_whole:
+            cause = _cause(connection, outage, dead, after, number, is_restored=bool(restored))
+        lanes = np.flatnonzero((later.owner == number) & (after.rates > 0)).tolist()
+        return Impact(
+            id=connection.id,
+            outcome="recovered" if is_whole else "reduced" if carried else "lost",
+            cause=cause,
+            before=round(before.carried[number], 6),
+            after=connection.bandwidth if is_whole else round(carried, 6),
+            promised=round(connection.promised_bandwidth, 6),
+            routes=tuple(
+                Route(links=later.lanes[lane].links, bandwidth=round(after.rates[lane], 6))
+                for lane in lanes
+            ),
+        )
+
+    def load(arc: int) -> LoadChange:
+        link, (source, target) = topology.network.links[arc >> 1], topology.arc_ends(arc)
+        sent = float(after.loads[arc])
+        return LoadChange(
+            link=link.id,
+            source=source,
+            target=target,
+            before=round(before.loads[arc], 6),
+            after=round(sent, 6),
+            capacity=link.capacity,
+            overloaded=link.capacity is not None and sent > link.capacity * (1 + SLACK) + SLACK,
+        )
+
+    impacts = sorted(
+        map(impact, np.flatnonzero(is_hit).tolist()),
+        key=lambda each: (each.after > 0, each.after - each.before),
+    )
+    outcomes = Counter(each.outcome for each in impacts)
+    return WhatIf(
+        stage="restored" if restored else "switches",
+        within=traffic.within,
+        failed=outage,
+        dead_links=tuple(link for link in topology.link_ids if link in dead),
+        already_down=tuple(link for link in topology.link_ids if link in down),
+        hit=len(impacts),
+        recovered=outcomes["recovered"],
+        reduced=outcomes["reduced"],
+        lost=outcomes["lost"],
+        lost_bandwidth=round(sum(max(0.0, each.before - each.after) for each in impacts), 6),
+        connections=tuple(impacts),
+        loads=tuple(map(load, range(topology.arc_count))),
+    )
+
+
+def _cause(
+    connection: Connection,
+    outage: Outage,
+    dead: Set[str],
+    flow: Flow,
+    number: int,
+    *,
+    is_restored: bool,
+) -> Cause:
+    if connection.source in outage.nodes or connection.target in outage.nodes:
+        return "end_node"
+    if flow.carried[number] < flow.offered[number] * (1 - SLACK):
+        return "contention"
+    if flow.carried[number]:
+        return "fraction"
+    if is_restored and connection.protection.scheme != "none":
+        return "no_route"
+    if not dead.isdisjoint(connection.unprotected or ()):
+        return "unprotected_link"
+    return "backup_cut" if len(connection.working + connection.backup) > 1 else "no_backup"
