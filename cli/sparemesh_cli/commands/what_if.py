@@ -1,0 +1,190 @@
+"""what-if, double-failures, availability and report: questions about a plan or a live network."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sparemesh.errors import InputError
+from sparemesh_cli import options
+
+if TYPE_CHECKING:
+    from sparemesh.model.plan import Plan
+    from sparemesh.studies.traffic import Within
+
+app = typer.Typer()
+
+PlanOrLive = Annotated[
+    Path | None,
+    typer.Argument(metavar="[PLAN]", help="A plan file. Without one, the controller is asked."),
+]
+Room = Annotated[
+    str,
+    typer.Option(
+        "--within",
+        metavar="capacity|spare",
+        help="Backups may use all of a link's capacity, or only the spare reserved there.",
+    ),
+]
+Api = Annotated[
+    str | None,
+    typer.Option("--api", metavar="URL", help="The controller: SPAREMESH_API, or the lab's."),
+]
+
+
+def _failing(kind: str, what: str) -> Any:
+    return typer.Option(f"--{kind}", metavar="ID", help=f"{what} that fails; may be repeated.")
+
+
+@app.command("what-if")
+def what_if(
+    plan_file: PlanOrLive = None,
+    links: Annotated[list[str] | None, _failing("link", "A link")] = None,
+    nodes: Annotated[list[str] | None, _failing("node", "A node")] = None,
+    srlgs: Annotated[list[str] | None, _failing("srlg", "A risk group")] = None,
+    restore: Annotated[
+        bool, typer.Option("--restore", help="Answer for after the controller has rerouted.")
+    ] = False,
+    within: Room = "capacity",
+    api: Api = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show who is hit by some failures, who recovers and with how much, and the loads after."""
+    from sparemesh.studies.what_if import Outage, WhatIf
+    from sparemesh_cli import output, what_if_report
+    from sparemesh_controller.foresight import Situation
+
+    outage = Outage.parse({"links": links or (), "nodes": nodes or (), "srlgs": srlgs or ()})
+    if not (links or nodes or srlgs):
+        raise InputError("name what fails, with --link, --node or --srlg")
+    room = _room(within)
+    if plan := _plan(plan_file, api):
+        answer = Situation.of_plan(plan).what_if(outage, room, restore=restore)
+    else:
+        query = {"link": links, "node": nodes, "srlg": srlgs, "restore": restore, "within": room}
+        answer = WhatIf.parse(_ask(api, "/v1/what-if", query))
+    if as_json:
+        output.print_json(answer.to_data())
+    else:
+        what_if_report.print_what_if(answer)
+
+
+@app.command("double-failures")
+def double_failures(
+    plan_file: PlanOrLive = None,
+    top: Annotated[int, typer.Option(min=1, metavar="N", help="How many to list.")] = 10,
+    failures: options.Failures = None,
+    within: Room = "capacity",
+    api: Api = None,
+    as_json: options.Json = False,
+) -> None:
+    """Try every pair of failures, and list those that cost the most traffic."""
+    from sparemesh.studies.double_failures import WorstFailures, worst_double_failures
+    from sparemesh_cli import inputs, output, what_if_report
+
+    kinds, room = inputs.protection_from(None, None, failures).failures, _room(within)
+    if plan := _plan(plan_file, api):
+        worst = worst_double_failures(plan, top, kinds, within=room)
+    else:
+        query = {"top": top, "failures": kinds, "within": room}
+        worst = WorstFailures.parse(_ask(api, "/v1/double-failures", query))
+    if as_json:
+        output.print_json(worst.to_data())
+    else:
+        what_if_report.print_worst(worst)
+
+
+@app.command()
+def availability(
+    plan_file: PlanOrLive = None,
+    failures_per_link: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATE", help="Failures a year of each link (0.2 if it has no length)."
+        ),
+    ] = None,
+    failures_per_km: Annotated[
+        float | None, typer.Option(metavar="RATE", help="Failures a year of each km (0.002).")
+    ] = None,
+    link_rate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LINK=RATE", help="Failures a year of one link; may be repeated."),
+    ] = None,
+    repair_hours: Annotated[
+        float, typer.Option(metavar="HOURS", help="The mean time to repair a link.")
+    ] = 12.0,
+    within: Room = "spare",
+    seed: options.Seed = 0,
+    api: Api = None,
+    as_json: options.Json = False,
+) -> None:
+    """Work out each connection's availability from the links' failure and repair rates."""
+    from sparemesh.studies import availability as study
+    from sparemesh_cli import output, what_if_report
+
+    general = {
+        "failures_per_link": failures_per_link,
+        "failures_per_km": failures_per_km,
+        "repair_hours": repair_hours,
+    }
+    rates = study.Rates.parse(general | {"link_rates": study.link_rates_from(link_rate or ())})
+    room = _room(within)
+    if plan := _plan(plan_file, api):
+        found = study.availability(plan, rates, within=room, seed=seed)
+    else:
+        query = {**general, "link_rate": link_rate, "within": room, "seed": seed}
+        found = study.Availability.parse(_ask(api, "/v1/availability", query))
+    if as_json:
+        output.print_json(found.to_data())
+    else:
+        what_if_report.print_availability(found)
+
+
+@app.command()
+def report(
+    plan_file: options.PlanFile,
+    output_file: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="Write the page here.")
+    ] = Path("report.html"),
+    as_json: options.Json = False,
+) -> None:
+    """Write the controller's web page for a plan, as one file that needs no controller."""
+    from sparemesh.formats.native import read_plan
+    from sparemesh.formats.text import write_text
+    from sparemesh_cli import output
+    from sparemesh_controller.page.report import report_of
+
+    plan = read_plan(plan_file)
+    if output_file.resolve() == plan_file.resolve():
+        raise InputError(f"the report would replace the plan {plan_file}; choose another -o")
+    write_text(output_file, report_of(plan, plan_file.name))
+    if as_json:
+        output.print_json({"report": str(output_file)})
+    else:
+        print(f"Wrote {output_file}.")
+
+
+def _room(within: str) -> "Within":
+    if within not in ("capacity", "spare"):
+        raise InputError(f"--within must be capacity or spare (got {within!r})")
+    return "spare" if within == "spare" else "capacity"
+
+
+def _plan(plan_file: Path | None, api: str | None) -> "Plan | None":
+    from sparemesh.formats.native import read_plan
+
+    if plan_file and api:
+        raise InputError("give a PLAN or --api, not both")
+    return read_plan(plan_file) if plan_file else None
+
+
+def _ask(api: str | None, path: str, query: dict[str, Any]) -> object:
+    import os
+    from urllib.parse import urlencode
+
+    from sparemesh_cli.client import Client
+
+    given = {key: value for key, value in query.items() if value is not None}
+    # Read here and not by the option, so that a PLAN can be given while the variable is set.
+    with Client(api or os.environ.get("SPAREMESH_API")) as client:
+        return client.get(f"{path}?{urlencode(given, doseq=True)}")

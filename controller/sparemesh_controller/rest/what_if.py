@@ -1,0 +1,100 @@
+"""Questions about failures. They change nothing, so they are GETs, which a read token may ask."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from sparemesh.errors import RefusalError
+from sparemesh.model.demand import FailureKind
+from sparemesh.studies.availability import Availability, Rates, link_rates_from, weigh_states
+from sparemesh.studies.double_failures import WorstFailures, rank_pairs, work_of_pairs
+from sparemesh.studies.traffic import Traffic, Within
+from sparemesh.studies.what_if import Outage, WhatIf
+from sparemesh_controller.foresight import Situation
+from sparemesh_controller.rest.problems import documented
+from sparemesh_controller.rest.routes import reply, run
+
+# About a minute. A thread cannot be stopped, so more than this is for the command line.
+_MOST_WORK = 5 * 10**9
+
+Names = Annotated[tuple[str, ...], Query(description="May be repeated")]
+Room = Annotated[
+    Within, Query(description="Whether backups may use all `capacity`, or only reserved `spare`")
+]
+
+router = APIRouter()
+
+
+async def _situation(request: Request) -> Situation:
+    return await run(request, lambda now: Situation.of_books(now.books, now.conditions))
+
+
+def _affordable(traffic: Traffic, kinds: Sequence[FailureKind]) -> Traffic:
+    if work_of_pairs(traffic, kinds) > _MOST_WORK:
+        raise RefusalError(
+            "this network has too many pairs of failures to try in the controller; save"
+            " /v1/plan to a file, and give that to the command",
+            code="too_much_work",
+        )
+    return traffic
+
+
+@router.get("/v1/what-if", response_model=WhatIf, responses=documented(422))
+async def what_if(
+    request: Request,
+    link: Names = (),
+    node: Names = (),
+    srlg: Names = (),
+    restore: Annotated[bool, Query(description="Answer for after the controller's work")] = False,
+    within: Room = "capacity",
+) -> Response:
+    """Who is hit if these fail as well as what is down now, who recovers, and the loads after."""
+    outage = Outage.parse({"links": link, "nodes": node, "srlgs": srlg})
+    situation = await _situation(request)
+    return reply(await asyncio.to_thread(situation.what_if, outage, within, restore=restore))
+
+
+@router.get("/v1/double-failures", response_model=WorstFailures, responses=documented(409, 422))
+async def double_failures(
+    request: Request,
+    top: Annotated[int, Query(ge=1)] = 10,
+    failures: Annotated[tuple[FailureKind, ...], Query(description="May be repeated")] = ("link",),
+    within: Room = "capacity",
+) -> Response:
+    """The pairs of further failures that would cost the most traffic, on the switches alone."""
+    situation = await _situation(request)
+
+    def rank() -> WorstFailures:
+        traffic = _affordable(situation.traffic(within), failures)
+        return rank_pairs(traffic, top, failures, situation.conditions.dead)
+
+    return reply(await asyncio.to_thread(rank))
+
+
+@router.get("/v1/availability", response_model=Availability, responses=documented(409, 422))
+async def availability(
+    request: Request,
+    failures_per_link: Annotated[float | None, Query(description="In a year")] = None,
+    failures_per_km: Annotated[float | None, Query(description="In a year")] = None,
+    link_rate: Annotated[tuple[str, ...], Query(description="LINK=RATE; may be repeated")] = (),
+    repair_hours: float = Rates().repair_hours,
+    within: Room = "spare",
+    seed: Annotated[int, Query(ge=0)] = 0,
+) -> Response:
+    """Each connection's long-run availability on its planned routes, on the switches alone."""
+    rates = Rates.parse(
+        {
+            "failures_per_link": failures_per_link,
+            "failures_per_km": failures_per_km,
+            "link_rates": link_rates_from(link_rate),
+            "repair_hours": repair_hours,
+        }
+    )
+    planned = await run(request, lambda controller: controller.books.planned.copy())
+
+    def weigh() -> Availability:
+        return weigh_states(_affordable(Traffic(planned, within), ["link"]), rates, seed)
+
+    return reply(await asyncio.to_thread(weigh))
