@@ -21,7 +21,7 @@ class EventLog:
     def __init__(self, store: Store, kept: int = KEPT) -> None:
         self.counts: Counter[str] = Counter()
         self._store, self._kept = store, kept
-        # Replaced and never changed, so that readers need no lock.
+        # Only ever extended or replaced, so that readers need no lock.
         self._events = [Event.model_validate_json(body) for body in store.events()]
         self._stored_up_to = self.last_id
         self._waiting: set[Callable[[], object]] = set()
@@ -35,7 +35,9 @@ class EventLog:
         new = [Event(id=number, time=now, **each._asdict()) for number, each in numbered]
         if not new:
             return
-        self._events = (self._events + new)[-self._kept :]
+        self._events += new
+        if len(self._events) > 1.1 * self._kept:  # Trimming copies the list, so it is done seldom.
+            self._events = self._events[-self._kept :]
         self.counts.update(event.type for event in new)
         self._save()
         for event in new:
