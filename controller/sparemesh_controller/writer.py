@@ -54,16 +54,10 @@ class Writer:
             if request and request[1].set_running_or_notify_cancel():
                 job, future = request
                 try:
-                    future.set_result(self._do(job))
+                    future.set_result(job(self._controller))
                 except Exception as error:
                     future.set_exception(error)
-
-    def _do(self, job: _Job) -> Any:
-        """Whoever has the answer can already read the job's events."""
-        try:
-            return job(self._controller)
-        finally:
-            self._note()
+                self._note()  # After the answer, so as not to delay it, but before the next job.
 
     def _note(self) -> None:
         try:

@@ -4,8 +4,10 @@ import asyncio
 import logging
 import secrets
 import ssl
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from typing import TypeVar
 
 import httpx
 
@@ -22,6 +24,7 @@ from sparemesh_controller.events.webhook import (
 from sparemesh_controller.writer import Writer
 
 _log = logging.getLogger(__name__)
+_Result = TypeVar("_Result")
 
 MOST_WEBHOOKS = 32
 PATIENCE_SECONDS = 10.0
@@ -42,7 +45,7 @@ class Courier:
         self._changing = asyncio.Lock()
 
     async def start(self) -> None:
-        stored = await asyncio.wrap_future(self._writer.submit(lambda _: self._events.webhooks()))
+        stored = await self._ask(self._events.webhooks)
         for webhook in stored.items:
             self._begin(webhook)
 
@@ -59,7 +62,7 @@ class Courier:
             url=asked.url,
             types=asked.types,
             secret=asked.secret or secrets.token_urlsafe(32),
-            after=self._events.last_id,
+            after=await self._ask(lambda: self._events.last_id),
         )
         async with self._changing:
             if len(self.webhooks) >= MOST_WEBHOOKS:
@@ -127,8 +130,10 @@ class Courier:
 
     async def _save(self, webhooks: list[Webhook], *, sync: bool) -> None:
         listed = WebhookList(items=tuple(webhooks))
-        saving = self._writer.submit(lambda _: self._events.save_webhooks(listed, sync=sync))
-        await asyncio.wrap_future(saving)
+        await self._ask(lambda: self._events.save_webhooks(listed, sync=sync))
+
+    async def _ask(self, job: Callable[[], _Result]) -> _Result:
+        return await asyncio.wrap_future(self._writer.submit(lambda _: job()))
 
 
 async def _post(http: httpx.AsyncClient, webhook: Webhook, event: Event) -> str | None:

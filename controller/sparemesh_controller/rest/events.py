@@ -13,7 +13,7 @@ from starlette.datastructures import State
 from sparemesh_controller.events.event import EventPage, Happening
 from sparemesh_controller.events.log import KEPT, EventLog
 from sparemesh_controller.rest.problems import documented
-from sparemesh_controller.rest.routes import reply
+from sparemesh_controller.rest.routes import reply, run
 
 After = Annotated[int | None, Query(ge=0, description="The id of the last event already seen")]
 
@@ -54,8 +54,9 @@ async def list_events(
     request: Request, after: After = None, limit: Annotated[int, Query(ge=1, le=KEPT)] = 100
 ) -> Response:
     """The events that follow `after`, or without it the newest. The oldest comes first."""
-    log: EventLog = request.app.state.writer.events
-    return reply(EventPage(items=tuple(log.read(after, limit))))
+    # In the writer's queue, so that it has the events of every request that has been answered.
+    events = await run(request, lambda controller: controller.events.read(after, limit))
+    return reply(EventPage(items=tuple(events)))
 
 
 @router.get(
@@ -70,9 +71,10 @@ async def stream_events(
 ) -> Response:
     """Server-sent events that follow `Last-Event-ID`, or else `after`, or else this moment."""
     log: EventLog = request.app.state.writer.events
+    now = await run(request, lambda _: log.last_id)
     # A browser reconnects to its first URL, so the header is the more recent of the two.
-    start = next(each for each in (last_event_id, after, log.last_id) if each is not None)
-    frames = _frames(log, min(start, log.last_id), request.app.state.is_stopping)
+    start = next(each for each in (last_event_id, after, now) if each is not None)
+    frames = _frames(log, min(start, now), request.app.state.is_stopping)
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return StreamingResponse(frames, headers=headers, media_type="text/event-stream")
 
