@@ -144,12 +144,15 @@ class Ledger:
             self.dedicated[load.arcs] += sign * load.bits
         for load in claim.shared:
             cells = claim.failures[:, None], load.arcs
-            self.provision[cells] += sign * load.bits
-            if sign > 0:
-                raised = self.provision[cells].max(axis=0, initial=0)
-                self.shared[load.arcs] = np.maximum(self.shared[load.arcs], raised)
-            else:
-                self.shared[load.arcs] = self.provision[:, load.arcs].max(axis=0)
+            before = self.provision[cells]
+            self.provision[cells] = before + sign * load.bits
+            highest, peak = before.max(axis=0, initial=-1), self.shared[load.arcs]
+            if sign > 0 and len(claim.failures):
+                self.shared[load.arcs] = np.maximum(peak, highest + load.bits)
+            elif sign < 0:
+                # Only a row whose peak was among these cells must be searched again.
+                lowered = load.arcs[highest == peak]
+                self.shared[lowered] = self.provision[:, lowered].max(axis=0)
 
     def _shortage(self, claim: Claim) -> RefusalError | None:
         if clash := self.channels.clash(claim.channels):
