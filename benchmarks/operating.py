@@ -6,7 +6,7 @@ from functools import partial
 from statistics import median
 
 from benchmarks.figures import Figure, timed
-from benchmarks.setup_time import _post_times
+from benchmarks.setup_time import post_times
 from sparemesh import plan
 from sparemesh_cli.client import Client
 from sparemesh_cli.testbed import temporary_testbed
@@ -22,9 +22,9 @@ def run() -> Iterator[Figure]:
     ):
         alone, hooked = list[float](), list[float]()
         for _ in range(3):
-            alone += _post_times(lab.spec.api, polska.demands)
+            alone += post_times(lab.spec.api, polska.demands)
             webhook = client.add_webhook(f"http://127.0.0.1:{deaf.getsockname()[1]}/")
-            hooked += _post_times(lab.spec.api, polska.demands)
+            hooked += post_times(lab.spec.api, polska.demands)
             client.delete_webhook(webhook.id)
         client.apply(plan(polska))
         traces = [timed(partial(client.trace, each.id)) for each in polska.demands]

@@ -17,7 +17,7 @@ from sparemesh_topologies import load_network
 def run() -> Iterator[Figure]:
     polska = load_network("sndlib/polska").with_full_mesh()
     with temporary_testbed(polska) as lab:
-        times = [each for _ in range(5) for each in _post_times(lab.spec.api, polska.demands)]
+        times = [each for _ in range(5) for each in post_times(lab.spec.api, polska.demands)]
     yield Figure("polska: POST, median", median(times), "ms", ("<", 10))
 
     germany = load_network("sndlib/germany50").with_full_mesh()
@@ -27,9 +27,9 @@ def run() -> Iterator[Figure]:
     ]
     body = plan(germany).to_data()
     with temporary_testbed(germany) as lab, Client(lab.spec.api) as client:
-        empty = median(_post_times(lab.spec.api, extras))
+        empty = median(post_times(lab.spec.api, extras))
         seconds, _ = timed(lambda: client.call("PUT", "/v1/plan", body))
-        full = median(_post_times(lab.spec.api, extras))
+        full = median(post_times(lab.spec.api, extras))
         amiss = client.get("/v1/audit")
     yield Figure("germany50: applying 1,225 connections", seconds, "s", ("<", 5))
     yield Figure("germany50: POST on an empty network, median", empty, "ms")
@@ -39,7 +39,7 @@ def run() -> Iterator[Figure]:
     yield Figure("germany50: rules that the audit finds wrong", wrong, "", ("<=", 0))
 
 
-def _post_times(api: str, demands: Sequence[Demand]) -> list[float]:
+def post_times(api: str, demands: Sequence[Demand]) -> list[float]:
     """Create each in turn over one kept-alive connection, and then delete them all."""
     with closing(HTTPConnection(api.removeprefix("http://"))) as http:
 

@@ -11,9 +11,9 @@ from sparemesh.errors import RefusalError
 from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.plan import Connection, Route
+from sparemesh.partial.lanes import lanes_of
 from sparemesh.schemes import route
 from sparemesh_controller.liveness import Conditions
-from sparemesh_controller.rules.lanes import lanes_of
 from sparemesh_controller.standing import carries_in_full, clear_of, is_whole, routes_of
 from sparemesh_controller.switchable import switchable_form
 

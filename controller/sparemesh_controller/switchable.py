@@ -4,8 +4,9 @@ from collections import defaultdict
 
 from sparemesh.errors import RefusalError
 from sparemesh.model.plan import Connection
+from sparemesh.partial.lanes import lanes_of
 from sparemesh.topology import Topology
-from sparemesh_controller.rules.lanes import MOST_LANES, delivered, lanes_of
+from sparemesh_controller.rules.lanes import MOST_LANES, delivered
 
 
 def switchable_form(connection: Connection, topology: Topology) -> Connection:

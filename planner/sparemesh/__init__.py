@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from sparemesh.planning import plan
     from sparemesh.simulation.runs import simulate
     from sparemesh.simulation.scenario import Scenario
+    from sparemesh.studies.availability import Rates, availability
+    from sparemesh.studies.double_failures import worst_double_failures
+    from sparemesh.studies.what_if import what_if
     from sparemesh.verifier import verify
 
 __all__ = [
@@ -41,12 +44,14 @@ __all__ = [
     "Pipe",
     "Plan",
     "Protection",
+    "Rates",
     "RefusalError",
     "Route",
     "Scenario",
     "Search",
     "SparemeshError",
     "StressSettings",
+    "availability",
     "design_paths",
     "from_networkx",
     "groom",
@@ -59,29 +64,34 @@ __all__ = [
     "to_networkx",
     "ungroom",
     "verify",
+    "what_if",
+    "worst_double_failures",
     "write_network",
     "write_plan",
 ]
 
 # Loaded on first use, so that `sparemesh --help` waits for neither pydantic nor Numba.
 _HOMES = {
+    "design.growth": ("StressSettings", "stress_plan"),
+    "design.methods": ("design_paths",),
+    "design.settings": ("DesignSettings",),
     "formats.native": ("read_demands", "read_network", "read_plan", "write_plan"),
+    "formats.networkx_graphs": ("from_networkx", "to_networkx"),
+    "formats.writing": ("write_network",),
+    "grooming.editing": ("ungroom",),
+    "grooming.stack": ("groom",),
     "model.demand": ("Demand", "Protection"),
     "model.match": ("Match",),
     "model.network": ("Link", "Network", "Node"),
+    "model.pipes": ("Layer", "Pipe"),
     "model.plan": ("Connection", "Plan", "Route"),
     "model.search": ("Search",),
-    "formats.writing": ("write_network",),
-    "formats.networkx_graphs": ("from_networkx", "to_networkx"),
-    "grooming.stack": ("groom",),
-    "grooming.editing": ("ungroom",),
-    "model.pipes": ("Layer", "Pipe"),
-    "design.methods": ("design_paths",),
-    "design.settings": ("DesignSettings",),
-    "design.growth": ("StressSettings", "stress_plan"),
+    "planning": ("plan",),
     "simulation.runs": ("simulate",),
     "simulation.scenario": ("Scenario",),
-    "planning": ("plan",),
+    "studies.availability": ("Rates", "availability"),
+    "studies.double_failures": ("worst_double_failures",),
+    "studies.what_if": ("what_if",),
     "verifier": ("verify",),
 }
 

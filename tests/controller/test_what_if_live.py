@@ -6,8 +6,9 @@ import pytest
 
 from sparemesh import plan
 from sparemesh.model.search import Search
+from sparemesh.partial.lanes import lanes_of
 from sparemesh.studies.what_if import what_if
-from sparemesh_controller.rules.lanes import delivered, lanes_of
+from sparemesh_controller.rules.lanes import delivered
 from sparemesh_controller.security import Security
 from sparemesh_topologies import load_network
 from tests.support.cuts import cut

@@ -106,5 +106,5 @@ def _obstacle(controller: Controller) -> str | None:
     """While anything has failed, any backup may be carrying traffic, so none may move."""
     conditions = controller.conditions
     if conditions.unavailable or conditions.unreachable or controller.books.displaced:
-        return "part of the network has failed, or is not connected"
+        return "part of the network has failed, is drained, or is not connected"
     return "the backups belong to a robust design" if controller.arrangement.is_design else None

@@ -80,8 +80,8 @@ class Job:
             routes = routes_of(move.before) + routes_of(move.after)
             if move.before.id in controller.books.displaced or not clear_of(routes, unavailable):
                 raise RefusalError(
-                    f"a failure touches the old or new routes of connection {move.before.id};"
-                    " apply the redesign once that is mended",
+                    f"a failure or drain touches the routes of connection {move.before.id};"
+                    " apply the redesign once that is over",
                     code="link_unavailable",
                 )
         new = {move.after.id: move.after for move in moves}

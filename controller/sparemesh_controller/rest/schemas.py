@@ -75,6 +75,7 @@ class DirectionLoad(Model):
 
 class LiveLink(Link):
     up: bool
+    drained: bool = False
     loads: tuple[DirectionLoad, DirectionLoad]
 
 

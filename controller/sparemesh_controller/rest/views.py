@@ -79,7 +79,10 @@ def network(controller: Controller) -> schemas.LiveNetwork:
     )
     links = (
         schemas.LiveLink(
-            **vars(link), up=link.id not in conditions.dead, loads=(load(2 * n), load(2 * n + 1))
+            **vars(link),
+            up=link.id not in conditions.dead,
+            drained=link.id in conditions.drained,
+            loads=(load(2 * n), load(2 * n + 1)),
         )
         for n, link in enumerate(topology.network.links)
     )

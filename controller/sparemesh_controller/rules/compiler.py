@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 from sparemesh.model.network import Atlas
 from sparemesh.model.wiring import Wiring
+from sparemesh.partial.lanes import lanes_of
 from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.rules.classifier import Classifier, classifiers_of
-from sparemesh_controller.rules.lanes import SLOTS, blocks_of, lanes_of
+from sparemesh_controller.rules.lanes import SLOTS, blocks_of
 from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow, pushed
 from sparemesh_controller.rules.values import (
     COOKIE,

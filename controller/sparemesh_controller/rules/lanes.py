@@ -4,20 +4,13 @@ A hash puts each flow in one of 256 slots. Each slot has a lane, which is a work
 lane to which its flows go when that one fails. The slots of a lane share those by their spare.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence, Set
 from typing import NamedTuple
 
-from sparemesh.model.plan import Connection
+from sparemesh.partial.lanes import Lane, shares_of
 
 SLOTS = 256
 MOST_LANES = 8  # The fallback travels in a label's three traffic-class bits.
-
-
-class Lane(NamedTuple):
-    links: tuple[str, ...]
-    working: float
-    held: float
 
 
 class Block(NamedTuple):
@@ -27,32 +20,6 @@ class Block(NamedTuple):
     mask: int
     lane: int
     fallback: int
-
-
-def lanes_of(connection: Connection) -> list[Lane]:
-    """The working paths in their order, and then any paths that hold only spare."""
-    working: defaultdict[tuple[str, ...], float] = defaultdict(float)
-    held = working.copy()
-    for route in connection.working:
-        working[route.links] += route.bandwidth
-    for route in connection.working + connection.backup:
-        held[route.links] += route.bandwidth
-    return [Lane(links, working[links], amount) for links, amount in held.items()]
-
-
-def shares_of(lanes: Sequence[Lane]) -> dict[tuple[int, int], float]:
-    """The Mbit/s that are on each lane and would fall back on each other."""
-    shares = {}
-    for number, lane in enumerate(lanes):
-        others = {n: other for n, other in enumerate(lanes) if n != number}
-        apart = {n: other for n, other in others.items() if set(other.links).isdisjoint(lane.links)}
-        takers = apart or others
-        weights = {n: other.held - other.working for n, other in takers.items()}
-        if sum(weights.values()) <= 1e-9 * lane.held:
-            weights = {n: other.held for n, other in takers.items()}
-        for fallback, weight in weights.items():
-            shares[number, fallback] = lane.working * weight / sum(weights.values())
-    return shares
 
 
 def delivered(lanes: Sequence[Lane], dead: Set[str]) -> float:

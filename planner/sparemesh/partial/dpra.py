@@ -5,7 +5,7 @@ from operator import itemgetter, mul
 from sparemesh.arrays import Floats, Ints
 from sparemesh.model.demand import Demand
 from sparemesh.partial.formulae import allocate, theorem_one
-from sparemesh.partial.spread import Share, cost_of
+from sparemesh.partial.spread import Share
 from sparemesh.paths.disjoint import disjoint_path_sets
 from sparemesh.topology import Topology
 
