@@ -7,36 +7,38 @@ TEST_PACKAGES := chromium etcd-server fonts-dejavu-core openssl
 SOURCES := planner proto agents controller topologies cli
 KERNELS := $(wildcard planner/sparemesh/kernels/*.py) planner/sparemesh/arrays.py
 
-.PHONY: demo test quick lint stubs bench check-installs setup packages
+.PHONY: demo test quick lint stubs bench check-installs setup tools packages
 
 demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, and measure
 	$(AS_ROOT) $(BIN)/sparemesh demo
 
-test: setup packages  ## All tests, those with real packets and a browser too
+test: tools packages  ## All tests, those with real packets and a browser too
 	@scripts/install-packages $(TEST_PACKAGES)
 	$(BIN)/pytest -q -n auto -m "not lab"
 	$(AS_ROOT) $(BIN)/pytest -q -m lab -p no:cacheprovider
 
-quick: setup  ## The tests for everyday use: no root, no subprocesses
+quick: tools  ## The tests for everyday use: no root, no subprocesses
 	$(BIN)/pytest -q -n auto -m "not lab and not slow"
 
-lint: setup  ## Style, types, import rules and current stubs
+lint: tools  ## Style, types, import rules and current stubs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	scripts/make-stubs --check
 
-stubs: setup  ## Generate the gRPC stubs from proto/
+stubs: tools  ## Generate the gRPC stubs from proto/
 	scripts/make-stubs
 
 bench: setup packages  ## Every benchmark, or those in ONLY="name ..."
 	$(AS_ROOT) $(BIN)/python -m benchmarks $(ONLY)
 
-check-installs: setup packages  ## A wheel and a git URL each install and run the demo
+check-installs: tools packages  ## A wheel and a git URL each install and run the demo
 	scripts/check-installs
 
 setup: .venv/.compiled
+
+tools: setup .venv/.tools
 
 packages:
 	@scripts/install-packages $(LAB_PACKAGES)
@@ -47,6 +49,11 @@ packages:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	@echo "Installing Sparemesh and the Python packages of constraints.txt into .venv"
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/.tools: .venv/.installed
+	@echo "Installing the tools for tests and checks into .venv"
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	@touch $@
 

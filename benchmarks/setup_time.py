@@ -12,11 +12,13 @@ from sparemesh import Demand, Match, plan
 from sparemesh_cli.client import Client
 from sparemesh_cli.testbed import temporary_testbed
 from sparemesh_topologies import load_network
+from sparemesh_topologies.lab.handle import default_bfd_ms
 
 
 def run() -> Iterator[Figure]:
     polska = load_network("sndlib/polska").with_full_mesh()
-    with temporary_testbed(polska) as lab:
+    # A request that meets a false alarm is refused, so BFD starts where one alarm would leave it.
+    with temporary_testbed(polska, bfd_ms=3 * default_bfd_ms(polska)) as lab:
         times = [each for _ in range(5) for each in post_times(lab.spec.api, polska.demands)]
     yield Figure("polska: POST, median", median(times), "ms", ("<", 10))
 

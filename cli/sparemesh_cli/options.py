@@ -68,6 +68,15 @@ BestEffort = Annotated[
 Store = Annotated[
     str, Option("--store", metavar="STORE", help="An SQLite file, or etcd://HOST:PORT.")
 ]
+BfdMs = Annotated[
+    int | None,
+    Option(
+        min=0,
+        max=60_000,
+        envvar="SPAREMESH_BFD_MS",
+        help="Fix BFD's interval; 0 for none. By default it adapts.",
+    ),
+]
 Seed = Annotated[int, Option("--seed", min=0, help="The same seed gives the same result.")]
 Output = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write the plan here.")

@@ -9,7 +9,7 @@ from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Totals
 from sparemesh_cli.client import Client
-from sparemesh_cli.testbed import controller_frozen, temporary_testbed
+from sparemesh_cli.testbed import controller_frozen, temporary_testbed, wait_out_false_alarm
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import Pair, Stream, reachable
@@ -31,8 +31,8 @@ class Outcome(Model):
     dedicated: Totals
 
 
-def tell_story(network: Network, *, silent: bool) -> Outcome:
-    with temporary_testbed(network) as lab, Client(lab.spec.api) as client:
+def tell_story(network: Network, *, silent: bool, bfd_ms: int | None) -> Outcome:
+    with temporary_testbed(network, bfd_ms=bfd_ms) as lab, Client(lab.spec.api) as client:
         blocked = _connect(client, network.demands)
         _log.info("Letting the node agents cut the spare...")
         wait_until(lambda: client.get("/v1/agents")["converged"], "the agents", timeout=300)
@@ -79,13 +79,22 @@ def _connect(client: Client, demands: tuple[Demand, ...]) -> list[RefusalError]:
     _log.info("Asking %s for %d protected connections...", client.api, len(demands))
     refusals = []
     for demand in demands:
-        try:
-            client.call("POST", "/v1/connections", demand.to_data())
-        except RefusalError as refusal:
+        refusal = _refusal_of(client, demand)
+        while refusal and wait_out_false_alarm(client):
+            refusal = _refusal_of(client, demand)
+        if refusal:
             refusals.append(refusal)
     if refusals:
         _log.warning("%d were refused, the first because %s", len(refusals), refusals[0])
     return refusals
+
+
+def _refusal_of(client: Client, demand: Demand) -> RefusalError | None:
+    try:
+        client.call("POST", "/v1/connections", demand.to_data())
+    except RefusalError as refusal:
+        return refusal
+    return None
 
 
 def _delivering(

@@ -14,6 +14,7 @@ from sparemesh.model.network import Network
 from sparemesh_cli.client import Client
 from sparemesh_topologies.lab.folder import LabFolder
 from sparemesh_topologies.lab.handle import Lab, start_lab, stop_lab
+from sparemesh_topologies.lab.system import wait_until
 
 _log = logging.getLogger(__name__)
 _serial = count()
@@ -100,6 +101,13 @@ def is_sound(client: Client) -> bool:
     except SparemeshError:
         return False
     return bool(health["ready"] and not health["links_down"])
+
+
+def wait_out_false_alarm(client: Client) -> bool:
+    """In a lab with nothing cut: whether links were down all the same. They are up on return."""
+    was_alarmed = not is_sound(client)
+    wait_until(lambda: is_sound(client), "the links to return")
+    return was_alarmed
 
 
 def _has_all_agents(client: Client) -> bool:

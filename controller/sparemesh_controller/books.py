@@ -30,7 +30,7 @@ class Books:
         self.displaced: set[str] = set()
         self.revision = 0
         self.numbering = Numbering(circuits)
-        self._classifiers: defaultdict[tuple[str, int], dict[str, Classifier]] = defaultdict(dict)
+        self._classifiers: defaultdict[object, dict[str, Classifier]] = defaultdict(dict)
         self.exchange((), circuits)
 
     def in_order(self) -> list[Circuit]:
@@ -54,9 +54,10 @@ class Books:
         classifiers = classifiers_of(circuit.planned, self.wiring)
         self._refuse_ties(circuit.id, classifiers)
         self.planned.add(circuit.planned)
-        self.live.add(circuit.present, overbook=True)
+        known = None if circuit.is_displaced else self.planned.claim(circuit.id)
+        self.live.add(circuit.present, overbook=True, claim=known)
         for classifier in classifiers:
-            self._classifiers[classifier.node, classifier.priority][circuit.id] = classifier
+            self._classifiers[classifier.rivalry][circuit.id] = classifier
         self.numbering.hold(circuit)
         self.circuits[circuit.id] = circuit
         if circuit.is_displaced:
@@ -66,14 +67,14 @@ class Books:
         self.planned.remove(circuit.id)
         self.live.remove(circuit.id)
         for classifier in classifiers_of(circuit.planned, self.wiring):
-            del self._classifiers[classifier.node, classifier.priority][circuit.id]
+            del self._classifiers[classifier.rivalry][circuit.id]
         self.numbering.release(circuit)
         del self.circuits[circuit.id]
         self.displaced.discard(circuit.id)
 
     def _refuse_ties(self, name: str, classifiers: Iterable[Classifier]) -> None:
         for classifier in classifiers:
-            for rival, theirs in self._classifiers[classifier.node, classifier.priority].items():
+            for rival, theirs in self._classifiers[classifier.rivalry].items():
                 if classifier.overlaps(theirs):
                     raise RefusalError(
                         f"connection {name} would claim the same packets at {classifier.node} as"

@@ -214,6 +214,16 @@ class Controller:
         self._liveness.report(switch, ports, self._clock())
         self._review_at = self._clock()
 
+    def check_switch(self, switch: str) -> None:
+        """Read a connected switch back, and put right whatever has changed there."""
+        if switch in self.conditions.unreachable:
+            return
+        try:
+            if edits := sum(map(len, self.reconciler.repair([switch]))):
+                _log.warning("The switch of node %s had changed, and took %d edits", switch, edits)
+        except SwitchError as error:
+            self._retry_later(error)
+
     def next_upkeep(self) -> float | None:
         """When `upkeep` next has something to do."""
         times = (self._review_at, self.reconciler.next_retirement())

@@ -30,6 +30,7 @@ from sparemesh_controller.discovery.surveyor import Surveyor
 from sparemesh_controller.listening import address_of, listen
 from sparemesh_controller.openflow.app import open_switchboard, serve_switches
 from sparemesh_controller.openflow.channels import Channels
+from sparemesh_controller.patrol import patrol
 from sparemesh_controller.rest.application import create_app
 from sparemesh_controller.settings import Settings
 from sparemesh_controller.standby import stand_by, step_down
@@ -70,6 +71,7 @@ def serve(network: Network | None, settings: Settings) -> None:
         network, cabling = _network_and_cabling(network, store, settings)
         channels = Channels(leadership)
         wiring = cabling.wiring() if cabling else None
+        _tune_the_interpreter()
         controller = Controller(
             network, store, channels, time.monotonic, settings.hold_off, wiring=wiring
         )
@@ -84,7 +86,7 @@ def serve(network: Network | None, settings: Settings) -> None:
         _log.info("Switches connect to %s", address_of(openflow))
         server = web_server(writer, settings)
         cast("FastAPI", server.config.app).state.surveyor = surveyor
-        _tune_the_interpreter()
+        gc.freeze()
         uvloop.run(serve_clients(server, api, controller.topology))
 
 
@@ -112,11 +114,13 @@ async def serve_clients(server: uvicorn.Server, api: socket.socket, topology: To
             address_of(api),
             state.grpc_address,
         )
-        following = asyncio.create_task(state.agents.run())
+        chores = (state.agents.run(), patrol(state.writer, settings.check_every))
+        tasks = [asyncio.create_task(chore) for chore in chores]
         try:
             await server.serve([api])
         finally:
-            following.cancel()
+            for task in tasks:
+                task.cancel()
 
 
 def _network_and_cabling(
@@ -146,7 +150,6 @@ def _network_and_cabling(
 
 def _tune_the_interpreter() -> None:
     # Rules are many small tuples with no cycles; scanning them often would slow bulk changes.
-    gc.freeze()
-    gc.set_threshold(50_000, 20, 20)
+    gc.set_threshold(200_000, 20, 20)
     # A request changes thread several times, and must not wait 5 ms for a busy one at each.
     sys.setswitchinterval(0.0005)

@@ -23,3 +23,4 @@ class Settings:
     host_range: IPv4Network = field(default_factory=lambda: IPv4Network("10.0.0.0/24"))
     webhook_hosts: AllowedHosts = field(default_factory=AllowedHosts)
     advertise: str | None = None
+    check_every: float = 0.0

@@ -50,15 +50,18 @@ class Ledger:
     def free(self) -> Ints:
         return self.room - self.shared
 
-    def add(self, connection: Connection, *, overbook: bool = False) -> None:
+    def add(
+        self, connection: Connection, *, overbook: bool = False, claim: Claim | None = None
+    ) -> None:
         """Commit a connection, or raise a refusal that names the link that is short.
 
         `overbook` records what a failure has already brought about, even where that leaves too
-        little for the next failure; `is_backed` then tells whose promise still holds.
+        little for the next failure; `is_backed` then tells whose promise still holds. `claim` saves
+        working out again what another ledger of this network already has.
         """
         if connection.id in self.connections:
             raise InputError(f"connection id {connection.id!r} is used twice", code="duplicate_id")
-        claim = claim_of(self.topology, connection)
+        claim = claim or claim_of(self.topology, connection)
         self._post(claim, +1)
         if not overbook and (refusal := self._shortage(claim)):
             self._post(claim, -1)

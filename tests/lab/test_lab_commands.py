@@ -44,7 +44,8 @@ def run_dir(monkeypatch):
     assert left_behind == (False, [], before)
 
 
-def test_a_lab_from_up_to_down(tmp_path):
+def test_a_lab_from_up_to_down(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPAREMESH_CONTROLLER_CHECK_EVERY", "1")
     network = sketch(KITE, AC={"srlgs": ["duct"]}, AB={"srlgs": ["duct"]}).to_data()
     (tmp_path / "n.json").write_text(json.dumps(network).replace('"A"', '"Zürich; $(reboot) Hbf"'))
     zurich = "Zürich; $(reboot) Hbf"
@@ -58,6 +59,7 @@ def test_a_lab_from_up_to_down(tmp_path):
     ping = ("lab", "exec", zurich, "--", "ping", "-c1", "-i0.2", status["hosts"]["C"])
     sparemesh(*ping, "-w1", status=1)
     sparemesh("connect", zurich, "C", "--failures", "link,srlg")
+    sparemesh("lab", "exec", "C", "--", "ovs-ofctl", "-O", "OpenFlow13", "del-flows", "s3")
     sparemesh("lab", "cut", "--srlg", "duct", "--silent")
     sparemesh(*ping, "-w20")
     sparemesh("lab", "cut", "--node", "B")
@@ -109,7 +111,8 @@ def test_the_demo_tells_the_whole_story():
     assert outcome["totals"]["spare"] < outcome["dedicated"]["spare"] / 2
 
 
-def test_bfd_backs_off_after_a_false_alarm():
+def test_bfd_backs_off_after_a_false_alarm(monkeypatch):
+    monkeypatch.delenv("SPAREMESH_BFD_MS")
     started = sparemesh_json("lab", "up", "ring/4", "--api-port", 0)
     switch = LabFolder.named().record().switch_pid
 

@@ -21,6 +21,7 @@ def demo(
     silent: Annotated[
         bool, typer.Option("--silent", help="Cut with the carrier up, for BFD to find.")
     ] = False,
+    bfd_ms: options.BfdMs = None,
     as_json: options.Json = False,
 ) -> None:
     """Protect every pair on Mininet, cut a link with the controller frozen, and clean up."""
@@ -28,10 +29,12 @@ def demo(
     from sparemesh_cli.story import tell_story
 
     read = inputs.network_from(network, demands, full_mesh or not demands, bidirectional, capacity)
+    if silent and bfd_ms == 0:
+        raise InputError("only BFD can find a silent cut, so --bfd-ms cannot be 0")
     if any(demand.match for demand in read.demands):
         raise InputError("the demo sends plain UDP between hosts, so its demands can have no match")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    outcome = tell_story(read, silent=silent)
+    outcome = tell_story(read, silent=silent, bfd_ms=bfd_ms)
     if as_json:
         output.print_json(outcome.to_data())
     else:

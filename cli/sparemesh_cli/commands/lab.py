@@ -34,12 +34,7 @@ def up(
     api_port: Annotated[
         int | None, typer.Option(min=0, max=65535, help="By default 8080, or any if that is taken.")
     ] = None,
-    bfd_ms: Annotated[
-        int | None,
-        typer.Option(
-            min=0, max=60_000, help="Fix BFD's interval; 0 for none. By default it adapts."
-        ),
-    ] = None,
+    bfd_ms: options.BfdMs = None,
     hold_off: options.HoldOff = 2.0,
     shape: Annotated[bool, typer.Option("--shape", help="Hold links to their capacities.")] = False,
     topo: Annotated[

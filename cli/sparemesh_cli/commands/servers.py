@@ -41,6 +41,9 @@ def controller(
         str, typer.Option(metavar="HOST:PORT", help="Where agents connect.")
     ] = options.DEFAULT_GRPC,
     hold_off: options.HoldOff = 2.0,
+    check_every: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Repair rules changed by hand; 0 never does.")
+    ] = 10.0,
     rule: options.AgentRule = "anneal",
     token_file: credentials.TokenFile = None,
     read_token_file: Annotated[
@@ -84,22 +87,18 @@ def controller(
     from sparemesh_controller.server import serve
     from sparemesh_controller.settings import Settings
 
-    agent_rule = TrialSettings.parse({"rule": rule}).rule
-    hold_off = inputs.seconds("--hold-off", hold_off)
-    hosts, allowed = inputs.host_range(host_range), AllowedHosts(webhook_host or ())
-    serve(
-        read,
-        Settings(
-            store,
-            api,
-            openflow,
-            grpc,
-            hold_off,
-            agent_rule,
-            security,
-            discover,
-            hosts,
-            allowed,
-            advertise,
-        ),
+    settings = Settings(
+        store=store,
+        api=api,
+        openflow=openflow,
+        grpc=grpc,
+        hold_off=inputs.seconds("--hold-off", hold_off),
+        agent_rule=TrialSettings.parse({"rule": rule}).rule,
+        security=security,
+        discover=discover,
+        host_range=inputs.host_range(host_range),
+        webhook_hosts=AllowedHosts(webhook_host or ()),
+        advertise=advertise,
+        check_every=inputs.seconds("--check-every", check_every),
     )
+    serve(read, settings)

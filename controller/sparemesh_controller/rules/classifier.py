@@ -45,6 +45,12 @@ class Classifier(NamedTuple):
         prefix_bits = self.source.length + self.target.length
         return _LOWEST_PRIORITY + 65 * len(self.headers) + prefix_bits
 
+    @property
+    def rivalry(self) -> object:
+        """Only classifiers that agree in this can tie for a packet."""
+        is_exact = self.source.length == self.target.length == 32
+        return self.node, self.priority, is_exact and self.target.first
+
     def overlaps(self, other: "Classifier") -> bool:
         """Whether some packet fits both."""
         return (

@@ -23,7 +23,7 @@ _COOLING_SHARES = (0.8, 0.25)
 _SHAKE = np.column_stack(
     (np.linspace(0.7, 1, 6), np.geomspace(0.5, _CALM, 6), np.linspace(0.3, 0, 6))
 )
-_PASSES_FOR_ARCS = {36: 1000, 90: 420, 200: 420, 2000: 14}
+_PASSES_FOR_ARCS = {36: 700, 90: 420, 200: 420, 2000: 14}
 
 
 def usual_passes(layout: Layout) -> int:
