@@ -20,7 +20,8 @@ from sparemesh_topologies.lab.folder import MARK, LabFolder, Record, Spec, clear
 from sparemesh_topologies.lab.system import LabError
 from sparemesh_topologies.mininet_topo import interface_name, switch_name
 
-START_SECONDS = 120.0
+# A first start compiles the planner, which takes minutes on a busy machine.
+START_SECONDS = 600.0
 _LABEL_ALLOWANCE = 1526 / 1514
 
 
