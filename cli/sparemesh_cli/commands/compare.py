@@ -80,4 +80,4 @@ def _draw(outcomes: list["Outcome"], network: str, path: Path) -> None:
         axes.set_xlabel("Mbit/s, over each direction of each link")
         axes.margins(x=0.12)
         axes.invert_yaxis()
-        axes.legend(loc="upper right")
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
