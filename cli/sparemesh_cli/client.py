@@ -18,7 +18,7 @@ from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Plan
 from sparemesh_cli.credentials import token_from
-from sparemesh_cli.options import DEFAULT_API
+from sparemesh_cli.defaults import DEFAULT_API
 from sparemesh_controller.drains import DrainReport, Drains
 from sparemesh_controller.events.event import Event, EventPage
 from sparemesh_controller.events.webhook import Webhook, WebhookList

@@ -1,16 +1,21 @@
-"""From flags to the planner's values."""
+"""From flags to the planner's and the controller's values."""
 
 import math
 import os
 from ipaddress import IPv4Network
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sparemesh.errors import InputError
 from sparemesh.formats.native import demands_in, network_in
 from sparemesh.formats.source import Hints, Source
 from sparemesh.model.demand import Protection
 from sparemesh.model.network import Network
+from sparemesh_cli.credentials import token_from
 from sparemesh_topologies import load_network
+
+if TYPE_CHECKING:
+    from sparemesh_controller.security import Security
 
 
 def network_from(
@@ -79,3 +84,20 @@ def host_range(prefix: str) -> IPv4Network:
     if hosts.prefixlen < 22:
         raise InputError("--host-range can be /22 at the widest, since every address is asked for")
     return hosts
+
+
+def security_from(
+    token_file: Path | None,
+    certificate: Path | None,
+    key: Path | None,
+    read_token: str | None = None,
+    switch_authority: Path | None = None,
+) -> "Security":
+    from sparemesh_controller.security import Security, Tls
+
+    if bool(certificate) != bool(key):
+        raise InputError("--tls-cert and --tls-key go together")
+    tls = Tls(certificate, key, switch_authority) if certificate and key else None
+    if tls:
+        tls.context()
+    return Security(token_from(token_file), read_token, tls)

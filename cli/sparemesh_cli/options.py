@@ -5,10 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from sparemesh_cli.defaults import DEFAULT_API
+
 NETWORK_HELP = "A file, or a name such as sndlib/polska, ring/8, grid/3x4 or torus/4x4."
-DEFAULT_API = "127.0.0.1:8080"
-DEFAULT_STORE = "sparemesh.db"
-DEFAULT_GRPC = "127.0.0.1:50051"
 
 NetworkName = Annotated[str, Argument(metavar="NETWORK", help=NETWORK_HELP)]
 PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan file.")]
@@ -106,4 +105,16 @@ Api = Annotated[
         envvar="SPAREMESH_API",
         help=f"The controller. By default the lab's, or else http://{DEFAULT_API}.",
     ),
+]
+TokenFile = Annotated[
+    Path | None,
+    Option("--token-file", metavar="FILE", help="The token; by default SPAREMESH_TOKEN."),
+]
+TlsCertificate = Annotated[
+    Path | None, Option("--tls-cert", metavar="FILE", help="Serve TLS with this.")
+]
+TlsKey = Annotated[Path | None, Option("--tls-key", metavar="FILE", help="The certificate's key.")]
+TlsAuthority = Annotated[
+    Path | None,
+    Option("--tls-ca", metavar="FILE", envvar="SPAREMESH_TLS_CA", help="Use TLS, and trust this."),
 ]

@@ -8,6 +8,7 @@ import typer
 
 from sparemesh.errors import InputError
 from sparemesh_cli import charts, credentials, options
+from sparemesh_cli.defaults import DEFAULT_GRPC
 
 if TYPE_CHECKING:
     from sparemesh.model.trial import Trial
@@ -26,12 +27,12 @@ def agent(
     ],
     controller: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="The controller's gRPC address; or several.")
-    ] = options.DEFAULT_GRPC,
+    ] = DEFAULT_GRPC,
     health: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve gRPC health and reflection here.")
     ] = None,
-    token_file: credentials.TokenFile = None,
-    tls_ca: credentials.TlsAuthority = None,
+    token_file: options.TokenFile = None,
+    tls_ca: options.TlsAuthority = None,
     delay_ms: DelayMs = 0.0,
     loss: Loss = 0.0,
 ) -> None:
@@ -93,9 +94,9 @@ def trial(
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Where agents connect.")
     ] = None,
-    token_file: credentials.TokenFile = None,
-    tls_cert: credentials.TlsCertificate = None,
-    tls_key: credentials.TlsKey = None,
+    token_file: options.TokenFile = None,
+    tls_cert: options.TlsCertificate = None,
+    tls_key: options.TlsKey = None,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="Give up after this.")
     ] = 300.0,
@@ -134,16 +135,14 @@ def trial(
         "verify_rounds": verify_rounds,
     }
     settings = TrialSettings.parse(faults | terms)
-    security = credentials.security_from(token_file, tls_cert, tls_key)
+    security = inputs.security_from(token_file, tls_cert, tls_key)
     protection = inputs.protection_from(scheme, fraction, failures, mcfp, best_effort)
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
         raise InputError(f"{network} has no demands; add --full-mesh or --demands FILE")
     start = first_fit(read, protection, seed=seed)
     with keeping_best_on_ctrl_c():
-        made = run_trial(
-            start, settings, listen or (options.DEFAULT_GRPC if external else "0"), security
-        )
+        made = run_trial(start, settings, listen or (DEFAULT_GRPC if external else "0"), security)
     deliver(made, output_file, as_json)
     if made.trial:
         _report(made.trial, network, csv, chart, quiet=as_json)

@@ -7,6 +7,7 @@ import typer
 
 from sparemesh.errors import InputError
 from sparemesh_cli import configuration, credentials, logs, options
+from sparemesh_cli.defaults import DEFAULT_API, DEFAULT_GRPC, DEFAULT_STORE
 
 app = typer.Typer()
 
@@ -25,33 +26,33 @@ def controller(
     ] = "10.0.0.0/24",
     api: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where to serve REST.")
-    ] = options.DEFAULT_API,
+    ] = DEFAULT_API,
     openflow: Annotated[
         str,
         typer.Option(
             metavar="HOST:PORT", help="Where switches connect; or ssl:HOST:PORT, unix:PATH."
         ),
     ] = "127.0.0.1:6653",
-    store: options.Store = options.DEFAULT_STORE,
+    store: options.Store = DEFAULT_STORE,
     advertise: Annotated[
         str | None,
         typer.Option(metavar="URL", help="Where a standby sends clients while this leads."),
     ] = None,
     grpc: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where agents connect.")
-    ] = options.DEFAULT_GRPC,
+    ] = DEFAULT_GRPC,
     hold_off: options.HoldOff = 2.0,
     check_every: Annotated[
         float, typer.Option(metavar="SECONDS", help="Repair rules changed by hand; 0 never does.")
     ] = 10.0,
     rule: options.AgentRule = "anneal",
-    token_file: credentials.TokenFile = None,
+    token_file: options.TokenFile = None,
     read_token_file: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="One that only reads; or SPAREMESH_READ_TOKEN."),
     ] = None,
-    tls_cert: credentials.TlsCertificate = None,
-    tls_key: credentials.TlsKey = None,
+    tls_cert: options.TlsCertificate = None,
+    tls_key: options.TlsKey = None,
     switch_ca: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Take only switches that this has signed.")
     ] = None,
@@ -74,7 +75,7 @@ def controller(
         read = read.with_channels(channels)
 
     read_token = credentials.token_from(read_token_file, "SPAREMESH_READ_TOKEN")
-    security = credentials.security_from(token_file, tls_cert, tls_key, read_token, switch_ca)
+    security = inputs.security_from(token_file, tls_cert, tls_key, read_token, switch_ca)
     if (openflow.startswith("ssl:") and not security.tls) or (
         switch_ca and not openflow.startswith("ssl:")
     ):

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sparemesh_cli import options
+from sparemesh_cli.defaults import DEFAULT_STORE
 
 app = typer.Typer()
 
@@ -14,7 +15,7 @@ Archive = Annotated[Path, typer.Argument(metavar="FILE")]
 
 @app.command()
 def backup(
-    file: Archive, store: options.Store = options.DEFAULT_STORE, as_json: options.Json = False
+    file: Archive, store: options.Store = DEFAULT_STORE, as_json: options.Json = False
 ) -> None:
     """Copy a controller's store to one file. The controller may be running."""
     from sparemesh_controller.storage.archive import back_up
@@ -25,7 +26,7 @@ def backup(
 @app.command()
 def restore(
     file: Archive,
-    store: options.Store = options.DEFAULT_STORE,
+    store: options.Store = DEFAULT_STORE,
     replace: Annotated[
         bool, typer.Option("--replace", help="Even if it holds connections.")
     ] = False,
