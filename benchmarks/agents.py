@@ -9,7 +9,7 @@ from benchmarks.spare import reference_instances
 from sparemesh import Network, Protection, Search, plan, verify
 from sparemesh.model.trial import Trial, TrialSettings
 from sparemesh.planning import first_fit
-from sparemesh_cli.trial import run_trial
+from sparemesh_cli.runners.trial import run_trial
 from sparemesh_controller.security import Security
 from sparemesh_topologies import load_network
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from benchmarks.figures import Figure
 from sparemesh import Plan, RefusalError, SparemeshError, verify
 from sparemesh_cli.client import Client
-from sparemesh_cli.testbed import temporary_testbed
+from sparemesh_cli.runners.testbed import temporary_testbed
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.system import wait_until

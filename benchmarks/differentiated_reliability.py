@@ -11,7 +11,7 @@ from sparemesh.paths.matrix import PathPairMatrix, Pruning
 from sparemesh.simulation.runs import Outcome, simulate, warm_up_kernels
 from sparemesh.simulation.scenario import Scenario
 from sparemesh.topology import Topology
-from sparemesh_cli.clusters import executor_for
+from sparemesh_cli.runners.executors import executor_for
 from sparemesh_topologies import load_network
 
 EON = REFERENCE / "eon-19-39.csv"

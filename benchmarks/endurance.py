@@ -17,7 +17,7 @@ from benchmarks.figures import Figure, timed
 from sparemesh import Match, Network
 from sparemesh.planning import first_fit
 from sparemesh_cli.client import Client
-from sparemesh_cli.testbed import is_sound, temporary_testbed
+from sparemesh_cli.runners.testbed import is_sound, temporary_testbed
 from sparemesh_controller.controller import Controller
 from sparemesh_controller.probes import Probe
 from sparemesh_controller.rules.values import Edit, Rule

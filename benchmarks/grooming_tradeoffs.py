@@ -13,7 +13,7 @@ from benchmarks.figures import RESULTS, Figure, timed
 from sparemesh import Demand, Plan, Protection, plan
 from sparemesh.grooming.stack import groom
 from sparemesh.model.pipes import Layer, LayerSummary
-from sparemesh_cli.charts import chart
+from sparemesh_cli.reports.charts import chart
 from sparemesh_topologies import load_network
 
 NETWORKS = ("ring/20", "sndlib/france")

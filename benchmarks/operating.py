@@ -9,7 +9,7 @@ from benchmarks.figures import Figure, timed
 from benchmarks.setup_time import post_times
 from sparemesh import plan
 from sparemesh_cli.client import Client
-from sparemesh_cli.testbed import temporary_testbed
+from sparemesh_cli.runners.testbed import temporary_testbed
 from sparemesh_topologies import load_network
 
 

@@ -10,7 +10,7 @@ from statistics import median
 from benchmarks.figures import Figure
 from sparemesh import Plan
 from sparemesh_cli.client import Client
-from sparemesh_cli.testbed import connect_demands, controller_frozen, temporary_testbed
+from sparemesh_cli.runners.testbed import connect_demands, controller_frozen, temporary_testbed
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.system import wait_until

@@ -18,7 +18,7 @@ from sparemesh.ledger import Ledger
 from sparemesh.partial.exact import optimal_connection
 from sparemesh.schemes import route
 from sparemesh.topology import Topology
-from sparemesh_cli.charts import chart
+from sparemesh_cli.reports.charts import chart
 
 GRAPHS, TIMED_GRAPHS = 100, 12
 NODES, LINKS = 50, 78

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from benchmarks.figures import Figure
 from sparemesh import Layer, Match, Plan, Protection, groom, plan
 from sparemesh_cli.client import Client
-from sparemesh_cli.testbed import temporary_testbed
+from sparemesh_cli.runners.testbed import temporary_testbed
 from sparemesh_controller.reconciler import DRAIN_SECONDS
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.handle import Lab

@@ -25,7 +25,7 @@ from sparemesh.model.network import Network
 from sparemesh.model.plan import Plan
 from sparemesh.topology import Topology
 from sparemesh.verifier import verify
-from sparemesh_cli.charts import chart
+from sparemesh_cli.reports.charts import chart
 from sparemesh_topologies import load_network
 
 # For every link: enough for the forecast, but not for all that comes on top of it.

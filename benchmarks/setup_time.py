@@ -10,7 +10,7 @@ from statistics import median
 from benchmarks.figures import Figure, timed
 from sparemesh import Demand, Match, plan
 from sparemesh_cli.client import Client
-from sparemesh_cli.testbed import temporary_testbed
+from sparemesh_cli.runners.testbed import temporary_testbed
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.handle import default_bfd_ms
 

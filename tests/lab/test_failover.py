@@ -3,7 +3,7 @@
 import pytest
 
 from sparemesh import Protection, plan
-from sparemesh_cli.testbed import controller_frozen
+from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies import load_network
 from tests.support.live import live_lab
 from tests.support.networks import links_at

@@ -3,7 +3,7 @@
 import pytest
 
 from sparemesh import SparemeshError
-from sparemesh_cli.testbed import controller_frozen
+from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies.lab.traffic import reachable
 from tests.support.live import live_lab
 from tests.support.packets import directions, tcp_echoes

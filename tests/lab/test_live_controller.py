@@ -8,7 +8,7 @@ import struct
 
 import pytest
 
-from sparemesh_cli.testbed import controller_frozen
+from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import Stream, reachable
 from sparemesh_topologies.mininet_topo import host_mac, host_name

@@ -5,7 +5,7 @@ import socket
 from contextlib import ExitStack, suppress
 
 from sparemesh import RefusalError
-from sparemesh_cli.testbed import controller_frozen
+from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import host_socket
 from sparemesh_topologies.mininet_topo import interface_name

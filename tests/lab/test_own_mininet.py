@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from sparemesh import SparemeshError
-from sparemesh_cli.testbed import start_testbed
+from sparemesh_cli.runners.testbed import start_testbed
 from sparemesh_topologies.custom_topo import read_custom_file
 from sparemesh_topologies.lab.folder import LabFolder
 from sparemesh_topologies.lab.handle import stop_lab

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from sparemesh_cli.testbed import controller_frozen
+from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies.lab.system import wait_until
 from tests.support.live import live_lab
 from tests.support.networks import ask, sketch

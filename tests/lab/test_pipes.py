@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 
 from sparemesh import Layer, Plan, plan
-from sparemesh_cli.testbed import controller_frozen
+from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import Stream

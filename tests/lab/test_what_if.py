@@ -2,7 +2,7 @@
 
 import pytest
 
-from sparemesh_cli.testbed import controller_frozen
+from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies.lab.traffic import reachable
 from tests.support.live import live_lab
 from tests.support.networks import ask, sketch

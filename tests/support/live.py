@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 from sparemesh import Plan, SparemeshError, plan
 from sparemesh_cli.client import Client
-from sparemesh_cli.testbed import is_sound, temporary_testbed
+from sparemesh_cli.runners.testbed import is_sound, temporary_testbed
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import reachable
 from tests.support.packets import directions

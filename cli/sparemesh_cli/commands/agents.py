@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import charts, credentials, options
+from sparemesh_cli import credentials
 from sparemesh_cli.defaults import DEFAULT_GRPC
+from sparemesh_cli.flags import options
+from sparemesh_cli.reports import charts
 
 if TYPE_CHECKING:
     from sparemesh.model.trial import Trial
@@ -115,9 +117,9 @@ def trial(
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.model.trial import TrialSettings
     from sparemesh.planning import first_fit
-    from sparemesh_cli import inputs
     from sparemesh_cli.commands.planning import deliver
-    from sparemesh_cli.trial import run_trial
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.runners.trial import run_trial
 
     charts.check_chart_file(chart)
     faults = {
@@ -154,7 +156,7 @@ def _report(
 ) -> None:
     from sparemesh.formats.csv_text import write_csv
     from sparemesh.model.trial import Moment
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     if not quiet:
         ending = "converged" if trial.converged else "had not converged"

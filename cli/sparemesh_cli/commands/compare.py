@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import charts, options
+from sparemesh_cli.flags import options
+from sparemesh_cli.reports import charts
 
 if TYPE_CHECKING:
     from sparemesh.studies.comparison import Outcome
@@ -32,7 +33,8 @@ def compare(
 ) -> None:
     """Plan the same demands under every scheme, and show what each needs."""
     from sparemesh.studies import comparison
-    from sparemesh_cli import inputs, output
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import output
 
     charts.check_chart_file(chart)
     asked = inputs.protection_from(None, None, failures)
@@ -59,7 +61,7 @@ def compare(
 
 
 def _cells(outcome: "Outcome") -> list[str]:
-    from sparemesh_cli.output import number
+    from sparemesh_cli.reports.output import number
 
     loads = [number(outcome.working), number(outcome.spare), f"{outcome.redundancy:.1%}"]
     rest = [number(outcome.cost), f"{outcome.blocked:,}", f"{outcome.seconds:.2f}"]

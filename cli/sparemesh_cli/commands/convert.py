@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from sparemesh.errors import InputError
-from sparemesh_cli import options
+from sparemesh_cli.flags import options
 
 if TYPE_CHECKING:
     from sparemesh.formats.source import Hint, Hints
@@ -64,7 +64,8 @@ def convert(
     """Write a network as JSON, YAML, GraphML or CSV. With no FILE, print it."""
     from sparemesh.formats.text import write_text
     from sparemesh.formats.writing import dump_network, format_of
-    from sparemesh_cli import inputs, output
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import output
 
     if target and output_file:
         raise InputError("give FILE or --output, not both")

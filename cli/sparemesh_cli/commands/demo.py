@@ -1,4 +1,4 @@
-"""demo: the whole story in one command."""
+"""demo: a protected network, cut and measured, in one command."""
 
 import signal
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import options
+from sparemesh_cli.flags import options
 
 app = typer.Typer()
 
@@ -25,8 +25,9 @@ def demo(
     as_json: options.Json = False,
 ) -> None:
     """Protect every pair on Mininet, cut a link with the controller frozen, and clean up."""
-    from sparemesh_cli import inputs, output
-    from sparemesh_cli.story import tell_story
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import output
+    from sparemesh_cli.runners.demo import run_demo
 
     read = inputs.network_from(network, demands, full_mesh or not demands, bidirectional, capacity)
     if silent and bfd_ms == 0:
@@ -34,7 +35,7 @@ def demo(
     if any(demand.match for demand in read.demands):
         raise InputError("the demo sends plain UDP between hosts, so its demands can have no match")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    outcome = tell_story(read, silent=silent, bfd_ms=bfd_ms)
+    outcome = run_demo(read, silent=silent, bfd_ms=bfd_ms)
     if as_json:
         output.print_json(outcome.to_data())
     else:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import design_options, options
+from sparemesh_cli.flags import design_options, options
 
 if TYPE_CHECKING:
     from sparemesh.design.growth import Growth
@@ -36,7 +36,8 @@ def design(
     as_json: options.Json = False,
 ) -> None:
     """Choose working paths and backups that leave room for growth."""
-    from sparemesh_cli import inputs, output
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import output
 
     settings = design_options.settings_from(
         weights, method=method, extra_paths=extra_paths, time_limit=time_limit, gap=gap, seed=seed
@@ -86,7 +87,8 @@ def stress(
     from sparemesh.design.growth import StressSettings, stress_plan
     from sparemesh.formats.native import read_plan, write_plan
     from sparemesh.interruption import keeping_best_on_ctrl_c
-    from sparemesh_cli import inputs, output
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import output
 
     if output_file and (trials or 1) > 1:
         raise InputError("--output writes the plan of one trial, so it cannot go with --trials")
@@ -114,7 +116,7 @@ def stress(
 
 
 def _print_growth(growth: "Growth") -> None:
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     counts = [trial.carried for trial in growth.trials]
     summary = (

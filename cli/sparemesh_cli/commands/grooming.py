@@ -11,7 +11,7 @@ import typer
 from typer import Argument, Option
 
 from sparemesh.errors import InputError
-from sparemesh_cli import options
+from sparemesh_cli.flags import options
 
 if TYPE_CHECKING:
     from sparemesh.model.pipes import Layer
@@ -113,8 +113,9 @@ def groom(
     from sparemesh.grooming.settings import Settings
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.model.pipes import Grooming
-    from sparemesh_cli import grooming_report, inputs
     from sparemesh_cli.commands.planning import deliver
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import grooming as grooming_report
 
     if greedy and ilp:
         raise InputError("give --greedy or --ilp, not both")

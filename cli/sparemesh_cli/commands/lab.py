@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import options
+from sparemesh_cli.flags import options
 
 if TYPE_CHECKING:
     from sparemesh.model.network import Network
@@ -47,7 +47,8 @@ def up(
 
     The lab starts empty, unless --demands or --full-mesh gives it connections to set up.
     """
-    from sparemesh_cli import inputs, testbed
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.runners import testbed
     from sparemesh_topologies.custom_topo import read_custom_file
     from sparemesh_topologies.lab.folder import LabFolder
     from sparemesh_topologies.lab.handle import stop_lab
@@ -145,7 +146,7 @@ def write_topo(
 ) -> None:
     """Write a network as a file for your own `mn --custom FILE.py --topo sparemesh`."""
     from sparemesh.formats.text import write_text
-    from sparemesh_cli import inputs
+    from sparemesh_cli.flags import inputs
     from sparemesh_topologies.custom_topo import custom_file
 
     write_text(output_file, custom_file(inputs.network_from(network)))
@@ -154,7 +155,7 @@ def write_topo(
 @app.command()
 def down(as_json: options.Json = False) -> None:
     """Stop the lab, and remove all that it made."""
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
     from sparemesh_topologies.lab.folder import LabFolder
     from sparemesh_topologies.lab.handle import stop_lab
 
@@ -184,7 +185,7 @@ def _chosen(
 
 
 def _report(verb: str, links: list[str], as_json: bool) -> None:
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     if as_json:
         output.print_json({verb: links})
@@ -193,7 +194,7 @@ def _report(verb: str, links: list[str], as_json: bool) -> None:
 
 
 def _print_status(lab: "Lab", as_json: bool) -> None:
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     record = lab.record
     controller_pid = record.service_pids["controller"]

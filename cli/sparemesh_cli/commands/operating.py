@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import options
+from sparemesh_cli.flags import options
 
 if TYPE_CHECKING:
     from sparemesh_controller.drains import Drains
@@ -62,8 +62,8 @@ def trace(
     as_json: options.Json = False,
 ) -> None:
     """Send probes through the switches, on a connection's working path and its backup."""
-    from sparemesh_cli import output
     from sparemesh_cli.client import Client
+    from sparemesh_cli.reports import output
 
     with Client(api) as client:
         traced = client.trace(connection_id)
@@ -101,8 +101,8 @@ def events(
     as_json: options.Json = False,
 ) -> None:
     """Show what has happened."""
-    from sparemesh_cli import output
     from sparemesh_cli.client import Client
+    from sparemesh_cli.reports import output
 
     if follow and limit:
         raise InputError("--follow has no end, so it takes no --limit")
@@ -118,7 +118,7 @@ def events(
 
 
 def _print_drains(report: "Drains", as_json: bool, dry_run: bool = False) -> None:
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     names = {"links": "Drained links", "nodes": "Drained nodes"}
     if as_json:

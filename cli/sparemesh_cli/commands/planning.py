@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sparemesh_cli import options
+from sparemesh_cli.flags import options
 
 if TYPE_CHECKING:
     from sparemesh.model.plan import Plan
@@ -26,7 +26,8 @@ def inspect(
 ) -> None:
     """Show what was read, and what cannot be protected."""
     from sparemesh.studies.inspection import inspect_network
-    from sparemesh_cli import inputs, output
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import output
 
     found = inspect_network(
         inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
@@ -89,7 +90,7 @@ def plan(
 ) -> None:
     """Route every demand. The flags set the protection of demands that state none."""
     from sparemesh.model.search import Search
-    from sparemesh_cli import inputs
+    from sparemesh_cli.flags import inputs
 
     effort = {"orders": orders, "stretch": stretch, "time_limit": time_limit}
     search = Search.parse({"method": method, "exact": exact, "bound": bound} | effort)
@@ -112,7 +113,7 @@ def plan(
 
 def deliver(made: "Plan", output_file: Path | None, as_json: bool) -> None:
     from sparemesh.formats.native import write_plan
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     if output_file:
         write_plan(made, output_file)
@@ -129,7 +130,7 @@ def verify(plan_file: options.PlanFile, as_json: options.Json = False) -> None:
     """Replay every failure against a plan. Exits with 1 if a promise is broken."""
     from sparemesh import verifier
     from sparemesh.formats.native import read_plan
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     verdict = verifier.verify(read_plan(plan_file))
     if as_json:

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import typer
 
 from sparemesh.errors import InputError, RefusalError
-from sparemesh_cli import design_options, options
+from sparemesh_cli.flags import design_options, options
 
 if TYPE_CHECKING:
     from sparemesh_cli.client import Client
@@ -34,8 +34,8 @@ def redesign(
     as_json: options.Json = False,
 ) -> None:
     """Design a controller's connections again, and show the difference."""
-    from sparemesh_cli import output
     from sparemesh_cli.client import Client
+    from sparemesh_cli.reports import output
 
     settings = design_options.settings_from(
         weights, method=method, extra_paths=extra_paths, time_limit=time_limit, gap=gap, seed=seed
@@ -70,7 +70,7 @@ def _when_finished(client: "Client", path: str) -> Any:
 
 
 def _print_difference(status: dict[str, Any]) -> None:
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     proposal = status["proposal"]
     if not proposal["moves"]:

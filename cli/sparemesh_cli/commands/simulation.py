@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from sparemesh.errors import InputError
-from sparemesh_cli import options
+from sparemesh_cli.flags import options
 
 app = typer.Typer()
 
@@ -95,7 +95,8 @@ def simulate(
 ) -> None:
     """Offer random requests for one channel each, and count how many are blocked."""
     from sparemesh.simulation.scenario import Scenario
-    from sparemesh_cli import inputs, sweeps
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import simulation as sweeps
 
     if full_mesh and weighted:
         raise InputError("give --weighted or --full-mesh, not both")
@@ -128,7 +129,7 @@ def simulate(
 
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.simulation import runs
-    from sparemesh_cli import clusters
+    from sparemesh_cli.runners import executors
 
     effort = runs.Effort.parse(
         {"requests": requests, "replications": replications, "warm_up": warm_up}
@@ -136,7 +137,7 @@ def simulate(
     )
     runs.warm_up_kernels(read, scenarios[0])
     with (
-        clusters.executor_for(workers, scheduler, len(scenarios) * replications) as executor,
+        executors.executor_for(workers, scheduler, len(scenarios) * replications) as executor,
         keeping_best_on_ctrl_c(),
         sweeps.progress_shown() as progress,
     ):

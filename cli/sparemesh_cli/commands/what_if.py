@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import options
+from sparemesh_cli.flags import options
 
 if TYPE_CHECKING:
     from sparemesh.model.plan import Plan
@@ -51,7 +51,8 @@ def what_if(
 ) -> None:
     """Show who is hit by some failures, who recovers and with how much, and the loads after."""
     from sparemesh.studies.what_if import Outage, WhatIf
-    from sparemesh_cli import output, what_if_report
+    from sparemesh_cli.reports import output
+    from sparemesh_cli.reports import what_if as what_if_report
     from sparemesh_controller.foresight import Situation
 
     outage = Outage.parse({"links": links or (), "nodes": nodes or (), "srlgs": srlgs or ()})
@@ -80,7 +81,9 @@ def double_failures(
 ) -> None:
     """Try every pair of failures, and list those that cost the most traffic."""
     from sparemesh.studies.double_failures import WorstFailures, worst_double_failures
-    from sparemesh_cli import inputs, output, what_if_report
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import output
+    from sparemesh_cli.reports import what_if as what_if_report
 
     kinds, room = inputs.protection_from(None, None, failures).failures, _room(within)
     if plan := _plan(plan_file, api):
@@ -120,7 +123,8 @@ def availability(
 ) -> None:
     """Work out each connection's availability from the links' failure and repair rates."""
     from sparemesh.studies import availability as study
-    from sparemesh_cli import output, what_if_report
+    from sparemesh_cli.reports import output
+    from sparemesh_cli.reports import what_if as what_if_report
 
     general = {
         "failures_per_link": failures_per_link,
@@ -151,7 +155,7 @@ def report(
     """Write the controller's web page for a plan, as one file that needs no controller."""
     from sparemesh.formats.native import read_plan
     from sparemesh.formats.text import write_text
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
     from sparemesh_controller.page.report import report_of
 
     plan = read_plan(plan_file)

@@ -6,7 +6,7 @@ from sparemesh.studies import availability
 from sparemesh.studies.double_failures import WorstFailures
 from sparemesh.studies.traffic import Within
 from sparemesh.studies.what_if import Outage, Stage, WhatIf
-from sparemesh_cli.output import counted, listed, number, print_facts, print_table
+from sparemesh_cli.reports.output import counted, listed, number, print_facts, print_table
 
 _MOST_ROWS = 15
 _STAGES = {

@@ -2,7 +2,7 @@
 
 from sparemesh.model.pipes import LayerSummary, Ports, Summary
 from sparemesh.model.plan import Plan
-from sparemesh_cli.output import counted, listed, number, print_facts, print_table
+from sparemesh_cli.reports.output import counted, listed, number, print_facts, print_table
 
 
 def print_grooming(plan: Plan) -> None:

@@ -9,7 +9,7 @@ from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Totals
 from sparemesh_cli.client import Client
-from sparemesh_cli.testbed import controller_frozen, temporary_testbed, wait_out_false_alarm
+from sparemesh_cli.runners.testbed import controller_frozen, temporary_testbed, wait_out_false_alarm
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import Pair, Stream, reachable
@@ -31,7 +31,7 @@ class Outcome(Model):
     dedicated: Totals
 
 
-def tell_story(network: Network, *, silent: bool, bfd_ms: int | None) -> Outcome:
+def run_demo(network: Network, *, silent: bool, bfd_ms: int | None) -> Outcome:
     with temporary_testbed(network, bfd_ms=bfd_ms) as lab, Client(lab.spec.api) as client:
         blocked = _connect(client, network.demands)
         _log.info("Letting the node agents cut the spare...")

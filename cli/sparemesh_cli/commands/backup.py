@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from sparemesh_cli import options
 from sparemesh_cli.defaults import DEFAULT_STORE
+from sparemesh_cli.flags import options
 
 app = typer.Typer()
 
@@ -39,7 +39,7 @@ def restore(
 
 
 def _report(verb: str, connections: int, as_json: bool) -> None:
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     if as_json:
         output.print_json({"connections": connections})

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import options
+from sparemesh_cli.flags import options
 
 app = typer.Typer()
 
@@ -38,8 +38,9 @@ def connect(
 ) -> None:
     """Set up a connection between two nodes."""
     from sparemesh.model.demand import Demand
-    from sparemesh_cli import inputs, output
     from sparemesh_cli.client import Client
+    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import output
 
     demand = Demand.parse(
         {
@@ -68,8 +69,8 @@ def connections(
     as_json: options.Json = False,
 ) -> None:
     """List the connections and their states."""
-    from sparemesh_cli import output
     from sparemesh_cli.client import Client
+    from sparemesh_cli.reports import output
 
     with Client(api) as client:
         items = list(client.connections(state))
@@ -88,8 +89,8 @@ def disconnect(
     as_json: options.Json = False,
 ) -> None:
     """Remove connections, and free their capacity."""
-    from sparemesh_cli import output
     from sparemesh_cli.client import Client, connection_path
+    from sparemesh_cli.reports import output
 
     names = list(dict.fromkeys(ids))
     with Client(api) as client:
@@ -113,8 +114,8 @@ def apply(
     """Make a plan's connections the controller's only ones, whole or not at all."""
     from sparemesh.formats.native import read_plan
     from sparemesh.model.plan import Totals
-    from sparemesh_cli import output
     from sparemesh_cli.client import Client
+    from sparemesh_cli.reports import output
 
     plan = read_plan(plan_file)
     with Client(api) as client:
@@ -139,7 +140,7 @@ def _fields(assignments: Iterable[str]) -> dict[str, str]:
 
 
 def _print_connections(items: Iterable[dict[str, Any]]) -> None:
-    from sparemesh_cli import output
+    from sparemesh_cli.reports import output
 
     def row(item: dict[str, Any]) -> list[str]:
         arrow = "<->" if item["bidirectional"] else "->"

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli import configuration, credentials, logs, options
+from sparemesh_cli import credentials
 from sparemesh_cli.defaults import DEFAULT_API, DEFAULT_GRPC, DEFAULT_STORE
+from sparemesh_cli.flags import config_file, logs, options
 
 app = typer.Typer()
 
@@ -62,10 +63,10 @@ def controller(
     ] = None,
     log_format: logs.Format = "text",
     log_level: logs.Level = "info",
-    config: configuration.Config = None,
+    config: config_file.Config = None,
 ) -> None:
     """Run the controller. With no NETWORK it takes the store's, or else discovers one."""
-    from sparemesh_cli import inputs
+    from sparemesh_cli.flags import inputs
 
     logs.start_logging(log_format, log_level)
     if network is None and (capacity is not None or channels is not None):

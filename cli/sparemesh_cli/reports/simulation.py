@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from sparemesh.errors import InputError
 from sparemesh.formats.csv_text import write_csv
 from sparemesh.simulation.scenario import Annealing
-from sparemesh_cli import charts, output
+from sparemesh_cli.reports import charts, output
 
 if TYPE_CHECKING:
     from sparemesh.simulation.runs import Outcome
