@@ -13,8 +13,10 @@ import typer
 
 from sparemesh.errors import InputError, RefusalError, SparemeshError
 from sparemesh_cli import commands
+from sparemesh_cli.help import ByJob
 
 app = typer.Typer(
+    cls=ByJob,
     help="Connections that survive failures on the least spare capacity.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -38,7 +38,10 @@ def agent(
     delay_ms: DelayMs = 0.0,
     loss: Loss = 0.0,
 ) -> None:
-    """Improve the backups of the connections that start at a node, until stopped."""
+    """Run a node's agent, which improves its backups.
+
+    It looks after the connections that start at that node, until it is stopped.
+    """
     from sparemesh.model.trial import TrialSettings
     from sparemesh_agents.agent import Agent, Contact, Faults
     from sparemesh_agents.fleet import Fleet
@@ -110,9 +113,10 @@ def trial(
     output_file: options.Output = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run one agent process for each node over gRPC, with no switches and no root.
+    """Try the node agents, with no switches and no root.
 
-    Exits with 1 if the agents have not converged by the time limit.
+    Runs one agent process for each node over gRPC. Exits with 1 if the agents have not converged
+    by the time limit.
     """
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.model.trial import TrialSettings

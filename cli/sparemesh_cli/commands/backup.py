@@ -17,7 +17,10 @@ Archive = Annotated[Path, typer.Argument(metavar="FILE")]
 def backup(
     file: Archive, store: options.Store = DEFAULT_STORE, as_json: options.Json = False
 ) -> None:
-    """Copy a controller's store to one file. The controller may be running."""
+    """Copy a controller's store to one file.
+
+    The controller may be running.
+    """
     from sparemesh_controller.storage.archive import back_up
 
     _report("Backed up", back_up(store, file), as_json)
@@ -32,7 +35,10 @@ def restore(
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Fill a store from a backup. No controller may be using it."""
+    """Fill a store from a backup.
+
+    No controller may be using it.
+    """
     from sparemesh_controller.storage import archive
 
     _report("Restored", archive.restore(file, store, replace=replace), as_json)

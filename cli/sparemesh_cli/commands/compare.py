@@ -31,7 +31,7 @@ def compare(
     chart: options.Chart = None,
     as_json: options.Json = False,
 ) -> None:
-    """Plan the same demands under every scheme, and show what each needs."""
+    """Show what the same demands need under every scheme."""
     from sparemesh.studies import comparison
     from sparemesh_cli.flags import inputs
     from sparemesh_cli.reports import output

@@ -111,7 +111,10 @@ def apply(
     api: options.Api = None,
     as_json: options.Json = False,
 ) -> None:
-    """Make a plan's connections the controller's only ones, whole or not at all."""
+    """Make a plan's connections the controller's only ones.
+
+    The plan is applied whole or not at all.
+    """
     from sparemesh.formats.native import read_plan
     from sparemesh.model.plan import Totals
     from sparemesh_cli.client import Client

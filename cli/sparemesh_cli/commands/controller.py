@@ -65,7 +65,10 @@ def controller(
     log_level: logs.Level = "info",
     config: config_file.Config = None,
 ) -> None:
-    """Run the controller. With no NETWORK it takes the store's, or else discovers one."""
+    """Run the controller.
+
+    With no NETWORK it takes the store's, or else discovers one.
+    """
     from sparemesh_cli.flags import inputs
 
     logs.start_logging(log_format, log_level)

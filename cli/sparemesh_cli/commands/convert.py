@@ -61,7 +61,10 @@ def convert(
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write a network as JSON, YAML, GraphML or CSV. With no FILE, print it."""
+    """Write a network as JSON, YAML, GraphML or CSV.
+
+    With no FILE, print it.
+    """
     from sparemesh.formats.text import write_text
     from sparemesh.formats.writing import dump_network, format_of
     from sparemesh_cli.flags import inputs

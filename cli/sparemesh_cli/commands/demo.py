@@ -24,7 +24,10 @@ def demo(
     bfd_ms: options.BfdMs = None,
     as_json: options.Json = False,
 ) -> None:
-    """Protect every pair on Mininet, cut a link with the controller frozen, and clean up."""
+    """Protect every pair on Mininet, cut a link, and measure.
+
+    The controller is frozen for the cut, and the lab is removed afterwards. Needs root.
+    """
     from sparemesh_cli.flags import inputs
     from sparemesh_cli.reports import output
     from sparemesh_cli.runners.demo import run_demo

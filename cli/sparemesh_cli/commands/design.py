@@ -35,7 +35,7 @@ def design(
     output_file: options.Output = None,
     as_json: options.Json = False,
 ) -> None:
-    """Choose working paths and backups that leave room for growth."""
+    """Choose paths and backups that leave room for growth."""
     from sparemesh_cli.flags import inputs
     from sparemesh_cli.reports import output
 
@@ -83,7 +83,10 @@ def stress(
     output_file: options.Output = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find how many extra demands fit a plan, and which links run out first."""
+    """Find how many extra demands fit a plan.
+
+    Also lists the links that run out first.
+    """
     from sparemesh.design.growth import StressSettings, stress_plan
     from sparemesh.formats.native import read_plan, write_plan
     from sparemesh.interruption import keeping_best_on_ctrl_c

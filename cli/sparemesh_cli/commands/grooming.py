@@ -107,7 +107,10 @@ def groom(
     output_file: options.Output = None,
     as_json: options.Json = False,
 ) -> None:
-    """Pack working routes into pipes, and pipes into larger pipes, at the least cost."""
+    """Pack working routes into pipes, at the least cost.
+
+    With several layers, pipes are packed into larger pipes.
+    """
     from sparemesh.grooming import stack
     from sparemesh.grooming.routing import route_for_grooming
     from sparemesh.grooming.settings import Settings

@@ -9,13 +9,17 @@ import typer
 
 from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
+from sparemesh_cli.help import WholeLines
 
 if TYPE_CHECKING:
     from sparemesh.model.network import Network
     from sparemesh_topologies.lab.handle import Lab
 
 app = typer.Typer(
-    name="lab", help="Run a network on Mininet and Open vSwitch (needs root).", no_args_is_help=True
+    name="lab",
+    cls=WholeLines,
+    help="Run a network on Mininet and Open vSwitch (needs root).",
+    no_args_is_help=True,
 )
 
 Links = Annotated[list[str] | None, typer.Argument(metavar="[LINK]...", show_default=False)]
@@ -43,7 +47,7 @@ def up(
     agents: Annotated[bool, typer.Option(help="Start an agent for each node.")] = True,
     as_json: options.Json = False,
 ) -> None:
-    """Start Mininet, a controller and agents, and return when they are ready.
+    """Start Mininet, a controller and agents, and wait until ready.
 
     The lab starts empty, unless --demands or --full-mesh gives it connections to set up.
     """
@@ -87,7 +91,10 @@ def up(
 
 @app.command()
 def status(as_json: options.Json = False) -> None:
-    """Show the lab's API, controller, hosts and cuts. Exits with 1 if no lab is up."""
+    """Show the lab's API, controller, hosts and cuts.
+
+    Exits with 1 if no lab is up.
+    """
     _print_status(_attach(), as_json)
 
 
@@ -144,7 +151,10 @@ def write_topo(
     network: options.NetworkName,
     output_file: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.py")],
 ) -> None:
-    """Write a network as a file for your own `mn --custom FILE.py --topo sparemesh`."""
+    """Write a network as a topology file for your own Mininet.
+
+    Use it with `mn --custom FILE.py --topo sparemesh`.
+    """
     from sparemesh.formats.text import write_text
     from sparemesh_cli.flags import inputs
     from sparemesh_topologies.custom_topo import custom_file

@@ -24,7 +24,10 @@ def drain(
     api: options.Api = None,
     as_json: options.Json = False,
 ) -> None:
-    """Move all traffic off a link or node with no loss, and keep it off."""
+    """Move all traffic off a link or node, with no loss.
+
+    Traffic stays off it until `sparemesh undrain`.
+    """
     from sparemesh_cli.client import Client
 
     with Client(api) as client:
@@ -61,7 +64,10 @@ def trace(
     api: options.Api = None,
     as_json: options.Json = False,
 ) -> None:
-    """Send probes through the switches, on a connection's working path and its backup."""
+    """Send probes along a connection's working path and backup.
+
+    The probes pass through the switches.
+    """
     from sparemesh_cli.client import Client
     from sparemesh_cli.reports import output
 

@@ -88,7 +88,10 @@ def plan(
     output_file: options.Output = None,
     as_json: options.Json = False,
 ) -> None:
-    """Route every demand. The flags set the protection of demands that state none."""
+    """Route and protect every demand, on the least spare.
+
+    The flags set the protection of demands that state none.
+    """
     from sparemesh.model.search import Search
     from sparemesh_cli.flags import inputs
 
@@ -127,7 +130,10 @@ def deliver(made: "Plan", output_file: Path | None, as_json: bool) -> None:
 
 @app.command()
 def verify(plan_file: options.PlanFile, as_json: options.Json = False) -> None:
-    """Replay every failure against a plan. Exits with 1 if a promise is broken."""
+    """Replay every failure against a plan.
+
+    Exits with 1 if a promise is broken.
+    """
     from sparemesh import verifier
     from sparemesh.formats.native import read_plan
     from sparemesh_cli.reports import output

@@ -33,7 +33,7 @@ def redesign(
     api: options.Api = None,
     as_json: options.Json = False,
 ) -> None:
-    """Design a controller's connections again, and show the difference."""
+    """Design the live connections again, and show what changes."""
     from sparemesh_cli.client import Client
     from sparemesh_cli.reports import output
 

@@ -93,7 +93,10 @@ def simulate(
     chart: options.Chart = None,
     as_json: options.Json = False,
 ) -> None:
-    """Offer random requests for one channel each, and count how many are blocked."""
+    """Offer random requests, and count how many are blocked.
+
+    Each request is for one channel.
+    """
     from sparemesh.simulation.scenario import Scenario
     from sparemesh_cli.flags import inputs
     from sparemesh_cli.reports import simulation as sweeps

@@ -49,7 +49,10 @@ def what_if(
     api: Api = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show who is hit by some failures, who recovers and with how much, and the loads after."""
+    """Show who is hit by some failures, and who recovers.
+
+    Also shows how much each recovers, and the links' loads afterwards.
+    """
     from sparemesh.studies.what_if import Outage, WhatIf
     from sparemesh_cli.reports import output
     from sparemesh_cli.reports import what_if as what_if_report
@@ -79,7 +82,10 @@ def double_failures(
     api: Api = None,
     as_json: options.Json = False,
 ) -> None:
-    """Try every pair of failures, and list those that cost the most traffic."""
+    """List the pairs of failures that cost the most traffic.
+
+    Every pair is tried.
+    """
     from sparemesh.studies.double_failures import WorstFailures, worst_double_failures
     from sparemesh_cli.flags import inputs
     from sparemesh_cli.reports import output
@@ -121,7 +127,10 @@ def availability(
     api: Api = None,
     as_json: options.Json = False,
 ) -> None:
-    """Work out each connection's availability from the links' failure and repair rates."""
+    """Work out each connection's availability.
+
+    It follows from the links' failure and repair rates.
+    """
     from sparemesh.studies import availability as study
     from sparemesh_cli.reports import output
     from sparemesh_cli.reports import what_if as what_if_report
@@ -152,7 +161,10 @@ def report(
     ] = Path("report.html"),
     as_json: options.Json = False,
 ) -> None:
-    """Write the controller's web page for a plan, as one file that needs no controller."""
+    """Write a plan's map as one HTML file.
+
+    It is the controller's web page, but needs no controller.
+    """
     from sparemesh.formats.native import read_plan
     from sparemesh.formats.text import write_text
     from sparemesh_cli.reports import output

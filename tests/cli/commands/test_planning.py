@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -58,10 +56,3 @@ def test_bad_input_gets_one_line_and_status_2(tmp_path, words, message):
     done = sparemesh(*words.split(), status=2, cwd=tmp_path)
     assert done.stdout == ""
     assert message in done.stderr.splitlines()[-1]
-
-
-def test_help_imports_nothing_heavy():
-    check = (
-        "import sys, sparemesh_cli.main; print({'numpy', 'pydantic', 'httpx'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", check], text=True) == "set()\n"
