@@ -10,7 +10,7 @@ from sparemesh import Network, Protection, Search, plan, verify
 from sparemesh.model.trial import Trial, TrialSettings
 from sparemesh.planning import first_fit
 from sparemesh_cli.runners.trial import run_trial
-from sparemesh_controller.security import Security
+from sparemesh_controller.net.security import Security
 from sparemesh_topologies import load_network
 
 

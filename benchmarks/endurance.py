@@ -18,12 +18,12 @@ from sparemesh import Match, Network
 from sparemesh.planning import first_fit
 from sparemesh_cli.client import Client
 from sparemesh_cli.runners.testbed import is_sound, temporary_testbed
-from sparemesh_controller.controller import Controller
-from sparemesh_controller.probes import Probe
+from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.rules.values import Edit, Rule
 from sparemesh_controller.storage.sqlite import Sqlite
-from sparemesh_controller.store import Store
-from sparemesh_controller.writer import Writer
+from sparemesh_controller.storage.store import Store
+from sparemesh_controller.switches.probes import Probe
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.system import wait_until
 
@@ -77,7 +77,7 @@ def churn(mesh: Network) -> Iterator[Figure]:
             mesh, store, _Obliging([node.id for node in mesh.nodes]), time.monotonic, 2
         )
         for node, site in controller.wiring.items():
-            controller.switch_connected(
+            controller.upkeep.switch_connected(
                 node, dict.fromkeys([site.host_port, *site.ports.values()], True)
             )
         writer, sizes = Writer(controller), []

@@ -10,7 +10,7 @@ from benchmarks.figures import Figure
 from sparemesh import Layer, Match, Plan, Protection, groom, plan
 from sparemesh_cli.client import Client
 from sparemesh_cli.runners.testbed import temporary_testbed
-from sparemesh_controller.reconciler import DRAIN_SECONDS
+from sparemesh_controller.switches.reconciler import GRACE_SECONDS
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.handle import Lab
 
@@ -37,7 +37,7 @@ def run() -> Iterator[Figure]:
 def _flows(lab: Lab, made: Plan) -> int:
     with Client(lab.spec.api) as client:
         client.call("PUT", "/v1/plan", made.to_data())
-        time.sleep(2 * DRAIN_SECONDS)
+        time.sleep(2 * GRACE_SECONDS)
     dumps = (
         ["ovs-ofctl", "-O", "OpenFlow13", "dump-flows", lab.switch(node)] for node in lab.hosts
     )

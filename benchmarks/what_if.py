@@ -7,8 +7,8 @@ from sparemesh import plan
 from sparemesh.studies.availability import availability
 from sparemesh.studies.double_failures import worst_double_failures
 from sparemesh.studies.what_if import Outage
-from sparemesh_controller.foresight import Situation
-from sparemesh_controller.page.report import report_of
+from sparemesh_controller.routing.what_if import Situation
+from sparemesh_controller.web.page.report import report_of
 from sparemesh_topologies import load_network
 
 

@@ -1,13 +1,11 @@
 """Calls to a running controller, with its problem documents turned back into errors."""
 
-from __future__ import annotations
-
 import os
 import ssl
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 from urllib.parse import quote
 
 import httpx
@@ -17,16 +15,15 @@ from sparemesh.interruption import Deadline
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Plan
+from sparemesh_api.connections import Applied, LiveConnection
+from sparemesh_api.drains import DrainReport, Drains
+from sparemesh_api.events import Event, EventPage
+from sparemesh_api.network import Health, LiveNetwork
+from sparemesh_api.traces import Trace
+from sparemesh_api.webhooks import Webhook, WebhookList
 from sparemesh_cli.credentials import token_from
 from sparemesh_cli.defaults import DEFAULT_API
-from sparemesh_controller.drains import DrainReport, Drains
-from sparemesh_controller.events.event import Event, EventPage
-from sparemesh_controller.events.webhook import Webhook, WebhookList
-from sparemesh_controller.trace import Trace
 from sparemesh_topologies.lab.folder import LabFolder
-
-if TYPE_CHECKING:  # They bring the ledger with them, which most commands have no use for.
-    from sparemesh_controller.rest.schemas import Applied, Health, LiveConnection, LiveNetwork
 
 _ELECTION_SECONDS = 10.0
 _CULPRITS = ("link", "node", "srlg", "short_by")
@@ -49,12 +46,6 @@ def _drain_path(link: str | None, node: str | None) -> str:
     if (link is None) == (node is None):
         raise InputError("name one link, or one node")
     return f"/v1/drains/{'nodes' if link is None else 'links'}/{_segment(link or node or '')}"
-
-
-def _live(data: object) -> LiveConnection:
-    from sparemesh_controller.rest.schemas import LiveConnection
-
-    return LiveConnection.parse(data)
 
 
 class Client:
@@ -98,13 +89,15 @@ class Client:
         self._http.close()
 
     def connect(self, demand: Demand, *, dry_run: bool = False) -> LiveConnection:
-        return _live(self.call("POST", "/v1/connections", demand.to_data(), dry_run=dry_run))
+        return LiveConnection.parse(
+            self.call("POST", "/v1/connections", demand.to_data(), dry_run=dry_run)
+        )
 
     def connection(self, connection_id: str) -> LiveConnection:
-        return _live(self.get(connection_path(connection_id)))
+        return LiveConnection.parse(self.get(connection_path(connection_id)))
 
     def list_connections(self, state: str | None = None) -> list[LiveConnection]:
-        return [_live(each) for each in self.connections(state)]
+        return [LiveConnection.parse(each) for each in self.connections(state)]
 
     def change(
         self, connection_id: str, *, dry_run: bool = False, **fields: object
@@ -116,7 +109,9 @@ class Client:
             else each
             for key, each in fields.items()
         }
-        return _live(self.call("PATCH", connection_path(connection_id), patch, dry_run=dry_run))
+        return LiveConnection.parse(
+            self.call("PATCH", connection_path(connection_id), patch, dry_run=dry_run)
+        )
 
     def disconnect(self, connection_id: str) -> None:
         self.call("DELETE", connection_path(connection_id))
@@ -125,18 +120,12 @@ class Client:
         return Plan.parse(self.get("/v1/plan"))
 
     def apply(self, plan: Plan, *, dry_run: bool = False) -> Applied:
-        from sparemesh_controller.rest.schemas import Applied
-
         return Applied.parse(self.call("PUT", "/v1/plan", plan.to_data(), dry_run=dry_run))
 
     def network(self) -> LiveNetwork:
-        from sparemesh_controller.rest.schemas import LiveNetwork
-
         return LiveNetwork.parse(self.get("/v1/network"))
 
     def health(self) -> Health:
-        from sparemesh_controller.rest.schemas import Health
-
         return Health.parse(self.get("/healthz"))
 
     def drain(

@@ -1,1 +1,1 @@
-"""The controller: live state, store, rule compiler, switches and REST."""
+"""The controller. Each folder imports only from the layers under it; see docs/architecture.md."""

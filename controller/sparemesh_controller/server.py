@@ -1,6 +1,5 @@
 """Putting a controller together, and running it until it is told to stop."""
 
-import asyncio
 import gc
 import logging
 import signal
@@ -9,11 +8,9 @@ import sys
 import time
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import cast
 
 import uvicorn
 import uvloop
-from fastapi import FastAPI
 
 from sparemesh.errors import InputError
 from sparemesh.ledger import Ledger
@@ -21,25 +18,27 @@ from sparemesh.model.network import Network
 from sparemesh.model.wiring import Wiring
 from sparemesh.planning import warm_up
 from sparemesh.topology import Topology
-from sparemesh_controller.agents.coordinator import Coordinator
-from sparemesh_controller.agents.live import ROUND_SECONDS, LiveAgents
-from sparemesh_controller.agents.service import serving
-from sparemesh_controller.controller import Controller
-from sparemesh_controller.discovery.cabling import Cabling, Survey
-from sparemesh_controller.discovery.surveyor import Surveyor
-from sparemesh_controller.listening import address_of, listen
-from sparemesh_controller.openflow.app import open_switchboard, serve_switches
-from sparemesh_controller.openflow.channels import Channels
-from sparemesh_controller.patrol import patrol
-from sparemesh_controller.rest.application import create_app
+from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.writer import Writer
+from sparemesh_controller.net.listening import address_of, listen
+from sparemesh_controller.services.agents.coordinator import Coordinator
+from sparemesh_controller.services.agents.live import ROUND_SECONDS, LiveAgents
+from sparemesh_controller.services.agents.service import serving
+from sparemesh_controller.services.background import Services
+from sparemesh_controller.services.discovery.prober import Prober
+from sparemesh_controller.services.openflow.app import listen_for_switches, serve_switches
+from sparemesh_controller.services.openflow.sessions import SwitchSessions
+from sparemesh_controller.services.redesign.latest import LatestRedesign
+from sparemesh_controller.services.webhooks.delivery import WebhookSender
 from sparemesh_controller.settings import Settings
 from sparemesh_controller.standby import stand_by, step_down
+from sparemesh_controller.state.cabling import Cabling, CablingRecord
 from sparemesh_controller.storage.etcd import Etcd
 from sparemesh_controller.storage.etcd_api import SCHEME
 from sparemesh_controller.storage.leadership import Leadership
 from sparemesh_controller.storage.sqlite import Sqlite
-from sparemesh_controller.store import Store
-from sparemesh_controller.writer import Writer
+from sparemesh_controller.storage.store import Store
+from sparemesh_controller.web.application import create_app
 
 _log = logging.getLogger(__name__)
 
@@ -61,74 +60,72 @@ def serve(network: Network | None, settings: Settings) -> None:
             if security.tls and settings.openflow.startswith("ssl:")
             else None
         )
-        switchboard = open_switchboard(stack.enter_context(openflow), tls)
+        switch_listener = listen_for_switches(stack.enter_context(openflow), tls)
         leadership = None
         if is_shared:
-            own_address = f"{'https' if security.tls else 'http'}://{address_of(api)}"
+            own_address = f"{security.web_scheme}://{address_of(api)}"
             leadership = Leadership(settings.store, settings.advertise or own_address, step_down)
             stand_by(leadership, api, security)
         store = stack.enter_context(closing(Store(backend or Etcd(settings.store, leadership))))
         network, cabling = _network_and_cabling(network, store, settings)
-        channels = Channels(leadership)
+        sessions = SwitchSessions(leadership)
         wiring = cabling.wiring() if cabling else None
         _tune_the_interpreter()
         controller = Controller(
-            network, store, channels, time.monotonic, settings.hold_off, wiring=wiring
+            network, store, sessions, time.monotonic, settings.hold_off, wiring=wiring
         )
         writer = Writer(controller)
         stack.callback(writer.stop)
 
-        def rewire(network: Network, wiring: Wiring, survey: Survey) -> None:
-            writer.tell(lambda controller: controller.rewire(network, wiring, survey))
+        def rewire(network: Network, wiring: Wiring, record: CablingRecord) -> None:
+            writer.tell(lambda upkeep: upkeep.cabling_changed(network, wiring, record))
 
-        surveyor = Surveyor(cabling, settings.host_range, rewire) if cabling else None
-        serve_switches(switchboard, writer, channels, controller.wiring, surveyor)
+        prober = Prober(cabling, settings.host_range, rewire) if cabling else None
+        serve_switches(switch_listener, writer, sessions, controller.wiring, prober)
         _log.info("Switches connect to %s", address_of(openflow))
-        server = web_server(writer, settings)
-        cast("FastAPI", server.config.app).state.surveyor = surveyor
+        server = ClientServer(writer, controller.topology, settings, prober)
         gc.freeze()
-        uvloop.run(serve_clients(server, api, controller.topology))
+        uvloop.run(server.serve(api))
 
 
-def web_server(writer: Writer, settings: Settings) -> uvicorn.Server:
-    app = create_app(writer, settings)
-    options = settings.security.web_options()
-    config = uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=5, **options)
-    server = uvicorn.Server(config)
-    # uvicorn waits for open responses before it ends any lifespan, so event streams must ask.
-    app.state.is_stopping = lambda: server.should_exit
-    return server
+class ClientServer:
+    """REST and the agents' gRPC, on one event loop."""
 
-
-async def serve_clients(server: uvicorn.Server, api: socket.socket, topology: Topology) -> None:
-    """Serve REST and the agents on one event loop, until the web server is told to exit."""
-    state = cast("FastAPI", server.config.app).state
-    settings: Settings = state.settings
-    coordinator = Coordinator(Ledger(topology), settings.agent_rule, 0, ROUND_SECONDS)
-    state.agents = LiveAgents(state.writer, coordinator)
-    async with serving(coordinator, settings.grpc, settings.security) as state.grpc_address:
-        scheme = "https" if settings.security.tls else "http"
-        _log.info(
-            "REST is on %s://%s, and agents connect to %s",
-            scheme,
-            address_of(api),
-            state.grpc_address,
+    def __init__(
+        self, writer: Writer, topology: Topology, settings: Settings, prober: Prober | None = None
+    ) -> None:
+        self._settings = settings
+        self._coordinator = Coordinator(Ledger(topology), settings.agent_rule, 0, ROUND_SECONDS)
+        services = Services(
+            writer,
+            LiveAgents(writer, self._coordinator),
+            WebhookSender(writer, settings.webhook_hosts),
+            LatestRedesign(writer),
+            prober,
+            settings.check_every,
         )
-        chores = (state.agents.run(), patrol(state.writer, settings.check_every))
-        tasks = [asyncio.create_task(chore) for chore in chores]
-        try:
-            await server.serve([api])
-        finally:
-            for task in tasks:
-                task.cancel()
+        app, options = create_app(services, settings.security), settings.security.web_options()
+        config = uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=5, **options)
+        self.web = uvicorn.Server(config)
+        # uvicorn waits for open responses before it ends the lifespan, so event streams must ask.
+        app.state.is_stopping = lambda: self.web.should_exit
+        self.grpc_address = ""
+
+    async def serve(self, api: socket.socket) -> None:
+        """Until the web server is told to exit."""
+        security = self._settings.security
+        async with serving(self._coordinator, self._settings.grpc, security) as self.grpc_address:
+            url = f"{security.web_scheme}://{address_of(api)}"
+            _log.info("REST is on %s, and agents connect to %s", url, self.grpc_address)
+            await self.web.serve([api])
 
 
 def _network_and_cabling(
     given: Network | None, store: Store, settings: Settings
 ) -> tuple[Network, Cabling | None]:
     """A store that holds connections keeps its network, and its way of knowing the cabling."""
-    stored, survey, is_in_use = store.network(), store.survey(), store.has_circuits()
-    was_discovered = bool(survey and survey.switches)
+    stored, record, is_in_use = store.network(), store.cabling(), store.has_circuits()
+    was_discovered = bool(record and record.switches)
     network = given.replace(demands=()) if given else stored
     if is_in_use and network != stored:
         raise InputError(
@@ -140,11 +137,11 @@ def _network_and_cabling(
     if network:
         store.save_network(network)
     if settings.discover and (was_discovered or not is_in_use):
-        cabling = Cabling(network, survey if is_in_use else None)
+        cabling = Cabling(network, record if is_in_use else None)
         return cabling.network(), cabling
     if network is None:
         raise InputError("--no-discover needs a NETWORK")
-    store.save_survey(Survey())
+    store.save_cabling(CablingRecord())
     return network, None
 
 

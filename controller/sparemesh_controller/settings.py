@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Network
 
 from sparemesh.sparing.negotiation import Rule
-from sparemesh_controller.events.webhook import AllowedHosts
-from sparemesh_controller.security import Security
+from sparemesh_controller.net.security import Security
+from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
 
 
 @dataclass(frozen=True)

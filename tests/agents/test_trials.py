@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from sparemesh import Plan, Search, plan, verify
-from sparemesh_controller.security import Security
+from sparemesh_controller.net.security import Security
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.system import wait_until
 from tests.support.commands import SPAREMESH, sparemesh, sparemesh_json
@@ -104,7 +104,9 @@ def test_live_agents_cut_the_spare_leave_no_gap_in_protection_and_wait_out_failu
 
         def report_link(dead):
             api.switches.dead = dead
-            api.writer.tell(lambda each: each.ports_changed("Gdansk", api.switches.ports("Gdansk")))
+            api.writer.tell(
+                lambda upkeep: upkeep.ports_changed("Gdansk", api.switches.ports("Gdansk"))
+            )
 
         gaps, watched = [], start.connections[::8]
 
@@ -119,7 +121,7 @@ def test_live_agents_cut_the_spare_leave_no_gap_in_protection_and_wait_out_failu
 
         report_link({"L0"})
         nodes = [node.id for node in POLSKA.nodes]
-        with running("agent", *nodes, "--controller", api.state.grpc_address):
+        with running("agent", *nodes, "--controller", api.server.grpc_address):
             wait_until(
                 lambda: all(
                     each["state"] == "idle" for each in api.get("/v1/agents").json()["items"]

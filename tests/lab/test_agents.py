@@ -5,7 +5,7 @@ import subprocess
 from contextlib import ExitStack
 
 from sparemesh import Search, plan, verify
-from sparemesh_controller.security import Security
+from sparemesh_controller.net.security import Security
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import Stream, reachable
@@ -68,16 +68,16 @@ def test_an_agent_that_is_partitioned_is_missed_and_catches_up_when_it_returns()
                     subprocess.Popen(words, env=os.environ | {"SPAREMESH_TOKEN": "sesame"})
                 )
             stack.callback(agent.kill)
-        wait_until(lambda: all(coordinator.seats[node].stream for node in "ABC"), "the agents", 60)
+        wait_until(lambda: all(coordinator.peers[node].stream for node in "ABC"), "the agents", 60)
 
         lab.cut(links_at(wires, "B"), silent=True)
         server.call(coordinator.pause, None)
         wait_until(
-            lambda: coordinator.negotiation.is_settled and not coordinator.seats["B"].stream,
+            lambda: coordinator.negotiation.is_settled and not coordinator.peers["B"].stream,
             "B to be missed",
             60,
         )
         assert not coordinator.is_converged
         lab.mend(links_at(wires, "B"))
         wait_until(lambda: coordinator.is_converged, "convergence", 90)
-        assert coordinator.seats["B"].counts["registrations"] == 2
+        assert coordinator.peers["B"].counts["registrations"] == 2

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from sparemesh import plan
-from sparemesh_controller.standing import routes_of
+from sparemesh_controller.connections.protection_state import routes_of
 from sparemesh_topologies.lab.traffic import Stream
 from tests.support.commands import sparemesh, sparemesh_json
 from tests.support.live import live_lab

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 from sparemesh.ledger import Ledger
 from sparemesh.planning import first_fit
 from sparemesh.topology import Topology
-from sparemesh_controller.agents.coordinator import Coordinator
-from sparemesh_controller.agents.service import serving
-from sparemesh_controller.security import Security
+from sparemesh_controller.net.security import Security
+from sparemesh_controller.services.agents.coordinator import Coordinator
+from sparemesh_controller.services.agents.service import serving
 
 
 @contextmanager

@@ -7,7 +7,7 @@ def cut(api, *links):
 
     def report(controller):
         for switch in api.switches.connected():
-            controller.ports_changed(switch, api.switches.ports(switch))
+            controller.upkeep.ports_changed(switch, api.switches.ports(switch))
 
     api.writer.submit(report).result()
     api.get("/healthz")

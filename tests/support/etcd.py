@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from sparemesh_controller.security import Tls
+from sparemesh_controller.net.security import Tls
 from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.storage.etcd import Etcd
 from sparemesh_controller.storage.etcd_api import EtcdApi

@@ -1,9 +1,9 @@
 """The real controller and store, on modelled switches and a clock that tests move."""
 
-from sparemesh_controller.controller import Controller
-from sparemesh_controller.rest import views
+from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.storage.sqlite import Sqlite
-from sparemesh_controller.store import Store
+from sparemesh_controller.storage.store import Store
+from sparemesh_controller.web import views
 from tests.support.switch_model import SwitchModel
 
 HOLD_OFF = 10.0
@@ -30,14 +30,14 @@ class Rig:
             pause=lambda _: None,
         )
         for switch in self.switches.connected():
-            self.controller.switch_connected(switch, self.switches.ports(switch))
+            self.controller.upkeep.switch_connected(switch, self.switches.ports(switch))
         self.wait(0)
 
     def wait(self, seconds):
         end = self.now + seconds
-        while (due := self.controller.next_upkeep()) is not None and due <= end:
+        while (due := self.controller.upkeep.due_at()) is not None and due <= end:
             self.now = max(self.now, due)
-            self.controller.upkeep()
+            self.controller.upkeep.run()
         self.now = end
 
     def cut(self, *links):
@@ -50,11 +50,11 @@ class Rig:
 
     def unplug(self, switch):
         self.switches.absent.add(switch)
-        self.controller.switch_lost(switch)
+        self.controller.upkeep.switch_lost(switch)
 
     def plug(self, switch):
         self.switches.absent.discard(switch)
-        self.controller.switch_connected(switch, self.switches.ports(switch))
+        self.controller.upkeep.switch_connected(switch, self.switches.ports(switch))
         self.wait(0)
 
     def create(self, demand):
@@ -81,5 +81,5 @@ class Rig:
     def _report(self, links):
         for link in map(self.switches.links.get, links):
             for end in {link.source, link.target} - self.switches.absent:
-                self.controller.ports_changed(end, self.switches.ports(end))
+                self.controller.upkeep.ports_changed(end, self.switches.ports(end))
         self.wait(0)

@@ -7,13 +7,13 @@ from contextlib import closing, contextmanager
 
 import httpx
 
-from sparemesh_controller.controller import Controller
-from sparemesh_controller.listening import address_of, listen
-from sparemesh_controller.server import serve_clients, web_server
+from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.writer import Writer
+from sparemesh_controller.net.listening import address_of, listen
+from sparemesh_controller.server import ClientServer
 from sparemesh_controller.settings import Settings
 from sparemesh_controller.storage.sqlite import Sqlite
-from sparemesh_controller.store import Store
-from sparemesh_controller.writer import Writer
+from sparemesh_controller.storage.store import Store
 from tests.support.switch_model import SwitchModel
 
 
@@ -23,18 +23,18 @@ def served(network, path, **options):
     with closing(Store(Sqlite(path))) as store, listen("0", "REST", settings.security) as listener:
         controller = Controller(network, store, switches, time.monotonic, hold_off=0.1)
         for switch in switches.connected():
-            controller.switch_connected(switch, switches.ports(switch))
+            controller.upkeep.switch_connected(switch, switches.ports(switch))
         writer = Writer(controller)
-        server = web_server(writer, settings)
-        serving = serve_clients(server, listener.dup(), controller.topology)
+        server = ClientServer(writer, controller.topology, settings)
+        serving = server.serve(listener.dup())
         thread = threading.Thread(target=asyncio.run, args=(serving,))
         thread.start()
         try:
             url = f"http://{address_of(listener)}"
             with httpx.Client(base_url=url, timeout=120, trust_env=False) as http:
-                http.writer, http.switches, http.state = writer, switches, server.config.app.state
+                http.writer, http.switches, http.server = writer, switches, server
                 yield http
         finally:
-            server.should_exit = True
+            server.web.should_exit = True
             thread.join()
             writer.stop()

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network
 
 from sparemesh.model.wiring import standard_wiring
-from sparemesh_controller.probes import Probe, trap
-from sparemesh_controller.reconciler import SwitchError
 from sparemesh_controller.rules.values import IN_PORT, IPV4, MPLS, Flow, Group, Meter
+from sparemesh_controller.switches.probes import Probe, trap
+from sparemesh_controller.switches.reconciler import SwitchError
 
 
 @dataclass

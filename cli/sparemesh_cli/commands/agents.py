@@ -46,7 +46,7 @@ def agent(
     from sparemesh_agents.agent import Agent, Contact, Faults
     from sparemesh_agents.fleet import Fleet
     from sparemesh_agents.health import serving_health
-    from sparemesh_controller.listening import full_address
+    from sparemesh_controller.net.listening import full_address
 
     checked = TrialSettings.parse({"delay_ms": delay_ms, "loss": loss})
     faults = Faults(checked.delay_ms / 1000, checked.loss)

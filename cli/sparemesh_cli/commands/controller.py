@@ -88,8 +88,8 @@ def controller(
         raise InputError("--advertise needs an etcd store")
 
     from sparemesh.model.trial import TrialSettings
-    from sparemesh_controller.events.webhook import AllowedHosts
     from sparemesh_controller.server import serve
+    from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
     from sparemesh_controller.settings import Settings
 
     settings = Settings(

@@ -8,7 +8,7 @@ from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
 
 if TYPE_CHECKING:
-    from sparemesh_controller.drains import Drains
+    from sparemesh_api.drains import Drains
 
 app = typer.Typer()
 

@@ -56,7 +56,7 @@ def what_if(
     from sparemesh.studies.what_if import Outage, WhatIf
     from sparemesh_cli.reports import output
     from sparemesh_cli.reports import what_if as what_if_report
-    from sparemesh_controller.foresight import Situation
+    from sparemesh_controller.routing.what_if import Situation
 
     outage = Outage.parse({"links": links or (), "nodes": nodes or (), "srlgs": srlgs or ()})
     if not (links or nodes or srlgs):
@@ -168,7 +168,7 @@ def report(
     from sparemesh.formats.native import read_plan
     from sparemesh.formats.text import write_text
     from sparemesh_cli.reports import output
-    from sparemesh_controller.page.report import report_of
+    from sparemesh_controller.web.page.report import report_of
 
     plan = read_plan(plan_file)
     if output_file.resolve() == plan_file.resolve():

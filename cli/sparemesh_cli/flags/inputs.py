@@ -15,7 +15,7 @@ from sparemesh_cli.credentials import token_from
 from sparemesh_topologies import load_network
 
 if TYPE_CHECKING:
-    from sparemesh_controller.security import Security
+    from sparemesh_controller.net.security import Security
 
 
 def network_from(
@@ -93,7 +93,7 @@ def security_from(
     read_token: str | None = None,
     switch_authority: Path | None = None,
 ) -> "Security":
-    from sparemesh_controller.security import Security, Tls
+    from sparemesh_controller.net.security import Security, Tls
 
     if bool(certificate) != bool(key):
         raise InputError("--tls-cert and --tls-key go together")

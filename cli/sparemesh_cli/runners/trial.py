@@ -20,9 +20,9 @@ from sparemesh.topology import Topology
 from sparemesh.verifier import verify
 from sparemesh_agents.agent import Contact, Faults
 from sparemesh_agents.fleet import Fleet
-from sparemesh_controller.agents.coordinator import Coordinator
-from sparemesh_controller.agents.service import serving
-from sparemesh_controller.security import Security
+from sparemesh_controller.net.security import Security
+from sparemesh_controller.services.agents.coordinator import Coordinator
+from sparemesh_controller.services.agents.service import serving
 
 _log = logging.getLogger(__name__)
 _PATIENT_ROUND_SECONDS = 10.0
@@ -63,8 +63,8 @@ class _Trial:
                 return self._outcome(start_seconds, killed, fleet)
 
     async def _gather(self, fleet: Fleet, address: str) -> None:
-        seats = self._coordinator.seats
-        needed = list(self._coordinator.owned if self._settings.external else seats)
+        peers = self._coordinator.peers
+        needed = list(self._coordinator.owned if self._settings.external else peers)
         if self._settings.external:
             _log.info(
                 "Waiting for `sparemesh agent NODE --controller %s` for each of: %s",
@@ -74,11 +74,11 @@ class _Trial:
         else:
             _log.info("Starting %d agents...", len(needed))
             await asyncio.to_thread(fleet.start, needed)
-        await self._until(lambda: all(seats[node].stream for node in needed))
+        await self._until(lambda: all(peers[node].stream for node in needed))
 
     async def _kill_and_restart(self, fleet: Fleet) -> list[str]:
         coordinator, settings = self._coordinator, self._settings
-        nodes = list(coordinator.seats)
+        nodes = list(coordinator.peers)
         doomed = random.Random(settings.seed).sample(nodes, round(settings.kill * len(nodes)))
         if doomed:
             await self._until(
@@ -88,7 +88,7 @@ class _Trial:
             fleet.kill(doomed)
             absence = Deadline(settings.restart_after)
             await self._until(
-                lambda: absence.has_passed and not any(coordinator.seats[n].stream for n in doomed)
+                lambda: absence.has_passed and not any(coordinator.peers[n].stream for n in doomed)
             )
             _log.info("Restarting them in round %d", coordinator.rounds)
             await asyncio.to_thread(fleet.start, doomed)
@@ -104,14 +104,14 @@ class _Trial:
 
     def _note_round(self) -> None:
         coordinator = self._coordinator
-        seats, negotiation = coordinator.seats.values(), coordinator.negotiation
+        peers, negotiation = coordinator.peers.values(), coordinator.negotiation
         unshared = int((self._ledger.spare - self._ledger.shared).sum())
         best, draft = (
             to_mbits(unshared + each.spare.shared.sum())
             for each in (negotiation.best, negotiation.draft)
         )
         counts = {
-            kind: sum(seat.counts[kind] for seat in seats)
+            kind: sum(peer.counts[kind] for peer in peers)
             for kind in ("accepted", "messages", "bytes")
         }
         moment = Moment(
@@ -119,8 +119,8 @@ class _Trial:
             round=coordinator.rounds,
             spare=best,
             draft_spare=draft,
-            agents=sum(bool(seat.stream) for seat in seats),
-            refused=sum(seat.refused.total() for seat in seats),
+            agents=sum(bool(peer.stream) for peer in peers),
+            refused=sum(peer.refused.total() for peer in peers),
             **counts,
         )
         if self._timeline and int(moment.seconds / 2) > int(self._timeline[-1].seconds / 2):
@@ -141,12 +141,12 @@ class _Trial:
         ledger.exchange(*coordinator.negotiation.best.changes())
         blocked = (each for each in self._start.connections if each.status == "blocked")
         made = ledger.to_plan((each.id for each in self._start.connections), blocked)
-        counts = sum((seat.counts for seat in coordinator.seats.values()), Counter[str]())
+        counts = sum((peer.counts for peer in coordinator.peers.values()), Counter[str]())
         memory = [_proportional_mb(process.pid) for process in fleet.processes.values()]
         trial = Trial(
             settings=self._settings,
             converged=coordinator.is_converged,
-            agents=sum(bool(seat.counts["registrations"]) for seat in coordinator.seats.values()),
+            agents=sum(bool(peer.counts["registrations"]) for peer in coordinator.peers.values()),
             start_seconds=start_seconds,
             seconds=self._seconds,
             rounds=coordinator.rounds,
@@ -154,7 +154,7 @@ class _Trial:
             spare=made.totals.spare,
             proposed=counts["proposed"],
             accepted=counts["accepted"],
-            refused=sum((seat.refused for seat in coordinator.seats.values()), Counter[str]()),
+            refused=sum((peer.refused for peer in coordinator.peers.values()), Counter[str]()),
             messages=counts["messages"],
             bytes=counts["bytes"],
             snapshots=counts["snapshots"],

@@ -13,7 +13,6 @@ from typing import NamedTuple
 from sparemesh.model.network import Atlas
 from sparemesh.model.wiring import Wiring
 from sparemesh.partial.lanes import lanes_of
-from sparemesh_controller.circuit import Circuit
 from sparemesh_controller.rules.classifier import Classifier, classifiers_of
 from sparemesh_controller.rules.lanes import SLOTS, blocks_of
 from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow, pushed
@@ -28,7 +27,8 @@ from sparemesh_controller.rules.values import (
     Meter,
     Rule,
 )
-from sparemesh_controller.tunnels import Tunnel, tunnels_of
+from sparemesh_controller.state.circuit import Circuit
+from sparemesh_controller.state.tunnels import Tunnel, tunnels_of
 
 MAX_METERED_MBITS = (2**32 - 1) / 1000
 # A shallower bucket starves TCP, whose retransmission timer is at least 200 ms.
@@ -38,7 +38,7 @@ _SMALLEST_BURST_KBITS = 128
 
 def compile_circuit(circuit: Circuit, atlas: Atlas, wiring: Wiring) -> Iterator[Rule]:
     """The rules for a circuit's present routes, in each of its directions, and for its pipes."""
-    paths = Paths(atlas, wiring, circuit.carrier_numbers)
+    paths = Paths(atlas, wiring, circuit.lsp_numbers)
     for way, classifier in enumerate(classifiers_of(circuit.present, wiring)):
         yield from _Direction(circuit, way, classifier, paths).rules()
 
@@ -70,7 +70,7 @@ class _Direction:
 
     def rules(self) -> Iterator[Rule]:
         present = self.circuit.present
-        paths = [self._path(tunnel) for tunnel in tunnels_of(present, self.circuit.riding)]
+        paths = [self._path(tunnel) for tunnel in tunnels_of(present, self.circuit.pipes)]
         if not paths:
             # Without this rule the packets would spill into a wider connection, and its meter.
             yield self._admit(())
@@ -134,7 +134,7 @@ class _Direction:
     def _path(self, tunnel: Tunnel) -> _Path:
         links = tunnel.links[::-1] if self.way else tunnel.links
         legs = self.paths.legs(self.ingress, links, tunnel.guarded, tunnel.pipes[self.way])
-        return _Path(2 * self.circuit.carrier_numbers[tunnel] + self.way, legs)
+        return _Path(2 * self.circuit.lsp_numbers[tunnel] + self.way, legs)
 
     def _admit(self, actions: Actions) -> Flow:
         fields = self.classifier.fields()

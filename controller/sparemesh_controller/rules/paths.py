@@ -23,7 +23,7 @@ from sparemesh_controller.rules.values import (
     Group,
     Rule,
 )
-from sparemesh_controller.tunnels import Carrier, Conduit
+from sparemesh_controller.state.tunnels import Lsp, PipeTunnel
 
 Actions = tuple[Action, ...]
 
@@ -33,7 +33,7 @@ _PORT_BITS = 12
 _STARTS_HERE = 0
 
 
-def standing_rules(wiring: Wiring) -> Iterator[Rule]:
+def failover_groups(wiring: Wiring) -> Iterator[Rule]:
     """The fast-failover groups. They belong to ports, and all connections share them."""
     for switch, site in wiring.items():
         trunks = list(site.ports.values())
@@ -75,7 +75,7 @@ class Leg(NamedTuple):
     end: str
     in_port: int
     turns_back: bool
-    pipe: Conduit | None = None
+    pipe: PipeTunnel | None = None
 
 
 @dataclass(frozen=True)
@@ -84,10 +84,10 @@ class Paths:
 
     atlas: Atlas
     wiring: Wiring
-    numbers: Mapping[Carrier, int]
+    numbers: Mapping[Lsp, int]
 
     def legs(
-        self, start: str, links: Sequence[str], guarded: Sequence[str], pipes: Sequence[Conduit]
+        self, start: str, links: Sequence[str], guarded: Sequence[str], pipes: Sequence[PipeTunnel]
     ) -> list[Leg]:
         legs = []
         for name in links:
@@ -127,7 +127,7 @@ class Paths:
                 yield label_flow(switch, after.out_port, label, back, cookie)
             may_return |= after.turns_back
 
-    def pipe_rules(self, pipe: Conduit) -> Iterator[Flow]:
+    def pipe_rules(self, pipe: PipeTunnel) -> Iterator[Flow]:
         """The same for every connection inside. Both ends unwrap, and look again."""
         label, cookie = 2 * self.numbers[pipe], COOKIE | self.numbers[pipe]
         legs = self.legs(pipe.source, pipe.links, pipe.links, pipe.within)
@@ -138,7 +138,7 @@ class Paths:
         for outer in pipe.within:
             yield from self.pipe_rules(outer)
 
-    def _wrapped(self, pipe: Conduit | None, end: int) -> Actions:
+    def _wrapped(self, pipe: PipeTunnel | None, end: int) -> Actions:
         """The labels of a pipe and of those around it, at its first end (0) or its last (-1)."""
         if pipe is None:
             return ()

@@ -3,8 +3,10 @@
 from typing import Literal, NamedTuple
 
 IPV4 = 0x0800
+ARP = 0x0806
 MPLS = 0x8847
 IN_PORT = 0xFFFFFFF8
+CONTROLLER = 0xFFFFFFFD
 
 # Sparemesh touches only flows whose cookie starts with "SPMH", and only these groups and meters.
 COOKIE = 0x53504D48 << 32

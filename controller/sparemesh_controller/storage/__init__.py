@@ -1,1 +1,1 @@
-"""Where the store keeps its records: SQLite for one controller, or etcd for a standby pair."""
+"""The store, and its back ends: SQLite for one controller, or etcd for a standby pair."""

@@ -14,7 +14,7 @@ from sparemesh_controller.storage.etcd_api import SCHEME
 from sparemesh_controller.storage.formats import upgraded
 from sparemesh_controller.storage.leadership import LEASE_SECONDS, Leadership
 from sparemesh_controller.storage.sqlite import Sqlite
-from sparemesh_controller.store import CIRCUITS, Store
+from sparemesh_controller.storage.store import CIRCUITS, Store
 
 ARCHIVE_FORMAT = "sparemesh-backup/1"
 
@@ -76,7 +76,7 @@ def restore(path: Path, store: str, *, replace: bool = False) -> int:
 
 def _connections_in(records: Records, origin: str) -> int:
     store = Store(_InMemory(origin, records))
-    store.network(), store.arrangement(), store.survey()
+    store.network(), store.intent(), store.cabling()
     return len(store.circuits())
 
 

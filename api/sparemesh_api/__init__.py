@@ -1,0 +1,1 @@
+"""The documents of the REST API, which the controller and the Python client share."""

@@ -1,0 +1,1 @@
+"""The table of connections, and the state of each."""

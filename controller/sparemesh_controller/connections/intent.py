@@ -1,0 +1,74 @@
+"""What operators have asked of the network as a whole: grooming, a design, and drains."""
+
+from sparemesh.errors import RefusalError
+from sparemesh.grooming.editing import keep_pipes, ungroom
+from sparemesh.grooming.rides import Ride, Rides
+from sparemesh.model.base import Model
+from sparemesh.model.plan import Connection, Plan
+from sparemesh.verifier import verify
+from sparemesh_api.drains import Drains
+from sparemesh_controller.connections.table import ConnectionTable
+from sparemesh_controller.state.tunnels import PipesByRoute, PipeTunnel
+
+MOST_LAYERS = 2
+
+
+class Intent(Model):
+    """`groomed` is the plan that was last groomed. Some of its connections may have left since."""
+
+    groomed: Plan | None = None
+    is_design: bool = False
+    drains: Drains = Drains()
+
+    def plan_of(self, table: ConnectionTable) -> Plan:
+        """The planned routes, with the pipes that they ride."""
+        circuits = table.in_order()
+        routed = table.planned.to_plan(circuit.id for circuit in circuits)
+        if self.groomed is None:
+            return routed
+        loose = [circuit.id for circuit in circuits if not circuit.pipes]
+        piped = keep_pipes(self.groomed, routed)
+        return ungroom(piped, loose) if loose else piped
+
+    def require_room_beside_pipes(self, table: ConnectionTable) -> None:
+        """A pipe holds its whole size on its links, which the ledger does not know."""
+        if self.groomed and any(link.capacity is not None for link in table.topology.network.links):
+            for violation in verify(self.plan_of(table)).violations:
+                if violation.code == "pipes_over_capacity" and violation.link:
+                    raise RefusalError(violation.message, code="no_capacity", link=violation.link)
+
+
+def require_shallow(layers: int) -> None:
+    if layers > MOST_LAYERS:
+        raise RefusalError(
+            f"the switches can carry {MOST_LAYERS} layers of pipes, not {layers}: Open vSwitch"
+            " passes three MPLS labels, and one is the connection's own",
+            code="too_many_layers",
+        )
+
+
+def piping_of(plan: Plan) -> dict[str, PipesByRoute]:
+    """The pipes that each connection is to ride in the switches.
+
+    Where a plan divides a route's units between chains of pipes, all its packets take the largest.
+    The chains follow the same links, so no link's load differs.
+    """
+    rides = Rides(plan.pipes)
+
+    def pipe_tunnels(found: list[Ride]) -> tuple[PipeTunnel, ...]:
+        pipes = found[0].pipes if found else ()
+        return tuple(
+            PipeTunnel(p.layer, p.source, p.links, pipe_tunnels(rides.of_pipe(p))) for p in pipes
+        )
+
+    def pipes(connection: Connection) -> PipesByRoute:
+        chains = {
+            route.links: (
+                pipe_tunnels(rides.of_connection(connection, number)),
+                pipe_tunnels(rides.of_connection(connection, number, reverse=True)),
+            )
+            for number, route in enumerate(connection.working if plan.pipes else ())
+        }
+        return {links: each for links, each in chains.items() if any(each)}
+
+    return {connection.id: pipes(connection) for connection in plan.connections}

@@ -1,0 +1,212 @@
+"""The controller's operations: request -> scheme -> ledger -> store -> rules -> switches.
+
+Only the writer's thread calls these. The clock and the switches are given, so that tests can
+drive all of it without sockets.
+"""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable, Mapping
+
+from sparemesh.errors import InputError, RefusalError
+from sparemesh.ledger import Ledger
+from sparemesh.model.demand import Demand
+from sparemesh.model.network import Network
+from sparemesh.model.plan import Connection, Plan
+from sparemesh.model.wiring import Wiring
+from sparemesh.topology import Topology
+from sparemesh_api.connections import Applied, Quote
+from sparemesh_api.drains import DrainReport, Part
+from sparemesh_controller.connections.intent import Intent, piping_of
+from sparemesh_controller.connections.table import ConnectionTable
+from sparemesh_controller.core.event_log import EventLog
+from sparemesh_controller.core.transaction import Change, Transactions
+from sparemesh_controller.core.upkeep import Upkeep
+from sparemesh_controller.routing import admission
+from sparemesh_controller.routing.evacuation import degraded_after, evacuate, require_no_ends_at
+from sparemesh_controller.routing.quotes import quote_for
+from sparemesh_controller.routing.rearranging import admit_by_rearranging
+from sparemesh_controller.state.circuit import Circuit
+from sparemesh_controller.state.liveness import Conditions
+from sparemesh_controller.storage.store import Store
+from sparemesh_controller.switches.probes import ProbedSwitches
+from sparemesh_controller.switches.reconciler import SwitchError
+
+_log = logging.getLogger(__name__)
+
+
+class UnknownConnectionError(InputError):
+    default_code = "unknown_connection"
+
+
+class Controller:
+    def __init__(
+        self,
+        network: Network,
+        store: Store,
+        switches: ProbedSwitches,
+        clock: Callable[[], float],
+        hold_off: float,
+        pause: Callable[[float], None] = time.sleep,
+        wiring: Wiring | None = None,
+    ) -> None:
+        """With a `wiring`, the cabling is being discovered. Otherwise it is the lab's."""
+        self.store, self.switches = store, switches
+        self.transactions = Transactions(network, store, switches, clock, pause, wiring)
+        self.upkeep = Upkeep(self.transactions, switches, clock, hold_off)
+        self.events = EventLog(store)
+
+    @property
+    def table(self) -> ConnectionTable:
+        return self.transactions.table
+
+    @property
+    def intent(self) -> Intent:
+        return self.transactions.intent
+
+    @property
+    def topology(self) -> Topology:
+        return self.table.topology
+
+    @property
+    def wiring(self) -> Wiring:
+        return self.table.wiring
+
+    @property
+    def conditions(self) -> Conditions:
+        return self.upkeep.conditions()
+
+    def plan(self) -> Plan:
+        return self.intent.plan_of(self.table)
+
+    def circuit(self, connection_id: str) -> Circuit:
+        if connection_id not in self.table.circuits:
+            raise UnknownConnectionError(f"there is no connection {connection_id!r}")
+        return self.table.circuits[connection_id]
+
+    def create(self, demand: Demand, *, dry_run: bool = False) -> tuple[Circuit, bool]:
+        """The demand's circuit, and whether this call made it."""
+        if existing := self.table.circuits.get(demand.id):
+            if existing.planned.as_demand() != demand:
+                message = f"connection {demand.id!r} exists already, with other settings"
+                raise RefusalError(message, code="id_taken")
+            return existing, False
+        named = demand if demand.id else demand.replace(id=f"c-{secrets.token_hex(6)}")
+        try:
+            connection = admission.admit(self.table, named, self.conditions)
+        except RefusalError as refusal:
+            return self._rearrange_for(named, refusal, dry_run), not dry_run
+        (circuit,) = self._commit(Change([(connection, connection)]), dry_run)
+        return circuit, not dry_run
+
+    def quote(self, demand: Demand) -> Quote:
+        """What a demand would add to the network now. Nothing changes."""
+        return quote_for(self.table.planned, self.create(demand, dry_run=True)[0].planned)
+
+    def update(self, demand: Demand, *, dry_run: bool = False) -> Circuit:
+        """Give an existing connection new settings, make-before-break."""
+        before = self.circuit(demand.id)
+        if before.planned.as_demand() == demand:
+            return before
+        try:
+            connection = admission.readmit(self.table, before.planned, demand, self.conditions)
+        except RefusalError as refusal:
+            return self._rearrange_for(demand, refusal, dry_run)
+        return self._commit(Change([(connection, connection)]), dry_run)[0]
+
+    def delete(self, connection_id: str) -> None:
+        self._commit(Change(removed=[self.circuit(connection_id).id]))
+
+    def apply(self, plan: Plan, *, dry_run: bool = False, is_design: bool = False) -> Applied:
+        """Make the plan's connections the only ones."""
+        wanted = {each.id: each for each in admission.connections_to_apply(plan, self.topology)}
+        held, conditions, piping = self.table.circuits, self.conditions, piping_of(plan)
+        presents = {
+            name: each
+            for name, each in wanted.items()
+            if name not in held or each != held[name].planned
+        }
+        presents |= {
+            name: held[name].present
+            for name in wanted
+            if name not in presents and piping[name] != held[name].pipes
+        }
+        for connection in presents.values():
+            admission.require_switchable(connection, self.table, conditions)
+        summary = {
+            "added": [name for name in presents if name not in held],
+            "changed": [name for name in presents if name in held],
+            "removed": [name for name in held if name not in wanted],
+        }
+        if conditions.unavailable or self.table.displaced:
+            presents |= self._around_failures(wanted, presents)
+        is_design |= plan.totals.min_residual is not None
+        is_design |= self.intent.is_design and not any(summary.values())
+        intent = self.intent.replace(groomed=plan if plan.pipes else None, is_design=is_design)
+        changes = [(wanted[name], each) for name, each in presents.items()]
+        self._commit(Change(changes, summary["removed"], piping, intent, in_steps=True), dry_run)
+        blocked = tuple(each.id for each in plan.connections if each.status == "blocked")
+        ledger = Ledger(self.topology, wanted.values()) if dry_run else self.table.planned
+        return Applied.parse({**summary, "blocked": blocked, "totals": ledger.totals(len(blocked))})
+
+    def move_backups(self, backups: Mapping[str, tuple[str, ...]]) -> int:
+        """Put these connections' backups on these links, make-before-break. Count the moves."""
+        held = self.table.planned.connections
+        moved = [
+            held[name].replace(backup=(held[name].backup[0].replace(links=links),))
+            for name, links in backups.items()
+            if links != held[name].backup[0].links
+        ]
+        self._commit(Change([(each, each) for each in moved], in_steps=True))
+        return len(moved)
+
+    def set_drained(
+        self, part: Part, name: str, *, drained: bool, dry_run: bool = False
+    ) -> DrainReport:
+        """Take a link or node out of service, or put it back."""
+        atlas, before = self.topology.atlas, self.intent.drains
+        if name not in getattr(before, part):
+            (atlas.link if part == "links" else atlas.check_nodes)(name)
+        if drained and part == "nodes":
+            require_no_ends_at(name, self.table.planned.connections)
+        drains, planned = before.setting(part, name, drained=drained), self.table.planned_in_order()
+        conditions = self.upkeep.conditions(drains)
+        moved = evacuate(self.table.live, planned, conditions)
+        degraded = degraded_after(self.table.live, moved, conditions)
+        change = Change(
+            [(planned[each.id], each) for each in moved],
+            intent=self.intent.replace(drains=drains),
+            # Going back is never refused for want of an order, just as after a failure.
+            in_steps=conditions.drained > self.conditions.drained,
+        )
+        self._commit(change, dry_run)
+        return DrainReport(**vars(drains), moved=tuple(c.id for c in moved), degraded=degraded)
+
+    def _around_failures(
+        self, wanted: Mapping[str, Connection], changed: Mapping[str, Connection]
+    ) -> dict[str, Connection]:
+        """Where a new plan's connections must be for as long as the present failures last."""
+        presents = [changed.get(name) or self.table.live.connections[name] for name in wanted]
+        live = Ledger(self.topology)
+        live.exchange((), presents, overbook=True)
+        return {each.id: each for each in evacuate(live, wanted, self.conditions)}
+
+    def _rearrange_for(self, demand: Demand, refusal: RefusalError, dry_run: bool) -> Circuit:
+        connections = admit_by_rearranging(self.table, demand, self.conditions, refusal)
+        changes = [(each, each) for each in connections]
+        *moved, circuit = self._commit(Change(changes, in_steps=True), dry_run)
+        if not dry_run:
+            _log.info("Moved %d backups to admit connection %s", len(moved), demand.id)
+        return circuit
+
+    def _commit(self, change: Change, dry_run: bool = False) -> list[Circuit]:
+        """A user's change. It may free capacity that a degraded connection is waiting for."""
+        try:
+            circuits = self.transactions.run(change, dry_run=dry_run)
+        except SwitchError as error:
+            self.upkeep.retry_later(error)
+            raise
+        if self.table.displaced and not dry_run:
+            self.upkeep.review_now()
+        return circuits

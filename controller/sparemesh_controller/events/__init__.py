@@ -1,1 +1,0 @@
-"""The numbered log of what has happened, and the ways in which it leaves the controller."""

@@ -1,0 +1,1 @@
+"""Where connections should be. Pure: nothing here commits or sends."""

@@ -1,0 +1,117 @@
+"""Turning requests into routes that the live network can take now. Nothing here commits."""
+
+from contextlib import suppress
+
+from sparemesh.errors import InputError, RefusalError
+from sparemesh.ledger import Ledger
+from sparemesh.model.demand import Demand
+from sparemesh.model.plan import Connection, Plan
+from sparemesh.schemes import route
+from sparemesh.topology import Topology
+from sparemesh.verifier import verify
+from sparemesh_controller.connections.intent import require_shallow
+from sparemesh_controller.connections.table import ConnectionTable
+from sparemesh_controller.rules.compiler import MAX_METERED_MBITS
+from sparemesh_controller.rules.switchable import switchable_form
+from sparemesh_controller.state.liveness import Conditions
+
+MOST_IN_A_PLAN = 50_000
+
+
+def admit(table: ConnectionTable, demand: Demand, conditions: Conditions) -> Connection:
+    """Routes that fit both now and after all failures are mended, in place of any it has."""
+    table.topology.atlas.check_demand(demand)
+    require_switchable(demand, table, conditions)
+    avoided = set(conditions.unavailable)
+    with table.planned.without(demand.id), table.live.without(demand.id):
+        if demand.protection.scheme == "dir" and table.displaced:
+            # A channel that displaced traffic is using need not cost the demand the whole link.
+            with suppress(RefusalError):
+                return route(_planned_and_displaced(table), demand, avoided)
+        connection = route(table.planned, demand, avoided)
+        first_shortage = shortage = table.live.shortage(connection) if table.displaced else None
+        while shortage and first_shortage:
+            # Traffic that a failure has displaced is using this link.
+            avoided.add(str(shortage.details["link"]))
+            try:
+                connection = route(table.planned, demand, avoided)
+            except RefusalError:
+                raise first_shortage from None
+            shortage = table.live.shortage(connection)
+    return switchable_form(connection, table.topology)
+
+
+def _planned_and_displaced(table: ConnectionTable) -> Ledger:
+    """A ledger in which each displaced connection holds both its planned and its present routes."""
+    both = table.planned.copy()
+    for name in table.displaced & table.live.connections.keys():
+        # No real id has a control character.
+        both.add(table.live.connections[name].replace(id=f"\0{name}"), overbook=True)
+    return both
+
+
+def readmit(
+    table: ConnectionTable, before: Connection, demand: Demand, conditions: Conditions
+) -> Connection:
+    """Routes for a changed demand, on its old working path if that still serves."""
+    route_keys = ("source", "target", "working_path")
+    is_one_path = len(before.working) == 1 and demand.protection.scheme != "partial"
+    if is_one_path and all(getattr(before, k) == getattr(demand, k) for k in route_keys):
+        with suppress(RefusalError):
+            kept = admit(table, demand.replace(working_path=before.working[0].links), conditions)
+            return kept.replace(working_path=demand.working_path)
+    return admit(table, demand, conditions)
+
+
+def require_switchable(demand: Demand, table: ConnectionTable, conditions: Conditions) -> None:
+    if demand.bandwidth > MAX_METERED_MBITS:
+        raise InputError(
+            f"bandwidth {demand.bandwidth:.12g} Mbit/s is more than an OpenFlow meter can hold"
+            f" ({MAX_METERED_MBITS:.0f})"
+        )
+    for node in (demand.source, demand.target):
+        if node in conditions.unreachable:
+            raise unreachable(node)
+        if not table.wiring[node].host_address:
+            message = (
+                f"no host has been found at node {node}; have one send a packet, such as a ping"
+            )
+            raise RefusalError(message, code="no_host", node=node)
+
+
+def unreachable(node: str) -> RefusalError:
+    message = f"the switch of node {node} is not connected to the controller"
+    return RefusalError(message, code="switch_unreachable", node=node)
+
+
+def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
+    """A plan's routed connections, once the verifier accepts them on the controller's network."""
+    if len(plan.connections) > MOST_IN_A_PLAN:
+        message = f"a plan can have {MOST_IN_A_PLAN:,} connections at most"
+        raise InputError(message, code="too_large")
+    require_shallow(len(plan.grooming.layers) if plan.grooming else 0)
+    for link in plan.network.links:
+        ours = topology.atlas.links.get(link.id)
+        if ours and {ours.source, ours.target} != {link.source, link.target}:
+            raise InputError(
+                f"the plan is for another network: its link {link.id} joins {link.source} and"
+                f" {link.target}, but here it joins {ours.source} and {ours.target}",
+                code="other_network",
+            )
+    connections = tuple(each for each in plan.connections if each.status == "planned")
+    for connection in connections:
+        topology.atlas.check_nodes(connection.source, connection.target)
+    verdict = verify(
+        Plan.model_construct(
+            network=topology.network,
+            connections=connections,
+            grooming=plan.grooming,
+            pipes=plan.pipes,
+        )
+    )
+    if verdict.violations:
+        first = verdict.violations[0]
+        if first.code.endswith("over_capacity") and first.link:
+            raise RefusalError(first.message, code="no_capacity", link=first.link)
+        raise InputError(f"the plan fails verification: {first.message}", code="invalid_plan")
+    return [switchable_form(connection, topology) for connection in connections]

@@ -1,0 +1,88 @@
+"""What-if on a copy of the controller's state, so that no question holds up its writer."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sparemesh.errors import RefusalError
+from sparemesh.ledger import Ledger
+from sparemesh.model.demand import FailureKind
+from sparemesh.model.plan import Connection, Plan
+from sparemesh.studies.availability import Availability, Rates, weigh_states
+from sparemesh.studies.double_failures import WorstFailures, rank_pairs, work_of_pairs
+from sparemesh.studies.traffic import Traffic, Within, ledger_of
+from sparemesh.studies.what_if import Outage, WhatIf, assess
+from sparemesh_controller.connections.protection_state import state_of
+from sparemesh_controller.connections.table import ConnectionTable
+from sparemesh_controller.rules.switchable import switchable_form
+from sparemesh_controller.state.liveness import Conditions
+
+# About a minute. A thread cannot be stopped, so more than this is for the command line.
+_MOST_WORK = 5 * 10**9
+
+
+@dataclass(frozen=True)
+class Situation:
+    """The routes in the switches, the planned ones in order of creation, and what has failed."""
+
+    live: Ledger
+    planned: Mapping[str, Connection]
+    conditions: Conditions
+
+    @staticmethod
+    def of_table(table: ConnectionTable, conditions: Conditions) -> "Situation":
+        return Situation(table.live.copy(), table.planned_in_order(), conditions)
+
+    @staticmethod
+    def of_plan(plan: Plan) -> "Situation":
+        ledger = ledger_of(plan)
+        return Situation(ledger, dict(ledger.connections), Conditions())
+
+    def traffic(self, within: Within, moved: Iterable[Connection] = ()) -> Traffic:
+        connections = self.live.connections | {each.id: each for each in moved}
+        ledger = Ledger(self.live.topology)
+        ledger.exchange(
+            (), map(self._as_sending, map(connections.__getitem__, self.planned)), overbook=True
+        )
+        return Traffic(ledger, within)
+
+    def what_if(self, outage: Outage, within: Within, *, restore: bool) -> WhatIf:
+        restored = self.traffic(within, self._moves(outage)) if restore else None
+        return assess(self.traffic(within), outage, self.conditions.dead, restored)
+
+    def double_failures(
+        self, top: int, kinds: Sequence[FailureKind], within: Within
+    ) -> WorstFailures:
+        return rank_pairs(
+            _affordable(self.traffic(within), kinds), top, kinds, self.conditions.dead
+        )
+
+    def _moves(self, outage: Outage) -> list[Connection]:
+        """What the controller's own recovery does, if it hears of all the failures at once."""
+        from sparemesh_controller.routing.recovery import recover  # It loads the compiled kernels.
+
+        topology, now = self.live.topology, self.conditions
+        failing = outage.dead_links(topology.atlas)
+        for connection in self.planned.values():
+            switchable_form(connection, topology)
+        then = replace(now, dead=now.dead | failing, unavailable=now.unavailable | failing)
+        return recover(self.live, self.planned, then)
+
+    def _as_sending(self, connection: Connection) -> Connection:
+        """A connection whose host is dead sends nothing, whatever the links do."""
+        hosts_alone = replace(self.conditions, dead=frozenset())
+        is_down = hosts_alone.dead_hosts and state_of(self.live, connection, hosts_alone) == "down"
+        return Connection.planned(connection, ()) if is_down else connection
+
+
+def planned_availability(planned: Ledger, rates: Rates, within: Within, seed: int) -> Availability:
+    return weigh_states(_affordable(Traffic(planned, within), ["link"]), rates, seed)
+
+
+def _affordable(traffic: Traffic, kinds: Sequence[FailureKind]) -> Traffic:
+    if work_of_pairs(traffic, kinds) > _MOST_WORK:
+        raise RefusalError(
+            "this network has too many pairs of failures to try in the controller; save"
+            " /v1/plan to a file, and give that to the command",
+            code="too_much_work",
+        )
+    return traffic

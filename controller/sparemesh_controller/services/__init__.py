@@ -1,0 +1,1 @@
+"""What runs beside the core, and reaches it only through the writer."""

@@ -1,0 +1,76 @@
+"""From what a switch reports to rules. Whatever Sparemesh would not have written is `foreign`."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from sparemesh_controller.rules.values import OWN_IDS, Action, Bucket, Group, Meter, Rule
+from sparemesh_controller.services.openflow.encoding import HASH_WITH_PORTS, METER_FLAGS
+
+FOREIGN = Action("foreign")
+
+
+def decode_rules(switch: str, entries: Iterable[Any]) -> Iterator[Rule]:
+    """The groups and meters of multipart replies, without other applications'."""
+    for entry in entries:
+        if isinstance(entry, parser.OFPGroupDescStats) and entry.group_id in OWN_IDS:
+            yield _group(switch, entry)
+        elif isinstance(entry, parser.OFPMeterConfigStats) and entry.meter_id in OWN_IDS:
+            yield _meter(switch, entry)
+
+
+def is_live(port: Any) -> bool:
+    """As a fast-failover group sees it. BFD clears OFPPS_LIVE and changes no other bit."""
+    is_down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
+    return bool(port.state & ofp.OFPPS_LIVE) and not is_down
+
+
+def decode_instructions(instructions: Iterable[Any]) -> tuple[int | None, tuple[Action, ...]]:
+    """A flow's meter and actions."""
+    meter, actions = None, list[Action]()
+    for instruction in instructions:
+        if instruction.type == ofp.OFPIT_METER:
+            meter = instruction.meter_id
+        elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
+            actions += map(_action, instruction.actions)
+        else:
+            actions.append(FOREIGN)
+    return meter, tuple(actions)
+
+
+def _group(switch: str, entry: Any) -> Group:
+    buckets = [Bucket(each.watch_port, tuple(map(_action, each.actions))) for each in entry.buckets]
+    if entry.type != ofp.OFPGT_FF:
+        buckets.append(Bucket(ofp.OFPP_ANY, (FOREIGN,)))
+    return Group(switch, entry.group_id, tuple(buckets))
+
+
+def _meter(switch: str, entry: Any) -> Meter:
+    if entry.flags != METER_FLAGS or [band.type for band in entry.bands] != [ofp.OFPMBT_DROP]:
+        return Meter(switch, entry.meter_id, 0, 0)
+    return Meter(switch, entry.meter_id, entry.bands[0].rate, entry.bands[0].burst_size)
+
+
+def _action(action: Any) -> Action:
+    match action:
+        case parser.OFPActionOutput():
+            return Action("output", action.port)
+        case parser.OFPActionGroup():
+            return Action("group", action.group_id)
+        case parser.OFPActionPushMpls():
+            return Action("push_mpls", action.ethertype)
+        case parser.OFPActionPopMpls():
+            return Action("pop_mpls", action.ethertype)
+        case parser.OFPActionSetField(key="mpls_label"):
+            return Action("set_label", action.value)
+        case parser.OFPActionSetField(key="mpls_tc"):
+            return Action("set_class", action.value)
+        case parser.OFPActionSetField(key="in_port" | "in_port_nxm"):
+            return Action("set_in_port", action.value)
+        case parser.NXActionMultipath(dst="reg0") if action.fields == HASH_WITH_PORTS:
+            return Action("hash", action.max_link + 1)
+        case parser.NXActionResubmitTable(table_id=0):
+            return Action("resubmit", action.in_port)
+    return FOREIGN

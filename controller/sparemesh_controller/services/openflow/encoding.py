@@ -1,0 +1,155 @@
+"""From edits to OpenFlow 1.3 messages."""
+
+import struct
+from functools import lru_cache
+from typing import Any
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+from os_ken.ofproto.ofproto_protocol import ProtocolDesc
+
+from sparemesh_controller.rules.values import (
+    COOKIE,
+    COOKIE_MASK,
+    Action,
+    Edit,
+    Fields,
+    FieldValue,
+    Flow,
+    Group,
+    Meter,
+)
+from sparemesh_controller.services.openflow.probe_frames import frame_of
+from sparemesh_controller.switches.probes import Probe
+
+PROTOCOL = ProtocolDesc(ofp.OFP_VERSION)
+METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
+
+# Nicira's symmetric_l3l4+udp. A select group would send all UDP between two hosts one way.
+HASH_WITH_PORTS = 3
+
+_MODULO = 0
+_FLOW_MOD = struct.Struct(ofp.OFP_HEADER_PACK_STR + ofp.OFP_FLOW_MOD_PACK_STR0[1:])
+# An add replaces a flow whole, which a modify would not do for its cookie.
+_FLOW_VERBS = {"add": ofp.OFPFC_ADD, "modify": ofp.OFPFC_ADD, "delete": ofp.OFPFC_DELETE_STRICT}
+_GROUP_VERBS = {"add": ofp.OFPGC_ADD, "modify": ofp.OFPGC_MODIFY, "delete": ofp.OFPGC_DELETE}
+_METER_VERBS = {"add": ofp.OFPMC_ADD, "modify": ofp.OFPMC_MODIFY, "delete": ofp.OFPMC_DELETE}
+# A field must follow those that it depends on.
+_PREREQUISITES = {"eth_type": 0, "ip_proto": 1}
+
+
+def encode(edit: Edit, xid: int) -> bytes:
+    verb, rule = edit
+    if isinstance(rule, Flow):
+        return _flow_mod(verb, rule, xid)
+    return _wire(_group_mod(verb, rule) if isinstance(rule, Group) else _meter_mod(verb, rule), xid)
+
+
+def barrier(xid: int) -> bytes:
+    return _wire(parser.OFPBarrierRequest(PROTOCOL), xid)
+
+
+def look_up(probe: Probe, xid: int) -> bytes:
+    """The packet-out that takes a probe past its trap, and through the switch's tables."""
+    actions = [
+        parser.OFPActionSetField(reg0=probe.slot),
+        parser.OFPActionSetField(reg1=1),
+        _action(Action("resubmit", probe.seen_as or probe.port)),
+    ]
+    message = parser.OFPPacketOut(PROTOCOL, ofp.OFP_NO_BUFFER, probe.port, actions, frame_of(probe))
+    return _wire(message, xid)
+
+
+def read_requests(xid: int) -> bytes:
+    """The requests whose replies list Sparemesh's flows, and all groups and meters."""
+    requests = (
+        parser.OFPFlowStatsRequest(PROTOCOL, cookie=COOKIE, cookie_mask=COOKIE_MASK),
+        parser.OFPGroupDescStatsRequest(PROTOCOL),
+        parser.OFPMeterConfigStatsRequest(PROTOCOL),
+    )
+    return b"".join(_wire(request, xid) for request in requests)
+
+
+def _wire(message: Any, xid: int) -> bytes:
+    message.set_xid(xid)
+    message.serialize()
+    return bytes(message.buf)
+
+
+def _group_mod(verb: str, group: Group) -> Any:
+    buckets = [
+        parser.OFPBucket(watch_port=port, actions=[_action(action) for action in actions])
+        for port, actions in (() if verb == "delete" else group.buckets)
+    ]
+    return parser.OFPGroupMod(PROTOCOL, _GROUP_VERBS[verb], ofp.OFPGT_FF, group.id, buckets)
+
+
+def _meter_mod(verb: str, meter: Meter) -> Any:
+    band = parser.OFPMeterBandDrop(meter.kbits_per_second, meter.burst_kbits)
+    bands = [] if verb == "delete" else [band]
+    return parser.OFPMeterMod(PROTOCOL, _METER_VERBS[verb], METER_FLAGS, meter.id, bands)
+
+
+def _flow_mod(verb: str, flow: Flow, xid: int) -> bytes:
+    """Joined from fields and actions that os-ken encoded once, since its messages are slow."""
+    body = _match(flow.match)
+    if verb != "delete":
+        body += _instructions(flow.meter, flow.actions)
+    head = _FLOW_MOD.pack(
+        *(ofp.OFP_VERSION, ofp.OFPT_FLOW_MOD, _FLOW_MOD.size + len(body), xid),
+        *(flow.cookie, COOKIE_MASK if verb == "delete" else 0, flow.table, _FLOW_VERBS[verb]),
+        *(0, 0, flow.priority, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0),
+    )
+    return head + body
+
+
+def _match(fields: Fields) -> bytes:
+    ordered = sorted(fields, key=lambda field: _PREREQUISITES.get(field[0], 2))
+    body = b"".join([_field(name, value) for name, value in ordered])
+    length = 4 + len(body)
+    return struct.pack("!HH", ofp.OFPMT_OXM, length) + body + bytes(-length % 8)
+
+
+@lru_cache(maxsize=16384)
+def _field(name: str, value: FieldValue) -> bytes:
+    buffer = bytearray()
+    ofp.oxm_serialize(*ofp.oxm_from_user(name, value), buffer, 0)
+    return bytes(buffer)
+
+
+@lru_cache(maxsize=4096)
+def _instructions(meter: int | None, actions: tuple[Action, ...]) -> bytes:
+    instructions = [parser.OFPInstructionMeter(meter)] if meter else []
+    if actions:
+        applied = [_action(action) for action in actions]
+        instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, applied))
+    buffer = bytearray()
+    for instruction in instructions:
+        instruction.serialize(buffer, len(buffer))
+    return bytes(buffer)
+
+
+def _action(action: Action) -> Any:
+    match action.kind:
+        case "output":
+            return parser.OFPActionOutput(action.value)
+        case "group":
+            return parser.OFPActionGroup(action.value)
+        case "push_mpls":
+            return parser.OFPActionPushMpls(action.value)
+        case "pop_mpls":
+            return parser.OFPActionPopMpls(action.value)
+        case "set_label":
+            return parser.OFPActionSetField(mpls_label=action.value)
+        case "set_class":
+            return parser.OFPActionSetField(mpls_tc=action.value)
+        case "set_in_port":
+            return parser.OFPActionSetField(in_port_nxm=action.value)
+        case "hash":
+            register = {"ofs_nbits": (action.value - 1).bit_length() - 1, "dst": "reg0"}
+            return parser.NXActionMultipath(
+                HASH_WITH_PORTS, 0, _MODULO, action.value - 1, 0, **register
+            )
+        case "resubmit":
+            return parser.NXActionResubmitTable(in_port=action.value, table_id=0)
+    raise ValueError(f"cannot send a {action.kind} action")

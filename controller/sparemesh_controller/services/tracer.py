@@ -1,0 +1,138 @@
+"""Following probe packets through the switches' own tables.
+
+A trap at every switch hands the probe to the controller as it comes in, and the controller puts it
+back on the same port. So each table forwards it and each link carries it, in a known order.
+"""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Iterator
+from functools import cache
+
+from sparemesh_api.traces import Hop, Role, Trace, TracedPath
+from sparemesh_controller.connections.protection_state import routes_of
+from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.writer import Writer
+from sparemesh_controller.routing.admission import unreachable
+from sparemesh_controller.rules.compiler import compile_circuit
+from sparemesh_controller.rules.values import COOKIE, IPV4, Action, Flow, admits_traffic
+from sparemesh_controller.switches.probes import Probe, trap
+
+# A connection's meter may drop a probe like any other packet.
+_TRIES = 3
+
+
+async def trace(writer: Writer, connection_id: str) -> Trace:
+    tracer = await writer.ask(lambda controller: Tracer(controller, connection_id))
+    try:
+        return await asyncio.to_thread(tracer.run)
+    finally:
+        await writer.ask(tracer.close)
+
+
+class Tracer:
+    """It is made and closed on the writer's thread. `run` waits for packets, so it runs outside."""
+
+    def __init__(self, controller: Controller, connection_id: str) -> None:
+        circuit = controller.circuit(connection_id)
+        self._present, cookie = circuit.present, COOKIE | circuit.number
+        self._switches, self._wiring = controller.switches, controller.wiring
+        self._read = cache(lambda switch: self._switches.read([switch]))
+        rules = compile_circuit(circuit, controller.topology.atlas, self._wiring)
+        self._flows = [r for r in rules if isinstance(r, Flow) and r.cookie == cookie]
+        connected = self._wiring.keys() & self._switches.connected()
+        if absent := {flow.switch for flow in self._flows} - connected:
+            raise unreachable(min(absent))
+        self._mark = "02:" + secrets.token_bytes(5).hex(":")
+        self._traps = [trap(switch, self._mark) for switch in connected]
+        controller.transactions.reconciler.change((), self._traps, time.monotonic)
+
+    def close(self, controller: Controller) -> None:
+        controller.transactions.reconciler.change(self._traps, (), time.monotonic)
+
+    def run(self) -> Trace:
+        present = self._present
+        ends = [(present.source, present.target), (present.target, present.source)]
+        paths = {}
+        for source, target in ends[: 1 + present.bidirectional]:
+            for role, probe in self._probes(source):
+                path = self._follow(role, probe, target)
+                paths[role, source, path.links, path.fault] = path
+        is_ok = not any(path.fault for path in paths.values())
+        return Trace(connection=present.id, ok=is_ok, paths=tuple(paths.values()))
+
+    def _probes(self, ingress: str) -> Iterator[tuple[Role, Probe]]:
+        """A packet from the host, and one for each label that the ingress can change to.
+
+        The probe of a backup looks like a packet that a dead link has turned back.
+        """
+        flows = [flow for flow in self._flows if flow.switch == ingress]
+        headers = next(flow.match for flow in flows if admits_traffic(flow))
+        from_host = Probe(ingress, _number(dict(headers)["in_port"]), self._mark, headers)
+        yield "working", from_host
+        by_label = {
+            flow.actions[0].value: flow
+            for flow in flows
+            if flow.actions and flow.actions[0].kind == "set_label"
+        }
+        for flow in by_label.values():
+            numbers = {name: _number(value) for name, value in flow.match}
+            label = numbers["mpls_label"], numbers.get("mpls_tc", 0)
+            probe, port = from_host._replace(labels=(label,)), numbers["in_port"]
+            if any(action.kind == "set_class" for action in flow.actions):
+                yield "working", probe._replace(slot=numbers.get("reg0", 0), seen_as=port)
+            else:
+                yield "backup", probe._replace(port=port)
+
+    def _follow(self, role: Role, probe: Probe, target: str) -> TracedPath:
+        source, hops = probe.switch, list[Hop]()
+        fault = None
+        while probe.switch != target and not fault:
+            tries = (self._switches.forward(probe) for _ in range(_TRIES))
+            if (caught := next(filter(None, tries), None)) is None:
+                fault = f"the probe went no further than node {probe.switch}"
+                break
+            probe = caught
+            hop = self._hop(probe)
+            if hop in hops:
+                fault = f"the probe came back to node {probe.switch} in a loop"
+            hops.append(hop)
+        if not fault and not self._is_handed_over(probe):
+            fault = f"node {target} has no rule of this connection that delivers the probe"
+        links = tuple(hop.link for hop in hops)
+        routes = self._present.working if role == "working" else routes_of(self._present)
+        expected = [r.links if source == self._present.source else r.links[::-1] for r in routes]
+        strayed = None if links in expected else f"the probe strayed from the {role} route"
+        return TracedPath(
+            role=role,
+            source=source,
+            target=target,
+            hops=tuple(hops),
+            delivered=not fault,
+            fault=fault or strayed,
+        )
+
+    def _hop(self, probe: Probe) -> Hop:
+        links = {port: link for link, port in self._wiring[probe.switch].ports.items()}
+        link = links.get(probe.port, f"port {probe.port}")
+        return Hop(node=probe.switch, link=link, labels=tuple(label for label, _ in probe.labels))
+
+    def _is_handed_over(self, probe: Probe) -> bool:
+        """A host cannot report, so the last switch's rules for these labels are read back."""
+        flows = {
+            dict(rule.match).get("mpls_label"): rule
+            for rule in self._read(probe.switch)
+            if isinstance(rule, Flow) and ("in_port", probe.port) in rule.match
+        }
+        if not probe.labels or any(label not in flows for label, _ in probe.labels):
+            return False
+        last = flows[probe.labels[-1][0]]
+        return last in self._flows and Action("pop_mpls", IPV4) in last.actions
+
+
+def _number(value: object) -> int:
+    """The least number that a field, which may have a mask, matches."""
+    first = value[0] if isinstance(value, tuple) else value
+    assert isinstance(first, int)
+    return first

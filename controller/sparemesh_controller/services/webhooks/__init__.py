@@ -1,0 +1,1 @@
+"""Posting events to the URLs that users have registered."""

@@ -1,0 +1,1 @@
+"""Plain values: circuits, tunnels, liveness and cabling."""

@@ -1,0 +1,1 @@
+"""Getting rules to the switches without losing a packet."""

@@ -1,0 +1,36 @@
+"""Probe packets as plain values, and the rule that hands them to the controller."""
+
+from typing import NamedTuple, Protocol
+
+from sparemesh_controller.rules.values import CONTROLLER, Action, Fields, Flow
+from sparemesh_controller.switches.reconciler import Switches
+
+_TRAP_PRIORITY = 65_000
+
+
+class Probe(NamedTuple):
+    """A packet about to be looked up by a switch, as if it had come in on `port`.
+
+    `mark` is its Ethernet source, which no label hides. `labels` pairs each label with its traffic
+    class, from the outermost in. `slot` stands in for the hash that splits a connection's flows,
+    after which the ingress looks a packet up again on the port `seen_as`.
+    """
+
+    switch: str
+    port: int
+    mark: str
+    headers: Fields
+    labels: tuple[tuple[int, int], ...] = ()
+    slot: int = 0
+    seen_as: int | None = None
+
+
+class ProbedSwitches(Switches, Protocol):
+    def forward(self, probe: Probe) -> Probe | None:
+        """Put a probe through its switch's tables. Returns it as the next trap catches it."""
+
+
+def trap(switch: str, mark: str) -> Flow:
+    """The controller sets register 1 on a probe that it puts back, to get it past this rule."""
+    fields: Fields = (("eth_src", mark), ("reg1", 0))
+    return Flow(switch, _TRAP_PRIORITY, fields, (Action("output", CONTROLLER),))

@@ -1,0 +1,1 @@
+"""One module for each resource. A handler parses, calls and answers."""

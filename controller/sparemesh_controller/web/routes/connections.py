@@ -1,0 +1,81 @@
+"""Connections one at a time, and quotes for them."""
+
+from typing import Annotated
+from urllib import parse
+
+from fastapi import APIRouter, Query, Request, Response
+
+from sparemesh.model.demand import Demand
+from sparemesh_api.connections import ConnectionPage, ConnectionPatch, LiveConnection, Quote, State
+from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.web import views
+from sparemesh_controller.web.handling import DryRun, reply, run
+from sparemesh_controller.web.problems import documented
+
+_ONE = "/v1/connections/{connection_id:path}"
+
+router = APIRouter()
+
+
+@router.post(
+    "/v1/connections",
+    status_code=201,
+    response_model=LiveConnection,
+    responses={200: {"model": LiveConnection}} | documented(409, 422, 503),
+)
+async def create_connection(request: Request, demand: Demand, dry_run: DryRun = False) -> Response:
+    """Answers 201 once it is stored and the switches have confirmed it; 200 for a repeat."""
+
+    def create(controller: Controller) -> tuple[LiveConnection, bool]:
+        circuit, created = controller.create(demand, dry_run=dry_run)
+        return views.connection(controller, circuit), created
+
+    connection, created = await run(request, create)
+    if not created:
+        return reply(connection)
+    return reply(
+        connection, 201, {"Location": f"/v1/connections/{parse.quote(connection.id, safe='')}"}
+    )
+
+
+@router.get("/v1/connections", response_model=ConnectionPage, responses=documented(422))
+async def list_connections(
+    request: Request,
+    after: Annotated[int, Query(ge=0, description="Taken from `next`")] = 0,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 2000,
+    state: State | None = None,
+) -> Response:
+    """Connections in the order of their creation."""
+    return reply(await run(request, lambda controller: views.page(controller, after, limit, state)))
+
+
+@router.get(_ONE, response_model=LiveConnection, responses=documented(404, 422))
+async def read_connection(request: Request, connection_id: str) -> Response:
+    def read(controller: Controller) -> LiveConnection:
+        return views.connection(controller, controller.circuit(connection_id))
+
+    return reply(await run(request, read))
+
+
+@router.patch(_ONE, response_model=LiveConnection, responses=documented(404, 409, 422, 503))
+async def change_connection(
+    request: Request, connection_id: str, patch: ConnectionPatch, dry_run: DryRun = False
+) -> Response:
+    """Changes a connection make-before-break. If it is refused, the connection stays as it was."""
+
+    def change(controller: Controller) -> LiveConnection:
+        demand = patch.applied_to(controller.circuit(connection_id).planned)
+        return views.connection(controller, controller.update(demand, dry_run=dry_run))
+
+    return reply(await run(request, change))
+
+
+@router.delete(_ONE, status_code=204, responses=documented(404, 422, 503))
+async def delete_connection(request: Request, connection_id: str) -> None:
+    await run(request, lambda controller: controller.delete(connection_id))
+
+
+@router.post("/v1/quotes", response_model=Quote, responses=documented(409, 422))
+async def quote(request: Request, demand: Demand) -> Response:
+    """The routes that this demand would get now, and their price. It changes nothing."""
+    return reply(await run(request, lambda controller: controller.quote(demand)))
