@@ -63,6 +63,9 @@ class Rig:
     def view(self, name):
         return views.connection(self.controller, self.controller.circuit(name))
 
+    def everything(self):
+        return self.controller.plan(), self.store.circuits(), self.switches.snapshot()
+
     def is_clean(self):
         return views.audit(self.controller).ok
 

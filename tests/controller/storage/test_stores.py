@@ -20,7 +20,7 @@ from tests.support.etcd import lead, running_etcd
 from tests.support.rig import Rig
 
 pytestmark = pytest.mark.slow
-FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "store-format-1"
+FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "store-format-1"
 LARGE = {f"circuit/{n:05}": "é" * 300 for n in range(300)} | {
     "document/big": random.Random(0).randbytes(1_200_000).hex()
 }
