@@ -5,7 +5,7 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo) env PYTHONDONTWRITEBYTECODE=1 
 LAB_PACKAGES := mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping
 TEST_PACKAGES := chromium etcd-server fonts-dejavu-core openssl
 SOURCES := planner proto api agents controller topologies cli
-KERNELS := $(wildcard planner/sparemesh/kernels/*.py) planner/sparemesh/arrays.py
+KERNELS := $(wildcard planner/sparemesh/kernels/*.py)
 
 .PHONY: demo test quick lint stubs bench check-installs setup tools packages
 

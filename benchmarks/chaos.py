@@ -90,7 +90,7 @@ class _Chaos:
     def cut(self) -> None:
         if len(self._cut) >= 3:
             self.mend()
-        links = self.random.sample(sorted(self.lab.atlas.links), self.random.choice((1, 1, 2)))
+        links = self.random.sample(sorted(self.lab.index.links), self.random.choice((1, 1, 2)))
         self.lab.cut(links)
         self._cut.update(links)
 

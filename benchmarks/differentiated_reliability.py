@@ -6,11 +6,11 @@ from statistics import fmean
 
 from benchmarks.figures import REFERENCE, RESULTS, Figure, timed
 from sparemesh import Network, Protection
-from sparemesh.formats.csv_text import write_csv
-from sparemesh.paths.matrix import PathPairMatrix, Pruning
+from sparemesh.capacity.topology import Topology
+from sparemesh.formats.files.csv_text import write_csv
+from sparemesh.paths.pair_matrix import PathPairMatrix, Pruning
 from sparemesh.simulation.runs import Outcome, simulate, warm_up_kernels
 from sparemesh.simulation.scenario import Scenario
-from sparemesh.topology import Topology
 from sparemesh_cli.runners.executors import executor_for
 from sparemesh_topologies import load_network
 

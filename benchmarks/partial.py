@@ -14,10 +14,10 @@ import numpy as np
 from benchmarks.direct_lp import direct_lp
 from benchmarks.figures import RESULTS, Figure, timed
 from sparemesh import Demand, Network, Protection
-from sparemesh.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.partial.exact import optimal_connection
 from sparemesh.schemes import route
-from sparemesh.topology import Topology
 from sparemesh_cli.reports.charts import chart
 
 GRAPHS, TIMED_GRAPHS = 100, 12

@@ -14,16 +14,16 @@ from typing import get_args
 import numpy as np
 
 from benchmarks.figures import RESULTS, Figure, timed
-from sparemesh.arrays import BITS_PER_MBIT
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.design.growth import StressSettings, stress_plan
 from sparemesh.design.methods import design_paths
 from sparemesh.design.settings import DesignSettings, Method
-from sparemesh.formats.csv_text import write_csv
-from sparemesh.ledger import Ledger
+from sparemesh.formats.files.csv_text import write_csv
 from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Plan
-from sparemesh.topology import Topology
 from sparemesh.verifier import verify
 from sparemesh_cli.reports.charts import chart
 from sparemesh_topologies import load_network

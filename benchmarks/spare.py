@@ -14,14 +14,14 @@ import numpy as np
 from benchmarks.figures import REFERENCE, Figure, timed
 from benchmarks.plain_ssr import plain_ssr
 from sparemesh import Network, Protection, Search, plan, read_network, verify
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.interruption import Deadline
-from sparemesh.ledger import Ledger
 from sparemesh.planning import warm_up
 from sparemesh.schemes import route
 from sparemesh.schemes.prices import spare_of
-from sparemesh.sparing.exact import solve_exactly
-from sparemesh.sparing.layout import Layout, sharing_connections
-from sparemesh.topology import Topology
+from sparemesh.sharing.assignment import Assignment, sharing_connections
+from sparemesh.sharing.exact import solve_exactly
 from sparemesh_topologies import load_network
 
 OTHERS = ("cost266", "france", "nobel-eu", "norway")
@@ -57,7 +57,7 @@ def run() -> Iterator[Figure]:
             yield Figure("germany50: spare", made.totals.spare, "", ("<=", 3900))
             yield from _against_plain_ssr(network)
         if name == "janos-us-link":
-            proving, _ = timed(partial(solve_exactly, _layout(network), Deadline(), warm=False))
+            proving, _ = timed(partial(solve_exactly, _assignment(network), Deadline(), warm=False))
             yield Figure(
                 f"janos-us: HiGHS's {proving:.1f} s over ours", proving / seconds, "x", (">=", 20)
             )
@@ -80,21 +80,21 @@ def _uneven_instances() -> Iterator[Figure]:
         yield Figure(f"{name}, own demands, cost in km: proven gap (SSR {papers:.1f}%)", ours, "%")
 
 
-def _layout(network: Network) -> Layout:
+def _assignment(network: Network) -> Assignment:
     ledger = Ledger(Topology(network))
     for demand in network.demands:
         ledger.add(route(ledger, demand))
-    return Layout(ledger.topology, spare_of(ledger), sharing_connections(ledger))
+    return Assignment(ledger.topology, spare_of(ledger), sharing_connections(ledger))
 
 
 def _against_plain_ssr(network: Network) -> Iterator[Figure]:
     """Both on one core, each from no backups until none moves."""
-    empty = _layout(network).without_backups()
+    empty = _assignment(network).without_backups()
 
     def compiled(seed: int) -> int:
-        layout, passes = empty.copy(), 1
-        order = np.random.default_rng(seed).permutation(len(layout.connections))
-        while layout.ssr_pass(order):
+        assignment, passes = empty.copy(), 1
+        order = np.random.default_rng(seed).permutation(len(assignment.connections))
+        while assignment.ssr_pass(order):
             passes += 1
         return passes * len(order)
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from sparemesh.arrays import UNLIMITED, ints, to_mbits
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import UNLIMITED, to_mbits
+from sparemesh.kernels.arrays import ints
 from sparemesh.kernels.spare import Spare
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
-from sparemesh.sparing.annealing import Furnace
-from sparemesh.sparing.layout import Layout
-from sparemesh.topology import Topology
+from sparemesh.sharing.annealing import BackupAnnealer
+from sparemesh.sharing.assignment import Assignment
 from sparemesh_proto.v1 import agents_pb2 as pb
 
 _NOISE = 0.03
@@ -24,14 +25,14 @@ class View:
         provision[ints(cells.failure), ints(cells.arc)] = ints(cells.bits)
         shared, room = provision.max(axis=0, initial=0), ints(snapshot.room)
         spare = Spare(provision, shared, room, topology.cost, topology.tie_break)
-        self._layout = Layout(
+        self._assignment = Assignment(
             topology, spare, [_connection(node, each) for each in snapshot.connections]
         )
-        self._layout.flows.bits[:] = [each.bits for each in snapshot.connections]
-        self._layout.is_limited = bool((room < UNLIMITED // 2).any())
+        self._assignment.flows.bits[:] = [each.bits for each in snapshot.connections]
+        self._assignment.is_limited = bool((room < UNLIMITED // 2).any())
         self._flow_of = {each.id: flow for flow, each in enumerate(snapshot.connections)}
         self._random = np.random.default_rng([snapshot.seed, topology.node_number[node]])
-        self._furnace = Furnace(self._layout, self._random)
+        self._annealer = BackupAnnealer(self._assignment, self._random)
         self._objective = snapshot.objective
         self.node, self.version = node, snapshot.version
 
@@ -45,25 +46,28 @@ class View:
             return True
         if change.previous_version != self.version:
             return False
-        layout, cells = self._layout, change.provision
-        rows = np.searchsorted(layout.rows, ints(cells.failure))
-        layout.spare.provision[rows, ints(cells.arc)] = ints(cells.bits)
-        layout.spare.shared[:] = layout.spare.provision.max(axis=0, initial=0)
+        assignment, cells = self._assignment, change.provision
+        rows = np.searchsorted(assignment.rows, ints(cells.failure))
+        assignment.spare.provision[rows, ints(cells.arc)] = ints(cells.bits)
+        assignment.spare.shared[:] = assignment.spare.provision.max(axis=0, initial=0)
         for backup in change.backups:
             flow, path = (
                 self._flow_of[backup.connection],
-                layout.topology.arcs(self.node, backup.links),
+                assignment.topology.arcs(self.node, backup.links),
             )
-            layout.flows.backups[flow, : len(path)], layout.flows.hops[flow] = path, len(path)
+            assignment.flows.backups[flow, : len(path)], assignment.flows.hops[flow] = (
+                path,
+                len(path),
+            )
         self._objective, self.version = change.objective, change.version
         return True
 
     def updates(self) -> list[pb.Backup]:
         """One pass of the planner's own search over this node's connections."""
-        known, wished = self._layout, self._layout.copy()
+        known, wished = self._assignment, self._assignment.copy()
         if temperature := self._objective.temperature:
             prices = np.array(self._objective.prices) if self._objective.prices else None
-            self._furnace.run(wished, temperature, prices, noise=_NOISE)
+            self._annealer.run(wished, temperature, prices, noise=_NOISE)
         else:
             wished.ssr_pass(self._random.permutation(len(self._flow_of)))
         return [

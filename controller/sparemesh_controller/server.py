@@ -12,12 +12,12 @@ from pathlib import Path
 import uvicorn
 import uvloop
 
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.errors import InputError
-from sparemesh.ledger import Ledger
 from sparemesh.model.network import Network
 from sparemesh.model.wiring import Wiring
 from sparemesh.planning import warm_up
-from sparemesh.topology import Topology
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.net.listening import address_of, listen

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from ipaddress import IPv4Network
 
-from sparemesh.sparing.negotiation import Rule
+from sparemesh.model.trial import UpdateRule
 from sparemesh_controller.net.security import Security
 from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
 
@@ -17,7 +17,7 @@ class Settings:
     openflow: str = "0"
     grpc: str = "0"
     hold_off: float = 2.0
-    agent_rule: Rule = "anneal"
+    agent_rule: UpdateRule = "anneal"
     security: Security = field(default_factory=Security)
     discover: bool = True
     host_range: IPv4Network = field(default_factory=lambda: IPv4Network("10.0.0.0/24"))

@@ -3,27 +3,27 @@
 import logging
 from collections.abc import Iterable, Sequence
 
-from sparemesh.arrays import BITS_PER_MBIT
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.interruption import Deadline
-from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof
 from sparemesh.model.search import PAPERS_ORDERS, Search
-from sparemesh.partial.optimisation import is_spread_freely, optimise_spreads
+from sparemesh.partial.optimisation import is_unpinned_partial, optimise_partial
 from sparemesh.schemes import SCHEMES, route
 from sparemesh.schemes.path_protection import route_shortest
 from sparemesh.schemes.prices import spare_of
-from sparemesh.sparing.annealing import anneal
-from sparemesh.sparing.bound import spare_cost_bound
-from sparemesh.sparing.exact import solve_exactly
-from sparemesh.sparing.layout import Layout, sharing_connections
-from sparemesh.sparing.negotiation import Negotiation, Update
-from sparemesh.sparing.options import working_options
-from sparemesh.sparing.packing import pack
-from sparemesh.sparing.ssr import ssr
-from sparemesh.topology import Topology
+from sparemesh.sharing.annealing import anneal
+from sparemesh.sharing.assignment import Assignment, sharing_connections
+from sparemesh.sharing.blocking import minimise_blocking
+from sparemesh.sharing.bound import spare_cost_bound
+from sparemesh.sharing.exact import solve_exactly
+from sparemesh.sharing.negotiation import Negotiation, Update
+from sparemesh.sharing.ssr import ssr
+from sparemesh.sharing.working_paths import working_options
 
 _log = logging.getLogger(__name__)
 EXACT_SECONDS = 300.0
@@ -75,7 +75,7 @@ class _Planner:
         self.ledger, self.search, self.seed = Ledger(Topology(network)), search, seed
         self._order = [demand.id for demand in network.demands]
         self.blocked: dict[str, Connection] = {}
-        self.is_packed = False
+        self.is_congested = False
         self.deadline = Deadline(search.time_limit)
         # A proof gets the time limit, and the heuristics before it only their usual effort.
         self.heuristic_deadline = Deadline() if search.exact else self.deadline
@@ -112,16 +112,20 @@ class _Planner:
         ]
         if waiting := _on_one_path(crowded_out):
             _log.info("%d demands do not fit; rearranging to carry more", len(crowded_out))
-            self.is_packed = True
+            self.is_congested = True
             carried = _on_one_path(self.ledger.connections.values())
             self._commit(
-                pack(self._layout(carried + waiting, free=True), self.seed, self.heuristic_deadline)
+                minimise_blocking(
+                    self._assignment(carried + waiting, free=True),
+                    self.seed,
+                    self.heuristic_deadline,
+                )
             )
 
     def cut_spare(self) -> None:
         search, deadline = self.search, self.heuristic_deadline
         # Tight links have pushed working paths off their shortest, and some may now go back.
-        free = search.stretch is not None or self.is_packed
+        free = search.stretch is not None or self.is_congested
         movable = (
             _on_one_path(self.ledger.connections.values())
             if free
@@ -129,40 +133,44 @@ class _Planner:
         )
         if not movable:
             return
-        layout = self._layout(movable, free=free)
+        assignment = self._assignment(movable, free=free)
         if search.method == "anneal":
-            self._commit(anneal(layout, self.seed, deadline))
+            self._commit(anneal(assignment, self.seed, deadline))
         else:
             passes = 1 if search.method == "sr" else None
-            self._commit(ssr(layout, search.orders or PAPERS_ORDERS, self.seed, deadline, passes))
+            self._commit(
+                ssr(assignment, search.orders or PAPERS_ORDERS, self.seed, deadline, passes)
+            )
 
     def prove(self) -> Proof:
         """How far the cost can be from the least that these working paths allow.
 
         Partial connections choose working and spare together, so with them the whole cost counts.
         """
-        layout = self._layout(sharing_connections(self.ledger))
-        bound = spare_cost_bound(layout, Deadline())
+        assignment = self._assignment(sharing_connections(self.ledger))
+        bound = spare_cost_bound(assignment, Deadline())
         deadline = self.deadline if self.deadline.is_set else Deadline(EXACT_SECONDS)
-        if self.search.exact and bound < layout.spare_cost * (1 - 1e-9):
-            layout, solvers_bound = solve_exactly(layout, deadline)
+        if self.search.exact and bound < assignment.spare_cost * (1 - 1e-9):
+            assignment, solvers_bound = solve_exactly(assignment, deadline)
             bound = max(bound, solvers_bound)
-            self._commit(layout)
-        slack = (layout.spare_cost - bound) / BITS_PER_MBIT
-        if spread := [each for each in self.ledger.connections.values() if is_spread_freely(each)]:
-            slack += optimise_spreads(self.ledger, spread, deadline if self.search.exact else None)
+            self._commit(assignment)
+        slack = (assignment.spare_cost - bound) / BITS_PER_MBIT
+        if partial := [
+            each for each in self.ledger.connections.values() if is_unpinned_partial(each)
+        ]:
+            slack += optimise_partial(self.ledger, partial, deadline if self.search.exact else None)
             cost = self.ledger.totals().cost
             return Proof.of("cost", cost, cost - slack)
         spare_cost = round(float(self.ledger.topology.cost @ self.ledger.spare) / BITS_PER_MBIT, 6)
         return Proof.of("spare_cost", spare_cost, spare_cost - slack)
 
-    def _layout(self, connections: Sequence[Connection], *, free: bool = False) -> Layout:
+    def _assignment(self, connections: Sequence[Connection], *, free: bool = False) -> Assignment:
         topology = self.ledger.topology
         options = working_options(topology, connections, self.search.stretch) if free else None
-        return Layout(topology, spare_of(self.ledger), connections, options)
+        return Assignment(topology, spare_of(self.ledger), connections, options)
 
-    def _commit(self, layout: Layout) -> None:
-        removed, added = layout.changes()
+    def _commit(self, assignment: Assignment) -> None:
+        removed, added = assignment.changes()
         dropped = {name: self.ledger.connections[name] for name in removed}
         self.ledger.exchange(removed, added)
         for connection in added:
@@ -190,4 +198,4 @@ def warm_up(*, offline: bool = False) -> None:
     )
     plan(tiny, search=Search(stretch=1, bound=True) if offline else Search(method="ns"))
     negotiation = Negotiation(Ledger(Topology(tiny), first_fit(tiny).connections), "ssr", seed=0)
-    negotiation.judge(Update(0, negotiation.draft.flows.backups[0, :1].copy()))
+    negotiation.try_update(Update(0, negotiation.draft.flows.backups[0, :1].copy()))

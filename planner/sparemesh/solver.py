@@ -10,9 +10,9 @@ from typing import Any, Literal
 import highspy
 import numpy as np
 
-from sparemesh.arrays import Floats, Ints
 from sparemesh.errors import SparemeshError
 from sparemesh.interruption import is_interrupted
+from sparemesh.kernels.arrays import Floats, Ints
 
 _log = logging.getLogger(__name__)
 _PROGRESS_SECONDS = 2.0

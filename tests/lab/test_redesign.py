@@ -3,11 +3,11 @@
 from contextlib import ExitStack
 
 from sparemesh import verify
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.design.methods import design_paths
 from sparemesh.design.migration import order_moves
 from sparemesh.design.settings import DesignSettings
-from sparemesh.ledger import Ledger
-from sparemesh.topology import Topology
 from sparemesh_topologies.lab.traffic import Stream
 from tests.support.commands import sparemesh_json
 from tests.support.live import live_lab

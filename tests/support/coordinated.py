@@ -6,9 +6,9 @@ from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
-from sparemesh.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.planning import first_fit
-from sparemesh.topology import Topology
 from sparemesh_controller.net.security import Security
 from sparemesh_controller.services.agents.coordinator import Coordinator
 from sparemesh_controller.services.agents.service import serving

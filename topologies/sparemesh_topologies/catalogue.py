@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from sparemesh.errors import InputError
-from sparemesh.formats.native import read_network
+from sparemesh.formats.reading import read_network
 from sparemesh.model.base import suggest
 from sparemesh.model.network import Network
 from sparemesh_topologies.generated import grid, ring, torus

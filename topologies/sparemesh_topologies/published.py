@@ -4,7 +4,7 @@ from pathlib import Path
 
 import topohub
 
-from sparemesh.formats.draft import unique_ids
+from sparemesh.formats.records.raw_network import unique_ids
 from sparemesh.model.network import Network
 
 

@@ -158,7 +158,7 @@ def trial(
 def _report(
     trial: "Trial", network: str, csv: Path | None, chart: Path | None, *, quiet: bool
 ) -> None:
-    from sparemesh.formats.csv_text import write_csv
+    from sparemesh.formats.files.csv_text import write_csv
     from sparemesh.model.trial import Moment
     from sparemesh_cli.reports import output
 

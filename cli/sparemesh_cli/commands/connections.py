@@ -115,7 +115,7 @@ def apply(
 
     The plan is applied whole or not at all.
     """
-    from sparemesh.formats.native import read_plan
+    from sparemesh.formats.plans import read_plan
     from sparemesh.model.plan import Totals
     from sparemesh_cli.client import Client
     from sparemesh_cli.reports import output

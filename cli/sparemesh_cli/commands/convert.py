@@ -12,7 +12,7 @@ from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
 
 if TYPE_CHECKING:
-    from sparemesh.formats.source import Hint, Hints
+    from sparemesh.formats.files.source import Hint, Hints
 
 app = typer.Typer()
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -65,7 +65,7 @@ def convert(
 
     With no FILE, print it.
     """
-    from sparemesh.formats.text import write_text
+    from sparemesh.formats.files.text import write_text
     from sparemesh.formats.writing import dump_network, format_of
     from sparemesh_cli.flags import inputs
     from sparemesh_cli.reports import output
@@ -108,7 +108,7 @@ def _is_among(path: Path, *inputs: str | Path | None) -> bool:
 
 
 def _checked(hints: "Hints") -> "Hints":
-    from sparemesh.formats.quantities import scale_of
+    from sparemesh.formats.records.quantities import scale_of
 
     try:
         "a".encode(hints.get("encoding", "ascii"))

@@ -88,7 +88,7 @@ def stress(
     Also lists the links that run out first.
     """
     from sparemesh.design.growth import StressSettings, stress_plan
-    from sparemesh.formats.native import read_plan, write_plan
+    from sparemesh.formats.plans import read_plan, write_plan
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh_cli.flags import inputs
     from sparemesh_cli.reports import output

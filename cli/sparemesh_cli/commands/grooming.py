@@ -177,7 +177,7 @@ def _readable_twice(source: str) -> Iterator[str]:
 
     from tempfile import TemporaryDirectory
 
-    from sparemesh.formats.text import read_bytes
+    from sparemesh.formats.files.text import read_bytes
 
     with TemporaryDirectory() as folder:
         copy = Path(folder, Path(source).name)
@@ -187,7 +187,7 @@ def _readable_twice(source: str) -> Iterator[str]:
 
 def _plan_in(source: str) -> "Plan | None":
     """The plan in this file, if it is one. What is wrong with a file, the network reader says."""
-    from sparemesh.formats.native import read_plan
+    from sparemesh.formats.plans import read_plan
 
     try:
         plan = read_plan(source)

@@ -155,7 +155,7 @@ def write_topo(
 
     Use it with `mn --custom FILE.py --topo sparemesh`.
     """
-    from sparemesh.formats.text import write_text
+    from sparemesh.formats.files.text import write_text
     from sparemesh_cli.flags import inputs
     from sparemesh_topologies.custom_topo import custom_file
 
@@ -188,9 +188,9 @@ def _chosen(
 ) -> list[str]:
     if not (links or nodes or groups):
         raise InputError("name a LINK, a --node or an --srlg")
-    chosen = [lab.atlas.link(name) for name in links or ()]
-    chosen += [link for node in nodes or () for link in lab.atlas.links_at(node)]
-    chosen += [link for group in groups or () for link in lab.atlas.links_in(group)]
+    chosen = [lab.index.link(name) for name in links or ()]
+    chosen += [link for node in nodes or () for link in lab.index.links_at(node)]
+    chosen += [link for group in groups or () for link in lab.index.links_in(group)]
     return list(dict.fromkeys(link.id for link in chosen))
 
 

@@ -115,7 +115,7 @@ def plan(
 
 
 def deliver(made: "Plan", output_file: Path | None, as_json: bool) -> None:
-    from sparemesh.formats.native import write_plan
+    from sparemesh.formats.plans import write_plan
     from sparemesh_cli.reports import output
 
     if output_file:
@@ -135,7 +135,7 @@ def verify(plan_file: options.PlanFile, as_json: options.Json = False) -> None:
     Exits with 1 if a promise is broken.
     """
     from sparemesh import verifier
-    from sparemesh.formats.native import read_plan
+    from sparemesh.formats.plans import read_plan
     from sparemesh_cli.reports import output
 
     verdict = verifier.verify(read_plan(plan_file))

@@ -165,8 +165,8 @@ def report(
 
     It is the controller's web page, but needs no controller.
     """
-    from sparemesh.formats.native import read_plan
-    from sparemesh.formats.text import write_text
+    from sparemesh.formats.files.text import write_text
+    from sparemesh.formats.plans import read_plan
     from sparemesh_cli.reports import output
     from sparemesh_controller.web.page.report import report_of
 
@@ -187,7 +187,7 @@ def _room(within: str) -> "Within":
 
 
 def _plan(plan_file: Path | None, api: str | None) -> "Plan | None":
-    from sparemesh.formats.native import read_plan
+    from sparemesh.formats.plans import read_plan
 
     if plan_file and api:
         raise InputError("give a PLAN or --api, not both")

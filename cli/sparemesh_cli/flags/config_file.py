@@ -39,7 +39,7 @@ def _read(path: Path) -> dict[str, object]:
     import tomllib
 
     from sparemesh.formats.detection import parse_document
-    from sparemesh.formats.text import read_text
+    from sparemesh.formats.files.text import read_text
 
     text = read_text(path)
     try:

@@ -42,8 +42,8 @@ def given(**flags: object) -> dict[str, object]:
 
 def settings_from(weights: Path | None, **flags: object) -> "DesignSettings":
     from sparemesh.design.settings import DesignSettings
-    from sparemesh.formats.text import read_text
-    from sparemesh.formats.yaml_text import parse_yaml
+    from sparemesh.formats.files.text import read_text
+    from sparemesh.formats.files.yaml_text import parse_yaml
 
     stated = given(**flags)
     if weights:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sparemesh.errors import InputError
-from sparemesh.formats.native import demands_in, network_in
-from sparemesh.formats.source import Hints, Source
+from sparemesh.formats.files.source import Hints, Source
+from sparemesh.formats.reading import demands_in, network_in
 from sparemesh.model.demand import Protection
 from sparemesh.model.network import Network
 from sparemesh_cli.credentials import token_from

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparemesh.errors import InputError
-from sparemesh.formats.csv_text import write_csv
+from sparemesh.formats.files.csv_text import write_csv
 from sparemesh.simulation.scenario import Annealing
 from sparemesh_cli.reports import charts, output
 

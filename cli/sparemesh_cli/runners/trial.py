@@ -10,13 +10,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from sparemesh.arrays import to_mbits
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import to_mbits
 from sparemesh.interruption import Deadline
-from sparemesh.ledger import Ledger
 from sparemesh.model.plan import Plan
 from sparemesh.model.trial import Moment, Trial, TrialSettings
-from sparemesh.sparing.layout import Layout
-from sparemesh.topology import Topology
+from sparemesh.sharing.assignment import Assignment
 from sparemesh.verifier import verify
 from sparemesh_agents.agent import Contact, Faults
 from sparemesh_agents.fleet import Fleet
@@ -129,7 +129,7 @@ class _Trial:
         if self._settings.verify_rounds:
             self._unsound_rounds += not self._is_sound(negotiation.draft, draft)
 
-    def _is_sound(self, draft: Layout, spare: float) -> bool:
+    def _is_sound(self, draft: Assignment, spare: float) -> bool:
         """The verifier's word on the draft's paths, and on the spare that its G claims for them."""
         moved = {each.id: each for each in draft.changes()[1]}
         connections = tuple(moved.get(each.id, each) for each in self._start.connections)

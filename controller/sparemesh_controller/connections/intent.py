@@ -1,8 +1,8 @@
 """What operators have asked of the network as a whole: grooming, a design, and drains."""
 
 from sparemesh.errors import RefusalError
+from sparemesh.grooming.chains import ChainIndex, PipeChain
 from sparemesh.grooming.editing import keep_pipes, ungroom
-from sparemesh.grooming.rides import Ride, Rides
 from sparemesh.model.base import Model
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.verifier import verify
@@ -53,9 +53,9 @@ def piping_of(plan: Plan) -> dict[str, PipesByRoute]:
     Where a plan divides a route's units between chains of pipes, all its packets take the largest.
     The chains follow the same links, so no link's load differs.
     """
-    rides = Rides(plan.pipes)
+    rides = ChainIndex(plan.pipes)
 
-    def pipe_tunnels(found: list[Ride]) -> tuple[PipeTunnel, ...]:
+    def pipe_tunnels(found: list[PipeChain]) -> tuple[PipeTunnel, ...]:
         pipes = found[0].pipes if found else ()
         return tuple(
             PipeTunnel(p.layer, p.source, p.links, pipe_tunnels(rides.of_pipe(p))) for p in pipes

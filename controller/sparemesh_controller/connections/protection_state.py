@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Set
 
-from sparemesh.channels import meets_mcfp
-from sparemesh.ledger import Ledger
+from sparemesh.capacity.channels import meets_mcfp
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.model.match import Match
 from sparemesh.model.plan import Connection, Route
 from sparemesh_api.connections import State

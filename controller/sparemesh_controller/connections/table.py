@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
-from sparemesh.ledger import Ledger
 from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring
-from sparemesh.topology import Topology
 from sparemesh_controller.rules.classifier import Classifier, classifiers_of
 from sparemesh_controller.state.circuit import Circuit, Numbering
 

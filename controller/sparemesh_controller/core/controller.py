@@ -9,13 +9,13 @@ import secrets
 import time
 from collections.abc import Callable, Mapping
 
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.errors import InputError, RefusalError
-from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.model.wiring import Wiring
-from sparemesh.topology import Topology
 from sparemesh_api.connections import Applied, Quote
 from sparemesh_api.drains import DrainReport, Part
 from sparemesh_controller.connections.intent import Intent, piping_of
@@ -165,9 +165,9 @@ class Controller:
         self, part: Part, name: str, *, drained: bool, dry_run: bool = False
     ) -> DrainReport:
         """Take a link or node out of service, or put it back."""
-        atlas, before = self.topology.atlas, self.intent.drains
+        index, before = self.topology.index, self.intent.drains
         if name not in getattr(before, part):
-            (atlas.link if part == "links" else atlas.check_nodes)(name)
+            (index.link if part == "links" else index.check_nodes)(name)
         if drained and part == "nodes":
             require_no_ends_at(name, self.table.planned.connections)
         drains, planned = before.setting(part, name, drained=drained), self.table.planned_in_order()

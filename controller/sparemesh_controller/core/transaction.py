@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 
+from sparemesh.capacity.topology import Topology
 from sparemesh.design.migration import order_moves
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring, standard_wiring
-from sparemesh.topology import Topology
 from sparemesh_controller.connections.intent import Intent
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.rules.compiler import compile_circuit
@@ -112,4 +112,4 @@ class Transactions:
 
     def _rules(self, circuits: Iterable[Circuit]) -> Iterator[Rule]:
         for circuit in circuits:
-            yield from compile_circuit(circuit, self.table.topology.atlas, self.table.wiring)
+            yield from compile_circuit(circuit, self.table.topology.index, self.table.wiring)

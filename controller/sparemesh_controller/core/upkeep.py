@@ -31,7 +31,7 @@ class Upkeep:
     ) -> None:
         self._transactions, self._switches, self._clock = transactions, switches, clock
         table = transactions.table
-        self._liveness = Liveness(table.topology.atlas, table.wiring, hold_off)
+        self._liveness = Liveness(table.topology.index, table.wiring, hold_off)
         self._unrepaired: set[str] = set()
         self._review_at: float | None = None
 
@@ -58,7 +58,7 @@ class Upkeep:
 
     def cabling_changed(self, network: Network, wiring: Wiring, record: CablingRecord) -> None:
         outdated = self._transactions.rewire(network, wiring, record)
-        self._liveness.rewire(self._transactions.table.topology.atlas, wiring, self._clock())
+        self._liveness.rewire(self._transactions.table.topology.index, wiring, self._clock())
         self._unrepaired |= outdated & set(self._switches.connected())
         self.review_now()
 

@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.errors import InputError, RefusalError
-from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.schemes import route
-from sparemesh.topology import Topology
 from sparemesh.verifier import verify
 from sparemesh_controller.connections.intent import require_shallow
 from sparemesh_controller.connections.table import ConnectionTable
@@ -20,7 +20,7 @@ MOST_IN_A_PLAN = 50_000
 
 def admit(table: ConnectionTable, demand: Demand, conditions: Conditions) -> Connection:
     """Routes that fit both now and after all failures are mended, in place of any it has."""
-    table.topology.atlas.check_demand(demand)
+    table.topology.index.check_demand(demand)
     require_switchable(demand, table, conditions)
     avoided = set(conditions.unavailable)
     with table.planned.without(demand.id), table.live.without(demand.id):
@@ -91,7 +91,7 @@ def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
         raise InputError(message, code="too_large")
     require_shallow(len(plan.grooming.layers) if plan.grooming else 0)
     for link in plan.network.links:
-        ours = topology.atlas.links.get(link.id)
+        ours = topology.index.links.get(link.id)
         if ours and {ours.source, ours.target} != {link.source, link.target}:
             raise InputError(
                 f"the plan is for another network: its link {link.id} joins {link.source} and"
@@ -100,7 +100,7 @@ def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
             )
     connections = tuple(each for each in plan.connections if each.status == "planned")
     for connection in connections:
-        topology.atlas.check_nodes(connection.source, connection.target)
+        topology.index.check_nodes(connection.source, connection.target)
     verdict = verify(
         Plan.model_construct(
             network=topology.network,

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence, Set
 
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
-from sparemesh.ledger import Ledger
 from sparemesh.model.plan import Connection
 from sparemesh.schemes import route
 from sparemesh_controller.connections.protection_state import carried, clear_of, is_whole, routes_of

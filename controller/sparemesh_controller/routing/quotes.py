@@ -1,6 +1,6 @@
 """What a connection would add to the network's totals."""
 
-from sparemesh.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.model.plan import Connection
 from sparemesh_api.connections import Quote
 

@@ -7,8 +7,8 @@ afresh, to restore what has lost both its paths, and in the end to go back to th
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
-from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.plan import Connection, Route
 from sparemesh.partial.lanes import lanes_of

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
-from sparemesh.ledger import Ledger
 from sparemesh.model.demand import FailureKind
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.studies.availability import Availability, Rates, weigh_states
@@ -61,7 +61,7 @@ class Situation:
         from sparemesh_controller.routing.recovery import recover  # It loads the compiled kernels.
 
         topology, now = self.live.topology, self.conditions
-        failing = outage.dead_links(topology.atlas)
+        failing = outage.dead_links(topology.index)
         for connection in self.planned.values():
             switchable_form(connection, topology)
         then = replace(now, dead=now.dead | failing, unavailable=now.unavailable | failing)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sparemesh.model.network import Atlas
+from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
 from sparemesh.partial.lanes import lanes_of
 from sparemesh_controller.rules.classifier import Classifier, classifiers_of
@@ -36,9 +36,9 @@ _BURST_SECONDS = 0.25
 _SMALLEST_BURST_KBITS = 128
 
 
-def compile_circuit(circuit: Circuit, atlas: Atlas, wiring: Wiring) -> Iterator[Rule]:
+def compile_circuit(circuit: Circuit, index: NetworkIndex, wiring: Wiring) -> Iterator[Rule]:
     """The rules for a circuit's present routes, in each of its directions, and for its pipes."""
-    paths = Paths(atlas, wiring, circuit.lsp_numbers)
+    paths = Paths(index, wiring, circuit.lsp_numbers)
     for way, classifier in enumerate(classifiers_of(circuit.present, wiring)):
         yield from _Direction(circuit, way, classifier, paths).rules()
 

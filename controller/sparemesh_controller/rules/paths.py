@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from sparemesh.model.network import Atlas
+from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.rules.values import (
     COOKIE,
@@ -82,7 +82,7 @@ class Leg(NamedTuple):
 class Paths:
     """Lays paths over one network, with the labels of one circuit and of its pipes."""
 
-    atlas: Atlas
+    index: NetworkIndex
     wiring: Wiring
     numbers: Mapping[Lsp, int]
 
@@ -91,7 +91,7 @@ class Paths:
     ) -> list[Leg]:
         legs = []
         for name in links:
-            link = self.atlas.links[name]
+            link = self.index.links[name]
             end = link.target if start == link.source else link.source
             out_port, in_port = self.wiring[start].ports[name], self.wiring[end].ports[name]
             legs.append(Leg(start, out_port, end, in_port, name in guarded))

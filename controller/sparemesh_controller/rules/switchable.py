@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
+from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
 from sparemesh.model.plan import Connection
 from sparemesh.partial.lanes import lanes_of
-from sparemesh.topology import Topology
 from sparemesh_controller.rules.lanes import MOST_LANES, delivered
 
 

@@ -39,7 +39,7 @@ class Tracer:
         self._present, cookie = circuit.present, COOKIE | circuit.number
         self._switches, self._wiring = controller.switches, controller.wiring
         self._read = cache(lambda switch: self._switches.read([switch]))
-        rules = compile_circuit(circuit, controller.topology.atlas, self._wiring)
+        rules = compile_circuit(circuit, controller.topology.index, self._wiring)
         self._flows = [r for r in rules if isinstance(r, Flow) and r.cookie == cookie]
         connected = self._wiring.keys() & self._switches.connected()
         if absent := {flow.switch for flow in self._flows} - connected:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from sparemesh.model.network import Atlas
+from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
 
 _MOST_DOUBLINGS = 5
@@ -37,8 +37,8 @@ class Conditions:
 class Liveness:
     """A link is dead when either end says so. A switch that goes silent leaves it to the other."""
 
-    def __init__(self, atlas: Atlas, wiring: Wiring, hold_off: float) -> None:
-        self._atlas = atlas
+    def __init__(self, index: NetworkIndex, wiring: Wiring, hold_off: float) -> None:
+        self._index = index
         self._wiring = wiring
         self._other_hosts = _other_hosts(wiring)
         self._hold_off = hold_off
@@ -49,10 +49,10 @@ class Liveness:
         self._settles_at: dict[str, float] = {}
         self._flaps: dict[str, int] = {}
 
-    def rewire(self, atlas: Atlas, wiring: Wiring, now: float) -> None:
+    def rewire(self, index: NetworkIndex, wiring: Wiring, now: float) -> None:
         """Carry on with more nodes and links, or with the same ones on other ports."""
         self._unreachable |= wiring.keys() - self._wiring.keys()
-        self._atlas, self._wiring, self._other_hosts = atlas, wiring, _other_hosts(wiring)
+        self._index, self._wiring, self._other_hosts = index, wiring, _other_hosts(wiring)
         for switch in self._ports:
             self.report(switch, {}, now)
 
@@ -90,7 +90,7 @@ class Liveness:
         return min((when for when in self._settles_at.values() if when > now), default=None)
 
     def _judge(self, name: str, now: float) -> None:
-        link = self._atlas.links[name]
+        link = self._index.links[name]
         ends = [end for end in (link.source, link.target) if end in self._ports]
         alive = all(self._ports[end].get(self._wiring[end].ports[name]) for end in ends)
         if alive and name in self._dead:

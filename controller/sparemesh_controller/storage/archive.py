@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from sparemesh.errors import InputError
-from sparemesh.formats.text import read_text, write_text
+from sparemesh.formats.files.text import read_text, write_text
 from sparemesh.model.base import Model
 from sparemesh_controller.storage.backend import Backend, Changes, Records
 from sparemesh_controller.storage.etcd import Etcd

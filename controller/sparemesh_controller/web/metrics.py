@@ -9,7 +9,7 @@ from prometheus_client import Histogram
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from sparemesh.arrays import BITS_PER_MBIT
+from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh_api.agents import AgentsReport
 from sparemesh_api.connections import State
 from sparemesh_api.events import TYPES

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from sparemesh.arrays import BITS_PER_MBIT, UNLIMITED, to_mbits
-from sparemesh.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED, to_mbits
 from sparemesh.model.demand import FailureName
 from sparemesh.model.wiring import Wiring
 from sparemesh_api.cabling import CablingReport, Finding, SwitchPorts

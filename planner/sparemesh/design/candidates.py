@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Ints, ints
-from sparemesh.claim import Claim, claim_of
+from sparemesh.capacity.claim import Claim, claim_of
+from sparemesh.capacity.topology import Topology
+from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
 from sparemesh.paths.disjoint import disjoint_path_sets
 from sparemesh.paths.k_shortest import k_shortest_paths
 from sparemesh.paths.protectable import PathPair
 from sparemesh.schemes.path_protection import connection_on
-from sparemesh.topology import Topology
 
 _ONE_PAIR_SCHEMES = ("none", "dedicated", "shared")
 

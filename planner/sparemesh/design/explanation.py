@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.arrays import Ints, to_mbits
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.units import to_mbits
 from sparemesh.design.candidates import Candidate
 from sparemesh.design.selection import added_load
 from sparemesh.errors import RefusalError
-from sparemesh.ledger import Ledger
+from sparemesh.kernels.arrays import Ints
 
 _MOST_NAMED = 8
 

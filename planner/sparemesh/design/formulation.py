@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparemesh.arrays import BITS_PER_MBIT, Floats, Ints
+from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.design.candidates import Candidate
 from sparemesh.design.selection import Selection
 from sparemesh.interruption import Deadline
+from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.solver import Program
 
 # Loads are declared whole only while that helps the solver to round its bounds.

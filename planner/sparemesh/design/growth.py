@@ -10,7 +10,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from sparemesh.arrays import BITS_PER_MBIT, UNLIMITED
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED
 from sparemesh.design import stages
 from sparemesh.design.candidates import Candidate, PathSets, is_designable
 from sparemesh.design.explanation import capacity_refusal, short_links, shortfalls
@@ -19,11 +21,9 @@ from sparemesh.design.selection import Selection, by_cost, by_evenness
 from sparemesh.design.settings import ExtraPaths, Seconds, Seed
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.interruption import Deadline, is_interrupted
-from sparemesh.ledger import Ledger
 from sparemesh.model.base import NUMERIC, Bandwidth, Model
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan, Reason
-from sparemesh.topology import Topology
 from sparemesh.verifier import verify
 
 _log = logging.getLogger(__name__)

@@ -7,7 +7,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from sparemesh.arrays import UNLIMITED, Ints, to_mbits
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import UNLIMITED, to_mbits
 from sparemesh.design import stages
 from sparemesh.design.candidates import Candidate, PathSets, distinct, is_designable
 from sparemesh.design.explanation import capacity_refusal
@@ -16,12 +18,11 @@ from sparemesh.design.settings import DesignSettings
 from sparemesh.design.weights import estimated_weights, given_weights
 from sparemesh.errors import RefusalError
 from sparemesh.interruption import Deadline
-from sparemesh.ledger import Ledger
+from sparemesh.kernels.arrays import Ints
 from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof, Totals
 from sparemesh.schemes import route
-from sparemesh.topology import Topology
 
 _log = logging.getLogger(__name__)
 _DEFAULT_GAP = 0.01

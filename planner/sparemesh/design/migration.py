@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.arrays import UNLIMITED, Ints, to_mbits
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.units import UNLIMITED, to_mbits
 from sparemesh.design.candidates import is_designable
 from sparemesh.design.explanation import named
 from sparemesh.errors import RefusalError
 from sparemesh.interruption import Deadline
-from sparemesh.ledger import Ledger
+from sparemesh.kernels.arrays import Ints
 from sparemesh.solver import Program
 
 MOST_STEPS = 32

@@ -8,12 +8,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.design.candidates import Candidate, PathSets, is_designable
 from sparemesh.design.explanation import shortfalls
-from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
-from sparemesh.paths.protectable import PairSearch
+from sparemesh.paths.protectable import PairFinder
 from sparemesh.schemes.prices import LedgerPrices, ShortfallPrices
 
 _MOST_SEARCHES = 60
@@ -109,8 +109,8 @@ class _Attempt:
         ledger, topology = self.ledger, self.ledger.topology
         avoided = {*self.unavailable, topology.link_ids[arc >> 1]}
         ledger.remove(connection.id)
-        search = PairSearch(topology, connection, prices(ledger, connection, avoided))
-        pair = search.protect(topology.arcs(connection.source, connection.working[0].links))
+        finder = PairFinder(topology, connection, prices(ledger, connection, avoided))
+        pair = finder.protect(topology.arcs(connection.source, connection.working[0].links))
         if pair:
             backup = connection.backup[0].replace(links=topology.links(pair.backup))
             connection = connection.replace(backup=(backup,))

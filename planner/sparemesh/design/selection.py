@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from sparemesh.arrays import UNLIMITED, Floats, Ints
-from sparemesh.claim import Claim
+from sparemesh.capacity.claim import Claim
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.units import UNLIMITED
 from sparemesh.design.candidates import Candidate
 from sparemesh.interruption import Deadline
-from sparemesh.ledger import Ledger
+from sparemesh.kernels.arrays import Floats, Ints
 
 # From each arc's free capacity before a candidate, and what the candidate adds. Less is better.
 Score = Callable[[Ints, Ints], tuple[float, ...]]

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparemesh.arrays import BITS_PER_MBIT, UNLIMITED, Floats, Ints
-from sparemesh.claim import Claim
+from sparemesh.capacity.claim import Claim
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED
 from sparemesh.design.annealing import Annealer
 from sparemesh.design.formulation import Formulation
 from sparemesh.design.selection import Selection, by_cost, by_evenness
 from sparemesh.interruption import Deadline
-from sparemesh.ledger import Ledger
+from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.model.plan import Proof
 
 _TOLERANCE = 1e-6

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from sparemesh.arrays import Floats
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.design.candidates import Candidate
-from sparemesh.ledger import Ledger
-from sparemesh.topology import Topology
+from sparemesh.kernels.arrays import Floats
 
 # A link that the forecast leaves idle may still be wanted by a demand that it did not foresee.
 _LEAST_SHARE_OF_MEAN_USE = 0.1
@@ -34,5 +34,5 @@ def given_weights(topology: Topology, weights: Mapping[str, float]) -> Floats:
     """A user's weights for each arc. A link that is not named weighs 1."""
     by_link = np.ones(len(topology.link_ids))
     for name, weight in weights.items():
-        by_link[topology.link_number[topology.atlas.link(name).id]] = weight
+        by_link[topology.link_number[topology.index.link(name).id]] = weight
     return by_link.repeat(2)

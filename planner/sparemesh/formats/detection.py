@@ -4,20 +4,20 @@ import re
 from pathlib import PurePath
 
 from sparemesh.errors import InputError
-from sparemesh.formats import gml, pyntm, repetita, sndlib
-from sparemesh.formats.decoding import decode
-from sparemesh.formats.delimited import parse_delimited
-from sparemesh.formats.draft import Draft
-from sparemesh.formats.gnpy import gnpy_parts, read_gnpy
-from sparemesh.formats.graphml import read_graphml
-from sparemesh.formats.json_text import parse_json
-from sparemesh.formats.net2plan import read_net2plan
-from sparemesh.formats.node_link import is_node_link, read_node_link
-from sparemesh.formats.source import Source
-from sparemesh.formats.spreadsheets import Wanted, read_sheets
-from sparemesh.formats.xlsx import parse_xlsx
-from sparemesh.formats.xml_text import parse_xml
-from sparemesh.formats.yaml_text import parse_yaml
+from sparemesh.formats.files.decoding import decode
+from sparemesh.formats.files.json_text import parse_json
+from sparemesh.formats.files.source import Source
+from sparemesh.formats.files.xml_text import parse_xml
+from sparemesh.formats.files.yaml_text import parse_yaml
+from sparemesh.formats.records.raw_network import RawNetwork
+from sparemesh.formats.tables.delimited import parse_delimited
+from sparemesh.formats.tables.spreadsheets import Wanted, read_sheets
+from sparemesh.formats.tables.xlsx import parse_xlsx
+from sparemesh.formats.tools import gml, pyntm, repetita, sndlib
+from sparemesh.formats.tools.gnpy import gnpy_parts, read_gnpy
+from sparemesh.formats.tools.graphml import read_graphml
+from sparemesh.formats.tools.net2plan import read_net2plan
+from sparemesh.formats.tools.node_link import is_node_link, read_node_link
 
 YAML_SUFFIXES = (".yaml", ".yml")
 _JSON = re.compile(r"\s*(?:\{|\[\s*(?:[\[\]{]|$))")
@@ -42,7 +42,7 @@ _UNREADABLE = {
 
 
 def parse_any(content: bytes, source: Source, wanted: Wanted) -> object:
-    """A `Draft` for another tool's file or a table, and plain data for a file of our own."""
+    """A `RawNetwork` for another tool's file or a table, and plain data for a file of our own."""
     if content.startswith(b"PK\x03\x04"):
         return read_sheets(parse_xlsx(content, source), source, wanted)
     for start, what in _UNREADABLE.items():
@@ -51,8 +51,8 @@ def parse_any(content: bytes, source: Source, wanted: Wanted) -> object:
     text = decode(content, source)
     if _XML.match(text):
         return _read_xml(text, source)
-    if not _JSON.match(text) and (draft := _read_lines(text, source, wanted)):
-        return draft
+    if not _JSON.match(text) and (raw := _read_lines(text, source, wanted)):
+        return raw
     data = parse_document(text, source.name)
     if isinstance(data, dict) and all(isinstance(key, str) for key in data):
         if is_node_link(data):
@@ -74,7 +74,7 @@ def parse_document(text: str, origin: str) -> object:
     return parse_json(text, origin) if is_json else parse_yaml(text, origin)
 
 
-def _read_lines(text: str, source: Source, wanted: Wanted) -> Draft | None:
+def _read_lines(text: str, source: Source, wanted: Wanted) -> RawNetwork | None:
     """Nothing if the text is better explained as JSON or YAML."""
     for signature, read in _TEXT_FORMATS:
         if signature.search(text, 0, 100_000):
@@ -90,7 +90,7 @@ def _read_lines(text: str, source: Source, wanted: Wanted) -> Draft | None:
         raise
 
 
-def _read_xml(text: str, source: Source) -> Draft:
+def _read_xml(text: str, source: Source) -> RawNetwork:
     root = parse_xml(text, source)
     tags = {child.tag for child in root.children}
     if root.tag == "graphml":

@@ -6,9 +6,9 @@ from typing import Any
 
 import networkx as nx
 
-from sparemesh.formats.attributed import OWN_MARK, Edge, Graph, Vertex, read_graph
-from sparemesh.formats.records import stated_fields
-from sparemesh.formats.source import Source
+from sparemesh.formats.files.source import Source
+from sparemesh.formats.records.stated import stated_fields
+from sparemesh.formats.tools.attributed import OWN_MARK, Edge, Graph, Vertex, read_graph
 from sparemesh.model.network import Network
 
 

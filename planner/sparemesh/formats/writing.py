@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from sparemesh.errors import InputError
-from sparemesh.formats.csv_text import dump_csv
 from sparemesh.formats.detection import parse_any
-from sparemesh.formats.draft import Draft
-from sparemesh.formats.graphml import dump_graphml
-from sparemesh.formats.json_text import dump_json
-from sparemesh.formats.records import stated_fields
-from sparemesh.formats.source import Source
-from sparemesh.formats.table import KIND_HEADING
-from sparemesh.formats.text import write_text
-from sparemesh.formats.vocabulary import MODELS
-from sparemesh.formats.yaml_text import dump_yaml
+from sparemesh.formats.files.csv_text import dump_csv
+from sparemesh.formats.files.json_text import dump_json
+from sparemesh.formats.files.source import Source
+from sparemesh.formats.files.text import write_text
+from sparemesh.formats.files.yaml_text import dump_yaml
+from sparemesh.formats.records.raw_network import RawNetwork
+from sparemesh.formats.records.stated import stated_fields
+from sparemesh.formats.records.vocabulary import MODELS
+from sparemesh.formats.tables.table import KIND_HEADING
+from sparemesh.formats.tools.graphml import dump_graphml
 from sparemesh.model.network import Network
 
 FORMATS = ("json", "yaml", "graphml", "csv")
@@ -90,7 +90,7 @@ def _is_plain_name(name: object) -> bool:
 def _reads_back(text: str, network: Network) -> bool:
     """Readers tidy the spaces and accents in names, which native files may hold untidied."""
     try:
-        draft = parse_any(text.encode(), Source(""), "network")
-        return isinstance(draft, Draft) and draft.network() == network
+        raw = parse_any(text.encode(), Source(""), "network")
+        return isinstance(raw, RawNetwork) and raw.network() == network
     except InputError:
         return False

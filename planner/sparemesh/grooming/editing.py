@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from sparemesh.grooming.chains import ChainIndex
 from sparemesh.grooming.measures import cost_of, pipes_for
-from sparemesh.grooming.rides import Rides
 from sparemesh.model.pipes import Pipe
 from sparemesh.model.plan import Connection, Plan
 
@@ -21,7 +21,7 @@ def ungroom(plan: Plan, ids: Iterable[str] | None = None) -> Plan:
         totals = plan.totals.replace(pipe_cost=None)
         return plan.replace(grooming=None, pipes=None, proof=None, totals=totals)
     leaving = {*ids, *plan.grooming.ungroomed}
-    rides = Rides(plan.pipes)
+    chains = ChainIndex(plan.pipes)
     kept: list[Pipe] = []
     surplus: Counter[tuple[str, str]] = Counter()
     for number, layer in enumerate(plan.grooming.layers, start=1):
@@ -34,7 +34,7 @@ def ungroom(plan: Plan, ids: Iterable[str] | None = None) -> Plan:
             )
             count = pipes_for(sum(cargo.units for cargo in carries), layer.size)
             if count < pipe.count:
-                surplus += _given_up(rides, pipe, pipe.count - count)
+                surplus += _given_up(chains, pipe, pipe.count - count)
             if count:
                 kept.append(pipe.replace(count=count, carries=carries))
     planned = (each.id for each in plan.connections if each.status == "planned")
@@ -62,11 +62,11 @@ def _carriage(connection: Connection) -> object:
     return connection.source, connection.bidirectional, connection.working
 
 
-def _given_up(rides: Rides, pipe: Pipe, count: int) -> Counter[tuple[str, str]]:
-    """The places that `count` of these pipes free in the next layer, from the smallest rides."""
+def _given_up(chains: ChainIndex, pipe: Pipe, count: int) -> Counter[tuple[str, str]]:
+    """The places that `count` of these pipes free in the next layer, from the smallest chains."""
     freed: Counter[tuple[str, str]] = Counter()
-    for ride in reversed(rides.of_pipe(pipe)):
-        taken = min(count, ride.units)
+    for chain in reversed(chains.of_pipe(pipe)):
+        taken = min(count, chain.units)
         count -= taken
-        freed.update({(outer.id, pipe.id): taken for outer in ride.pipes})
+        freed.update({(outer.id, pipe.id): taken for outer in chain.pipes})
     return freed

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparemesh.arrays import Floats
+from sparemesh.grooming.chains import chains_of
 from sparemesh.grooming.measures import pipes_for
 from sparemesh.grooming.problem import Chain, Packing, Problem
-from sparemesh.grooming.rides import chains_of
 from sparemesh.interruption import Deadline
+from sparemesh.kernels.arrays import Floats
 from sparemesh.solver import Program
 
 

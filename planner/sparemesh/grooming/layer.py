@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sparemesh.grooming.greedy import GRADES, pack_greedily
+from sparemesh.grooming.local_search import improve, mend_splits
 from sparemesh.grooming.measures import price
 from sparemesh.grooming.problem import (
     Chain,
@@ -17,7 +18,6 @@ from sparemesh.grooming.problem import (
     arc_loads,
     counting_bound,
 )
-from sparemesh.grooming.search import improve, mend_splits
 from sparemesh.grooming.settings import Settings
 from sparemesh.interruption import Deadline
 from sparemesh.model.pipes import Layer

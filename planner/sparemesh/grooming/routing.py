@@ -5,14 +5,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
-from sparemesh.grooming.traffic import Traffic
-from sparemesh.ledger import Ledger
+from sparemesh.grooming.tributaries import Tributaries
 from sparemesh.model.demand import Protection
 from sparemesh.model.network import Network
 from sparemesh.model.pipes import Grooming
 from sparemesh.model.plan import Connection, Plan, Route
-from sparemesh.topology import Topology
 
 _log = logging.getLogger(__name__)
 _UNPROTECTED = Protection(scheme="none")
@@ -58,13 +58,15 @@ def _with_room_for_pipes(
         return routed  # A smaller link would have smaller channels, and so be another problem.
     trial = routed
     for _ in range(_MOST_REROUTINGS):
-        traffic = Traffic(trial, grooming)
-        if not (short := traffic.shortages()):
+        tributaries = Tributaries(trial, grooming)
+        if not (short := tributaries.shortages()):
             return trial
         links = list(network.links)
         for arc in short:
             link = links[arc >> 1]
-            links[arc >> 1] = link.replace(capacity=min(link.capacity or 0, traffic.usable(arc)))
+            links[arc >> 1] = link.replace(
+                capacity=min(link.capacity or 0, tributaries.usable(arc))
+            )
         network = network.replace(links=tuple(links))
         trial = route(network).replace(network=routed.network)
         if trial.totals.blocked > routed.totals.blocked:

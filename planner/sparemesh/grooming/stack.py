@@ -5,16 +5,16 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from sparemesh.capacity.topology import Topology
 from sparemesh.grooming.layer import Packed, pack_end_to_end, pack_hop_by_hop, pack_layer
 from sparemesh.grooming.measures import cost_of, is_whole, pipes_for
 from sparemesh.grooming.problem import Flow, Path, counting_bound
 from sparemesh.grooming.settings import Grade, Method, Settings
 from sparemesh.grooming.summary import proof_of, summarise_layer
-from sparemesh.grooming.traffic import Load, Traffic
+from sparemesh.grooming.tributaries import Tributaries, Tributary
 from sparemesh.interruption import Deadline
 from sparemesh.model.pipes import Cargo, Grooming, Layer, Pipe, Summary
 from sparemesh.model.plan import Plan
-from sparemesh.topology import Topology
 
 _Packer = Callable[[int, Layer, list[Flow]], Packed]
 
@@ -62,16 +62,16 @@ def groom(
     )
     depth = len(grooming.layers)
     deadline = Deadline(settings.seconds(depth))
-    traffic = Traffic(plan, grooming)
-    traffic.require_room()
+    tributaries = Tributaries(plan, grooming)
+    tributaries.require_room()
 
     def search(number: int, layer: Layer, flows: list[Flow]) -> Packed:
         share = Deadline(deadline.remaining / (depth - number + 1))
         chosen = settings.for_layer(layer, depth)
-        return pack_layer(layer, flows, traffic.room(number), chosen, share, f"layer {number}")
+        return pack_layer(layer, flows, tributaries.room(number), chosen, share, f"layer {number}")
 
     def stacked(pack: _Packer) -> _Stack:
-        return _stacked(traffic.topology, grooming.layers, traffic.loads, pack)
+        return _stacked(tributaries.topology, grooming.layers, tributaries.loads, pack)
 
     by_hop = stacked(lambda _, layer, flows: pack_hop_by_hop(layer, flows))
     by_route = stacked(lambda _, layer, flows: pack_end_to_end(layer, flows))
@@ -79,34 +79,36 @@ def groom(
     # The cheapest pipes for one layer can nest badly in the next, so a plain way may yet win.
     first = settings.for_layer(grooming.layers[0], depth)
     if first.local_search and not first.is_reduced:
-        plain = (each for each in (by_hop, by_route) if traffic.has_room_for(each.top))
+        plain = (each for each in (by_hop, by_route) if tributaries.has_room_for(each.top))
         best = min(searched, *plain, key=lambda each: each.cost)
 
     summary = Summary(
         layers=tuple(
-            summarise_layer(traffic.topology.atlas, grooming, best.pipes, number, packed)
+            summarise_layer(tributaries.topology.index, grooming, best.pipes, number, packed)
             for number, packed in enumerate(best.layers, start=1)
         ),
         hop_by_hop_cost=by_hop.cost,
         end_to_end_cost=by_route.cost,
-        end_to_end_fits=traffic.has_room_for(by_route.top),
+        end_to_end_fits=tributaries.has_room_for(by_route.top),
         rounded_up=tuple(
             each.id
             for each in plan.connections
             if not all(is_whole(route.bandwidth, grooming.unit) for route in each.working)
         ),
     )
-    bound = searched.layers[0].bound + _bound_above_first(grooming.layers, traffic.flows)
+    bound = searched.layers[0].bound + _bound_above_first(grooming.layers, tributaries.flows)
     return plan.replace(
         grooming=grooming.replace(summary=summary),
         pipes=tuple(best.pipes),
-        totals=traffic.totals.replace(min_residual=plan.totals.min_residual, pipe_cost=best.cost),
+        totals=tributaries.totals.replace(
+            min_residual=plan.totals.min_residual, pipe_cost=best.cost
+        ),
         proof=proof_of(best.cost, bound),
     )
 
 
 def _stacked(
-    topology: Topology, layers: Sequence[Layer], loads: list[Load], pack: _Packer
+    topology: Topology, layers: Sequence[Layer], loads: list[Tributary], pack: _Packer
 ) -> _Stack:
     pipes: list[Pipe] = []
     packed = []

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from sparemesh.grooming.layer import Packed
 from sparemesh.grooming.measures import cost_of
-from sparemesh.model.network import Atlas
+from sparemesh.model.network import NetworkIndex
 from sparemesh.model.pipes import Grooming, LayerSummary, Pipe, Ports
 from sparemesh.model.plan import Proof
 
 
 def summarise_layer(
-    atlas: Atlas, grooming: Grooming, pipes: Sequence[Pipe], number: int, packed: Packed
+    index: NetworkIndex, grooming: Grooming, pipes: Sequence[Pipe], number: int, packed: Packed
 ) -> LayerSummary:
     own = [pipe for pipe in pipes if pipe.layer == number]
     sizes = [layer.size for layer in grooming.layers[:number]]
@@ -30,7 +30,7 @@ def summarise_layer(
         bound=proof.bound,
         gap=proof.gap,
         reduced_gap=None if reduced is None else proof_of(cost, reduced).gap,
-        ports=_ports(atlas, own, [pipe for pipe in pipes if pipe.layer == number + 1]),
+        ports=_ports(index, own, [pipe for pipe in pipes if pipe.layer == number + 1]),
     )
 
 
@@ -38,7 +38,7 @@ def proof_of(cost: float, bound: float) -> Proof:
     return Proof.of("pipe_cost", cost, min(cost, bound))
 
 
-def _ports(atlas: Atlas, own: Sequence[Pipe], outer: Sequence[Pipe]) -> dict[str, Ports]:
+def _ports(index: NetworkIndex, own: Sequence[Pipe], outer: Sequence[Pipe]) -> dict[str, Ports]:
     added: Counter[str] = Counter()
     dropped: Counter[str] = Counter()
     arriving: Counter[str] = Counter()
@@ -46,14 +46,14 @@ def _ports(atlas: Atlas, own: Sequence[Pipe], outer: Sequence[Pipe]) -> dict[str
         added[pipe.source] += pipe.count
         dropped[pipe.target] += pipe.count
         if not outer:
-            nodes = atlas.walk(pipe.source, pipe.target, pipe.links)
+            nodes = index.walk(pipe.source, pipe.target, pipe.links)
             arriving.update(dict.fromkeys(nodes[1:], pipe.count))
     # Below the top layer, a switch sees a pipe only where the one round it is unpacked.
     for pipe in outer:
         arriving[pipe.target] += _load(pipe)
     return {
         node: Ports(add=added[node], drop=dropped[node], through=arriving[node] - dropped[node])
-        for node in atlas.nodes
+        for node in index.nodes
         if added[node] or arriving[node]
     }
 

@@ -1,1 +1,4 @@
-"""The inner loops, compiled by Numba. Importing Numba is slow, so only schemes import these."""
+"""The inner loops, compiled by Numba, and the arrays that they work on.
+
+Importing Numba is slow. Every module here needs it but `arrays`.
+"""

@@ -51,13 +51,14 @@ def _compile(function: _Function, **options: bool | str) -> _Function:
     # calls. A mix of old and new code can crash, so a change to any kernel must renew them all.
     if cache_file := getattr(getattr(kernel, "_cache", None), "_cache_file", None):
         cache_file._source_stamp = _sources_digest()
+        # The version is compared before anything is unpickled, which fails if a class has moved.
+        cache_file._version = numba.__version__, _sources_digest()
     return cast("_Function", kernel)
 
 
 @cache
 def _sources_digest() -> str:
-    folder = Path(__file__).parent
-    sources = [folder.parent / "arrays.py", *sorted(folder.glob("*.py"))]
+    sources = sorted(Path(__file__).parent.glob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Graph, Ints
+from sparemesh.kernels.arrays import Floats, Graph, Ints
 from sparemesh.kernels.compiler import compiled, compiled_in_place
 
 
-class Search(NamedTuple):
-    """A search's results and scratch space. `via[n]` is the arc by which `n` was reached."""
+class PathTree(NamedTuple):
+    """A shortest-path tree and its heap. `via[n]` is the arc by which `n` was reached."""
 
     distance: Floats
     via: Ints
@@ -18,23 +18,23 @@ class Search(NamedTuple):
 
 
 @compiled
-def new_search(graph: Graph) -> Search:
+def new_tree(graph: Graph) -> PathTree:
     nodes, entries = len(graph.start) - 1, len(graph.head) + 2
-    return Search(
+    return PathTree(
         np.empty(nodes), np.empty(nodes, np.int64), np.empty(entries), np.empty(entries, np.int64)
     )
 
 
 @compiled_in_place
 def explore(
-    graph: Graph, weights: Floats, source: int, target: int, limit: float, search: Search
+    graph: Graph, weights: Floats, source: int, target: int, limit: float, tree: PathTree
 ) -> bool:
     """Search until `target` is settled. Return whether it is nearer than `limit`.
 
     An infinite weight forbids an arc.
     """
     start, leaving, head = graph
-    distance, via, keys, nodes = search
+    distance, via, keys, nodes = tree
     for node in range(len(distance)):
         distance[node] = limit
     distance[source] = 0.0
@@ -70,7 +70,7 @@ def explore(
 
 
 @compiled_in_place
-def trace(graph: Graph, via: Ints, source: int, target: int, path: Ints) -> int:
+def read_path(graph: Graph, via: Ints, source: int, target: int, path: Ints) -> int:
     """Write the arcs from source to target into `path`, and return how many there are."""
     hops, node = 0, target
     while node != source:
@@ -85,8 +85,8 @@ def trace(graph: Graph, via: Ints, source: int, target: int, path: Ints) -> int:
 @compiled
 def shortest_path(graph: Graph, weights: Floats, source: int, target: int) -> Ints:
     """The arcs of a least-weight path, or none if there is no path."""
-    search = new_search(graph)
-    path = np.empty(len(search.via), np.int64)
-    if not explore(graph, weights, source, target, np.inf, search):
+    tree = new_tree(graph)
+    path = np.empty(len(tree.via), np.int64)
+    if not explore(graph, weights, source, target, np.inf, tree):
         return path[:0].copy()
-    return path[: trace(graph, search.via, source, target, path)].copy()
+    return path[: read_path(graph, tree.via, source, target, path)].copy()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparemesh.arrays import Flags, Floats, Graph, Ints, Rows
+from sparemesh.kernels.arrays import Flags, Floats, Graph, Ints, Rows
 from sparemesh.kernels.compiler import compiled
 
 _TINY = 1e-12
@@ -43,7 +43,7 @@ def push_flow(graph: Graph, residual: Floats, source: int, target: int, wanted: 
 
 
 @compiled
-def short_cuts(
+def violated_cuts(
     graph: Graph, capacity: Floats, losses: Rows, needs: Floats, source: int, target: int
 ) -> Flags:
     """Source sides of cuts that hold less than `needs[r]` without the links `losses[r]`.

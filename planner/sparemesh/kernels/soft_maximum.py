@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Graph, Ints, Rows
+from sparemesh.kernels.arrays import Floats, Graph, Ints, Rows
 from sparemesh.kernels.compiler import compiled_in_place
-from sparemesh.kernels.dijkstra import explore, trace
+from sparemesh.kernels.dijkstra import explore, read_path
 from sparemesh.kernels.spare import (
     Flows,
     Scratch,
@@ -29,7 +29,7 @@ from sparemesh.kernels.spare import (
 FROZEN = 24.0
 
 
-class Heat(NamedTuple):
+class SoftMaximum(NamedTuple):
     """`weight[k, a]` is exp(G[k, a] / temperature) times a factor for each arc; `total` sums it.
 
     Each update multiplies the metric by a stretch of `noise`, which starts where `draws` says.
@@ -56,13 +56,13 @@ def refresh_shared(spare: Spare) -> None:
 
 
 @compiled_in_place
-def _weigh_arc(provision: Ints, heat: Heat, arc: int, highest: int) -> None:
-    total, per_bit = 0.0, 1.0 / heat.temperature
+def _weigh_arc(provision: Ints, soft: SoftMaximum, arc: int, highest: int) -> None:
+    total, per_bit = 0.0, 1.0 / soft.temperature
     for failure in range(len(provision)):
         below = (provision[failure, arc] - highest) * per_bit
-        heat.weight[failure, arc] = np.exp(below) if below > -2 * FROZEN else 1e-21
-        total += heat.weight[failure, arc]
-    heat.total[arc] = total
+        soft.weight[failure, arc] = np.exp(below) if below > -2 * FROZEN else 1e-21
+        total += soft.weight[failure, arc]
+    soft.total[arc] = total
 
 
 @compiled_in_place
@@ -73,7 +73,7 @@ def _occupy(spare: Spare, path: Ints, bits: int, both_ways: bool) -> None:
 
 
 @compiled_in_place
-def _post(spare: Spare, heat: Heat, flows: Flows, flow: int, sign: int) -> None:
+def _post(spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, sign: int) -> None:
     """Put a flow on its chosen paths, or with a negative sign take it off."""
     option, both_ways = flows.choice[flow], flows.bidirectional[flow]
     if option < 0:
@@ -83,31 +83,31 @@ def _post(spare: Spare, heat: Heat, flows: Flows, flow: int, sign: int) -> None:
     if not flows.shares[flow]:
         _occupy(spare, backup, bits, both_ways)
         return
-    is_frozen = flows.bits[flow] > FROZEN * heat.temperature
-    factor = 1.0 if is_frozen else np.exp(bits / heat.temperature)
+    is_frozen = flows.bits[flow] > FROZEN * soft.temperature
+    factor = 1.0 if is_frozen else np.exp(bits / soft.temperature)
     for forward in backup:
         for way in range(1 + both_ways):
             arc, touched = forward ^ way, 0.0
             for failure in row(flows.failures, option):
                 spare.provision[failure, arc] += bits
-                touched += heat.weight[failure, arc]
-                heat.weight[failure, arc] *= factor
-            heat.total[arc] += touched * (factor - 1)
+                touched += soft.weight[failure, arc]
+                soft.weight[failure, arc] *= factor
+            soft.total[arc] += touched * (factor - 1)
             # Weights begin with a largest of 1. Far from that, rounding would swamp the total.
-            if is_frozen or not 1e-6 < heat.total[arc] < 1e7:
-                _weigh_arc(spare.provision, heat, arc, peak(spare.provision, arc))
+            if is_frozen or not 1e-6 < soft.total[arc] < 1e7:
+                _weigh_arc(spare.provision, soft, arc, peak(spare.provision, arc))
 
 
 @compiled_in_place
-def _soft_rise(heat: Heat, failures: Ints, bits: int, rise: Floats) -> None:
+def _soft_rise(soft: SoftMaximum, failures: Ints, bits: int, rise: Floats) -> None:
     """The rise in each arc's soft maximum, as a share of `bits`."""
-    weight, total = heat.weight, heat.total
+    weight, total = soft.weight, soft.total
     for arc in range(len(rise)):
         rise[arc] = 0.0
     for failure in failures:
         for arc in range(len(rise)):
             rise[arc] += weight[failure, arc]
-    growth = np.expm1(bits / heat.temperature)
+    growth = np.expm1(bits / soft.temperature)
     per_whole = 1.0 / _near_log1p(growth)
     for arc in range(len(rise)):
         rise[arc] = _near_log1p(growth * rise[arc] / total[arc]) * per_whole
@@ -122,13 +122,13 @@ def _near_log1p(value: float) -> float:
 
 @compiled_in_place
 def _backup_metric(
-    spare: Spare, heat: Heat, flows: Flows, flow: int, failures: Ints, scratch: Scratch
+    spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, failures: Ints, scratch: Scratch
 ) -> None:
     bits, metric, needed = flows.bits[flow], scratch.metric, scratch.needed
-    is_soft = flows.shares[flow] and bits <= FROZEN * heat.temperature
+    is_soft = flows.shares[flow] and bits <= FROZEN * soft.temperature
     if is_soft:
-        _soft_rise(heat, failures, bits, metric)
-        if heat.is_limited:
+        _soft_rise(soft, failures, bits, metric)
+        if soft.is_limited:
             spare_needed(spare.provision, failures, bits, needed)
     else:
         refresh_shared(spare)
@@ -137,10 +137,10 @@ def _backup_metric(
             if not flows.shares[flow]:
                 needed[arc] = spare.shared[arc] + bits
             metric[arc] = max(needed[arc] - spare.shared[arc], 0) / max(bits, 1)
-    cost, noise = spare.cost, heat.noise[heat.draws[flow] % (len(heat.noise) - len(metric)) :]
+    cost, noise = spare.cost, soft.noise[soft.draws[flow] % (len(soft.noise) - len(metric)) :]
     for arc in range(len(metric)):
         metric[arc] = metric[arc] * cost[arc] * noise[arc] + spare.tie_break
-    if heat.is_limited:
+    if soft.is_limited:
         for arc in range(len(metric)):
             metric[arc] = metric[arc] if needed[arc] <= spare.room[arc] else np.inf
     if flows.bidirectional[flow]:
@@ -148,9 +148,9 @@ def _backup_metric(
 
 
 @compiled_in_place
-def _working_price(spare: Spare, heat: Heat, flows: Flows, flow: int, option: int) -> float:
+def _working_price(spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, option: int) -> float:
     bits, price = flows.working_bits[flow], 0.0
-    must_check = heat.is_limited and option != flows.choice[flow]
+    must_check = soft.is_limited and option != flows.choice[flow]
     for forward in row(flows.working_paths, option):
         for way in range(1 + flows.bidirectional[flow]):
             arc = forward ^ way
@@ -165,7 +165,7 @@ def _try_option(
     graph: Graph,
     failure_links: Rows,
     spare: Spare,
-    heat: Heat,
+    soft: SoftMaximum,
     flows: Flows,
     flow: int,
     option: int,
@@ -173,7 +173,7 @@ def _try_option(
     scratch: Scratch,
 ) -> float:
     """Choose this option, with its cheapest backup, if it costs less than `best`. Give the cost."""
-    price = _working_price(spare, heat, flows, flow, option)
+    price = _working_price(spare, soft, flows, flow, option)
     failures, bits = row(flows.failures, option), max(flows.bits[flow], 1)
     if price >= best:
         return best
@@ -182,17 +182,17 @@ def _try_option(
         return price
     working, both_ways = row(flows.working_paths, option), flows.bidirectional[flow]
     _occupy(spare, working, flows.working_bits[flow], both_ways)
-    _backup_metric(spare, heat, flows, flow, failures, scratch)
+    _backup_metric(spare, soft, flows, flow, failures, scratch)
     _occupy(spare, working, -flows.working_bits[flow], both_ways)
     forbid(failure_links, failures, scratch.metric)
     limit = (best - price) / bits
     if option == flows.choice[flow]:
         limit = min(limit, price_to_beat(scratch.metric, flows.backups[flow, : flows.hops[flow]]))
-    source, target, search = flows.source[flow], flows.target[flow], scratch.search
-    if explore(graph, scratch.metric, source, target, limit, search):
+    source, target, tree = flows.source[flow], flows.target[flow], scratch.tree
+    if explore(graph, scratch.metric, source, target, limit, tree):
         flows.choice[flow] = option
-        flows.hops[flow] = trace(graph, search.via, source, target, flows.backups[flow])
-    return float(min(best, price + search.distance[target] * bits))
+        flows.hops[flow] = read_path(graph, tree.via, source, target, flows.backups[flow])
+    return float(min(best, price + tree.distance[target] * bits))
 
 
 @compiled_in_place
@@ -200,31 +200,31 @@ def soft_pass(
     graph: Graph,
     failure_links: Rows,
     spare: Spare,
-    heat: Heat,
+    soft: SoftMaximum,
     flows: Flows,
     order: Ints,
     scratch: Scratch,
 ) -> None:
     """Give each flow a new backup, and try one other working path, or all if it is not carried."""
     for arc in range(len(spare.shared)):
-        _weigh_arc(spare.provision, heat, arc, spare.shared[arc])
+        _weigh_arc(spare.provision, soft, arc, spare.shared[arc])
     for flow in order:
-        _post(spare, heat, flows, flow, -1)
+        _post(spare, soft, flows, flow, -1)
         present, first = flows.choice[flow], flows.first_option[flow]
-        count, best = flows.first_option[flow + 1] - first, heat.worth
+        count, best = flows.first_option[flow + 1] - first, soft.worth
         if present >= 0:
             cost = _try_option(
-                graph, failure_links, spare, heat, flows, flow, present, np.inf, scratch
+                graph, failure_links, spare, soft, flows, flow, present, np.inf, scratch
             )
             if cost > best:
                 flows.choice[flow] = -1
             best = min(best, cost)
-        drawn = (heat.draws[flow] >> 20) % max(count - 1, 1) + 1
+        drawn = (soft.draws[flow] >> 20) % max(count - 1, 1) + 1
         for option in range(first, first + count):
             is_drawn = (option - present + count) % count == drawn
             if present < 0 or is_drawn:
                 best = _try_option(
-                    graph, failure_links, spare, heat, flows, flow, option, best, scratch
+                    graph, failure_links, spare, soft, flows, flow, option, best, scratch
                 )
-        _post(spare, heat, flows, flow, +1)
+        _post(spare, soft, flows, flow, +1)
     refresh_shared(spare)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.arrays import Flags, Floats, Graph, Ints, Rows
+from sparemesh.kernels.arrays import Flags, Floats, Graph, Ints, Rows
 from sparemesh.kernels.compiler import compiled_in_place, inlined
-from sparemesh.kernels.dijkstra import Search, explore, trace
+from sparemesh.kernels.dijkstra import PathTree, explore, read_path
 
 
 class Spare(NamedTuple):
@@ -47,7 +47,7 @@ class Flows(NamedTuple):
 class Scratch(NamedTuple):
     """Memory for one thread's backup updates: two arrays of arcs, and a path."""
 
-    search: Search
+    tree: PathTree
     needed: Ints
     metric: Floats
     path: Ints
@@ -133,7 +133,7 @@ def ssr_pass(
     graph: Graph, failure_links: Rows, spare: Spare, flows: Flows, order: Ints, scratch: Scratch
 ) -> int:
     """Give each shared flow in turn its cheapest backup, given all others. Count the moves."""
-    search, needed, metric, _ = scratch
+    tree, needed, metric, _ = scratch
     moved = 0
     for flow in order:
         if flows.choice[flow] < 0 or not flows.shares[flow]:
@@ -149,8 +149,8 @@ def ssr_pass(
         link_metric(spare, needed, bits, both_ways, metric)
         forbid(failure_links, failures, metric)
         to_beat = price_to_beat(metric, backup[: flows.hops[flow]])
-        if explore(graph, metric, source, target, to_beat, search):
-            flows.hops[flow] = trace(graph, search.via, source, target, backup)
+        if explore(graph, metric, source, target, to_beat, tree):
+            flows.hops[flow] = read_path(graph, tree.via, source, target, backup)
             moved += 1
         post(spare, backup[: flows.hops[flow]], failures, bits, both_ways)
     return moved

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Graph, Ints
+from sparemesh.kernels.arrays import Floats, Graph, Ints
 from sparemesh.kernels.compiler import compiled
-from sparemesh.kernels.dijkstra import explore, new_search, trace
+from sparemesh.kernels.dijkstra import explore, new_tree, read_path
 
 
 @compiled
@@ -16,14 +16,14 @@ def shortest_paths(
     Lawler's form: each candidate is the best of a set of paths that share a root and shun some
     next arcs. The sets never overlap, so no path is found twice.
     """
-    search, nodes = new_search(graph), len(graph.start) - 1
+    tree, nodes = new_tree(graph), len(graph.start) - 1
     # The first rows are the paths found; the rest are the best candidates so far.
     paths, hops = np.zeros((most, nodes), np.int64), np.zeros(most, np.int64)
     lengths, forks = np.full(most, limit), np.zeros(most, np.int64)
     open_weights = np.empty(len(weights))
-    if not most or not explore(graph, weights, source, target, limit, search):
+    if not most or not explore(graph, weights, source, target, limit, tree):
         return paths[:0], hops[:0]
-    hops[0], lengths[0] = trace(graph, search.via, source, target, paths[0]), 0.0
+    hops[0], lengths[0] = read_path(graph, tree.via, source, target, paths[0]), 0.0
     for found in range(most):
         if not hops[found]:
             return paths[:found], hops[:found]
@@ -33,12 +33,14 @@ def shortest_paths(
         for fork in range(hops[found] if found + 1 < most else 0):
             if fork >= forks[found]:
                 _shun_known_turns(paths, hops, found, fork, open_weights)
-                if explore(graph, open_weights, node, target, lengths[-1] - root_length, search):
-                    length = root_length + search.distance[target]
+                if explore(graph, open_weights, node, target, lengths[-1] - root_length, tree):
+                    length = root_length + tree.distance[target]
                     place = _make_place(paths, hops, lengths, forks, found, length)
                     for position in range(fork):
                         paths[place, position] = paths[found, position]
-                    hops[place] = fork + trace(graph, search.via, node, target, paths[place, fork:])
+                    hops[place] = fork + read_path(
+                        graph, tree.via, node, target, paths[place, fork:]
+                    )
                     lengths[place], forks[place] = length, fork
             for position in range(graph.start[node], graph.start[node + 1]):
                 open_weights[graph.leaving[position] ^ 1] = np.inf

@@ -70,13 +70,13 @@ class Network(Model):
         _require_unique("link", (link.id for link in self.links))
         _require_unique("demand", (demand.id for demand in self.demands))
         _require_all_probabilities_or_none(self.links)
-        atlas = Atlas(self)
+        index = NetworkIndex(self)
         item: Link | Demand
         try:
             for item in self.links:
-                atlas.check_nodes(item.source, item.target)
+                index.check_nodes(item.source, item.target)
             for item in self.demands:
-                atlas.check_demand(item)
+                index.check_demand(item)
         except InputError as error:
             raise ValueError(f"{type(item).__name__.lower()} {item.id!r}: {error}") from None
         return self
@@ -115,7 +115,7 @@ class Network(Model):
         return self.replace(links=tuple(links))
 
 
-class Atlas:
+class NetworkIndex:
     """Looks up a network's parts by name, and explains a name that is not there."""
 
     def __init__(self, network: Network) -> None:

@@ -6,11 +6,12 @@ from pydantic import Field, model_validator
 
 from sparemesh.model.base import NUMERIC, Fraction, Model
 
+UpdateRule = Literal["anneal", "ssr"]
 Seconds = Annotated[float, Field(ge=0, le=1e6), NUMERIC]
 
 
 class TrialSettings(Model):
-    rule: Literal["anneal", "ssr"] = "anneal"
+    rule: UpdateRule = "anneal"
     seed: int = 0
     delay_ms: Annotated[float, Field(ge=0, le=10_000), NUMERIC] = 0.0
     loss: Annotated[float, Field(ge=0, lt=1), NUMERIC] = 0.0

@@ -2,12 +2,12 @@
 
 from operator import itemgetter, mul
 
-from sparemesh.arrays import Floats, Ints
+from sparemesh.capacity.topology import Topology
+from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.model.demand import Demand
 from sparemesh.partial.formulae import allocate, theorem_one
-from sparemesh.partial.spread import Share
+from sparemesh.partial.multipath import Share
 from sparemesh.paths.disjoint import disjoint_path_sets
-from sparemesh.topology import Topology
 
 
 def path_sets(

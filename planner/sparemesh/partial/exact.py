@@ -9,16 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparemesh.arrays import Flags, Floats, Ints, ints, rows_of
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
+from sparemesh.kernels.arrays import Flags, Floats, Ints, ints, rows_of
 from sparemesh.kernels.dijkstra import shortest_path
-from sparemesh.kernels.max_flow import push_flow, short_cuts
-from sparemesh.ledger import Ledger
+from sparemesh.kernels.max_flow import push_flow, violated_cuts
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Route
-from sparemesh.partial.path_lp import best_spread, room_for
-from sparemesh.partial.spread import DUST, cost_of, spread_connection
+from sparemesh.partial.multipath import DUST, cost_of, multipath_connection
+from sparemesh.partial.path_lp import best_shares, room_for
 from sparemesh.solver import Program
-from sparemesh.topology import Topology
 
 
 def optimal_connection(ledger: Ledger, demand: Demand) -> Connection | None:
@@ -33,9 +33,9 @@ def optimal_connection(ledger: Ledger, demand: Demand) -> Connection | None:
     ]
     least = float(topology.cost @ held) / (1 + demand.bidirectional)
     # Often paths with holdings of their own do as well, and those the switches can carry.
-    shares = best_spread(ledger, demand, (path for flow in flows for path, _ in flow))
+    shares = best_shares(ledger, demand, (path for flow in flows for path, _ in flow))
     if shares and cost_of(topology, shares) <= least * (1 + 1e-7):
-        return spread_connection(topology, demand, shares)
+        return multipath_connection(topology, demand, shares)
 
     most: dict[tuple[str, ...], float] = {}
     for path, amount in (part for flow in flows[1:] for part in flow):
@@ -77,7 +77,7 @@ def optimal_holdings(topology: Topology, demand: Demand, room: Floats) -> Floats
     held = np.zeros(topology.arc_count)
     while True:
         losses, needs = zip(*_cases(topology, demand, held), strict=True)
-        sides = short_cuts(graph, held, rows_of(losses), np.array(needs), *topology.ends(demand))
+        sides = violated_cuts(graph, held, rows_of(losses), np.array(needs), *topology.ends(demand))
         fresh = {key: side for side in sides if (key := side.tobytes()) not in known}
         if not fresh:
             return held

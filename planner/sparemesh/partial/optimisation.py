@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from sparemesh.arrays import BITS_PER_MBIT
-from sparemesh.claim import claim_of
+from sparemesh.capacity.claim import claim_of
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.interruption import Deadline
-from sparemesh.ledger import Ledger
 from sparemesh.model.plan import Connection
 from sparemesh.partial.exact import optimal_connection, optimal_holdings
 
 
-def is_spread_freely(connection: Connection) -> bool:
+def is_unpinned_partial(connection: Connection) -> bool:
     return connection.protection.scheme == "partial" and connection.working_path is None
 
 
-def optimise_spreads(
+def optimise_partial(
     ledger: Ledger, connections: list[Connection], deadline: Deadline | None
 ) -> float:
     """Give each its optimum in the capacity that the others leave, until the deadline, if given.

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Ints, to_bits
-from sparemesh.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.units import to_bits
+from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.model.demand import Demand
-from sparemesh.partial.spread import Share
+from sparemesh.partial.multipath import Share
 from sparemesh.solver import Program
 
 
@@ -20,7 +21,7 @@ def room_for(ledger: Ledger, demand: Demand) -> Floats:
     return free / to_bits(demand.bandwidth)
 
 
-def best_spread(ledger: Ledger, demand: Demand, pool: Iterable[Ints]) -> list[Share] | None:
+def best_shares(ledger: Ledger, demand: Demand, pool: Iterable[Ints]) -> list[Share] | None:
     """The cheapest holdings that carry the demand, and q of it after any covered failure."""
     topology, room = ledger.topology, room_for(ledger, demand)
     paths = list({path.tobytes(): path for path in pool}.values())

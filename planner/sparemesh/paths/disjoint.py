@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Ints, ints
-from sparemesh.kernels.flow import least_cost_flows
-from sparemesh.topology import Topology
+from sparemesh.capacity.topology import Topology
+from sparemesh.kernels.arrays import Floats, Ints, ints
+from sparemesh.kernels.min_cost_flow import least_cost_flows
 
 
 def disjoint_path_sets(

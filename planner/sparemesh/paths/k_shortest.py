@@ -2,9 +2,9 @@
 
 import math
 
-from sparemesh.arrays import Floats, Ints
+from sparemesh.capacity.topology import Topology
+from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.kernels.yen import shortest_paths
-from sparemesh.topology import Topology
 
 
 def k_shortest_paths(

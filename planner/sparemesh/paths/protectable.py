@@ -10,11 +10,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Ints, ints
+from sparemesh.capacity.topology import Topology
+from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.model.demand import Demand
 from sparemesh.paths.disjoint import disjoint_path_sets
-from sparemesh.topology import Topology
 
 
 class PathPair(NamedTuple):
@@ -33,7 +33,7 @@ class Prices(Protocol):
 
 
 @dataclass
-class PairSearch:
+class PairFinder:
     """The search for one demand's paths.
 
     Finding a pair that shares no risk group, or that fits on shared spare, is NP-hard. So only

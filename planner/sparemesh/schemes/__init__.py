@@ -5,7 +5,7 @@ A scheme reads the ledger and never writes it. The planner and the controller ca
 
 from collections.abc import Callable, Set
 
-from sparemesh.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.model.demand import Demand, SchemeName
 from sparemesh.model.plan import Connection
 from sparemesh.schemes.differentiated import route_differentiated

@@ -8,25 +8,19 @@ from collections.abc import Callable, Set
 
 import numpy as np
 
-from sparemesh.arrays import UNLIMITED, Ints, to_bits, to_mbits
-from sparemesh.channels import Channels, empty_channels
+from sparemesh.capacity.channels import empty_channels
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import UNLIMITED, to_bits, to_mbits
 from sparemesh.errors import RefusalError
-from sparemesh.kernels.channels import (
-    NONE,
-    UNBUILT,
-    Candidates,
-    Choice,
-    Request,
-    cheapest_choice,
-)
-from sparemesh.ledger import Ledger
+from sparemesh.kernels.arrays import ChannelArrays, Ints
+from sparemesh.kernels.dir_search import NONE, UNBUILT, Candidates, Choice, Request, cheapest_choice
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Route
-from sparemesh.paths.matrix import PathPairMatrix, Pruning, matrix_for
+from sparemesh.paths.pair_matrix import PathPairMatrix, Pruning, matrix_for
 from sparemesh.schemes.refusals import noting_unavailable, structural_refusal
-from sparemesh.topology import Topology
 
-Search = Callable[[Candidates, int, int, Channels, Request], Choice]
+Chooser = Callable[[Candidates, int, int, ChannelArrays, Request], Choice]
 _PAPERS_MATRIX = Pruning()
 
 
@@ -35,7 +29,7 @@ def route_differentiated(
     demand: Demand,
     unavailable: Set[str],
     pruning: Pruning = _PAPERS_MATRIX,
-    search: Search = cheapest_choice,
+    chooser: Chooser = cheapest_choice,
 ) -> Connection:
     """A working path on one channel, and as little backup as the demand's MCFP allows."""
     topology = ledger.topology
@@ -43,7 +37,7 @@ def route_differentiated(
     matrix = matrix_for(topology, pruning, closed)
     request = request_for(ledger, demand)
     choice = choose(
-        matrix, _rows(topology, matrix, demand), ledger.channels.arrays(), request, search
+        matrix, _rows(topology, matrix, demand), ledger.channels.arrays(), request, chooser
     )
     if choice.working == NONE:
         raise noting_unavailable(_refusal(ledger, demand, unavailable, pruning), unavailable)
@@ -74,13 +68,13 @@ def request_for(ledger: Ledger, demand: Demand) -> Request:
 def choose(
     matrix: PathPairMatrix,
     rows: range,
-    channels: Channels,
+    channels: ChannelArrays,
     request: Request,
-    search: Search = cheapest_choice,
+    chooser: Chooser = cheapest_choice,
 ) -> Choice:
     """Run a search, and fill in the rows of the matrix that it turns out to need."""
     while True:
-        choice = search(matrix.candidates, rows.start, rows.stop, channels, request)
+        choice = chooser(matrix.candidates, rows.start, rows.stop, channels, request)
         if choice.working != UNBUILT:
             return choice
         matrix.backups(choice.backup)
@@ -121,7 +115,7 @@ def _refusal(
     topology, request = ledger.topology, request_for(ledger, demand)
     boundless = request._replace(free=np.full_like(request.free, UNLIMITED))
 
-    def attempt(closed: Set[str], channels: Channels) -> Connection | None:
+    def attempt(closed: Set[str], channels: ChannelArrays) -> Connection | None:
         matrix = matrix_for(topology, pruning, frozenset(closed))
         choice = choose(matrix, _rows(topology, matrix, demand), channels, boundless)
         if choice.working == NONE:

@@ -4,16 +4,17 @@ from collections.abc import Iterator, Set
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Ints, to_bits
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.units import to_bits
 from sparemesh.errors import RefusalError
+from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.kernels.dijkstra import shortest_path
-from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
 from sparemesh.partial.dpra import path_sets, pp_dpra
-from sparemesh.partial.path_lp import best_spread, room_for
-from sparemesh.partial.spread import DUST, spread_connection, with_allocation
-from sparemesh.paths.protectable import PairSearch
+from sparemesh.partial.multipath import DUST, multipath_connection, with_allocation
+from sparemesh.partial.path_lp import best_shares, room_for
+from sparemesh.paths.protectable import PairFinder
 from sparemesh.schemes.path_protection import route_shortest
 from sparemesh.schemes.prices import ShortfallPrices
 from sparemesh.schemes.refusals import noting_unavailable
@@ -32,14 +33,14 @@ def route_partial(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Conn
         return with_allocation(route_shortest(ledger, demand, unavailable))
     weights = np.where(topology.mask(unavailable), np.inf, topology.cost + topology.tie_break)
     shares = pp_dpra(topology, demand, weights)
-    papers = shares and spread_connection(topology, demand, shares)
+    papers = shares and multipath_connection(topology, demand, shares)
     shortage = None
     if papers and _closed_forms_apply(ledger, demand):
         is_roomy = ledger.free.min() >= to_bits(demand.bandwidth)
         if is_roomy or not (shortage := ledger.shortage(papers)):
             return papers
-    if shares := best_spread(ledger, demand, _pool(ledger, demand, weights, unavailable)):
-        spread = spread_connection(topology, demand, shares)
+    if shares := best_shares(ledger, demand, _pool(ledger, demand, weights, unavailable)):
+        spread = multipath_connection(topology, demand, shares)
         if not ledger.shortage(spread):
             return spread
     try:
@@ -63,8 +64,8 @@ def _pool(ledger: Ledger, demand: Demand, weights: Floats, unavailable: Set[str]
         for paths in path_sets(topology, demand, roomy):
             yield from paths
     yield from _filling_paths(ledger, demand, weights, room)
-    search = PairSearch(topology, demand, ShortfallPrices(ledger, demand, unavailable), 200)
-    yield from filter(len, search.shortest_protectable() or ())
+    finder = PairFinder(topology, demand, ShortfallPrices(ledger, demand, unavailable), 200)
+    yield from filter(len, finder.shortest_protectable() or ())
 
 
 def _filling_paths(ledger: Ledger, demand: Demand, weights: Floats, room: Floats) -> Iterator[Ints]:

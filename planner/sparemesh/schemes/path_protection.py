@@ -2,30 +2,30 @@
 
 from collections.abc import Set
 
-from sparemesh.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Route
-from sparemesh.paths.protectable import PairSearch, PathPair
+from sparemesh.paths.protectable import PairFinder, PathPair
 from sparemesh.schemes.prices import LedgerPrices, ShortfallPrices
 from sparemesh.schemes.refusals import noting_unavailable, structural_refusal
-from sparemesh.topology import Topology
 
 
 def route_shortest(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Connection:
     """The shortest working path that can be protected, and the backup that adds least spare.
 
-    For a shared demand this is the first step of SSR; `sparemesh.sparing` takes the later ones.
+    For a shared demand this is the first step of SSR; `sparemesh.sharing` takes the later ones.
     """
-    search = PairSearch(ledger.topology, demand, LedgerPrices(ledger, demand, unavailable))
-    return connection_on(ledger.topology, demand, _found(search, ledger, unavailable))
+    finder = PairFinder(ledger.topology, demand, LedgerPrices(ledger, demand, unavailable))
+    return connection_on(ledger.topology, demand, _found(finder, ledger, unavailable))
 
 
 def route_dedicated(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Connection:
     """The two paths of least total cost, since both are paid for in full."""
     topology = ledger.topology
-    search = PairSearch(topology, demand, LedgerPrices(ledger, demand, unavailable))
-    pairs = [_found(search, ledger, unavailable)]
-    if demand.working_path is None and (rival := search.least_total()):
+    finder = PairFinder(topology, demand, LedgerPrices(ledger, demand, unavailable))
+    pairs = [_found(finder, ledger, unavailable)]
+    if demand.working_path is None and (rival := finder.least_total()):
         pairs.append(rival)
     cheapest = min(pairs, key=lambda pair: sum(topology.cost[path].sum() for path in pair))
     return connection_on(topology, demand, cheapest)
@@ -38,12 +38,12 @@ def connection_on(topology: Topology, demand: Demand, pair: PathPair) -> Connect
     return routed.replace(uncovered=topology.uncovered(demand))
 
 
-def _found(search: PairSearch, ledger: Ledger, unavailable: Set[str]) -> PathPair:
+def _found(finder: PairFinder, ledger: Ledger, unavailable: Set[str]) -> PathPair:
     """The search's pair, or else a refusal that blames capacity only if more would help."""
-    if pair := search.shortest_protectable():
+    if pair := finder.shortest_protectable():
         return pair
-    topology, demand = ledger.topology, search.demand
-    relaxed = PairSearch(
+    topology, demand = ledger.topology, finder.demand
+    relaxed = PairFinder(
         topology, demand, ShortfallPrices(ledger, demand, unavailable), most_tries=200
     )
     nearest = relaxed.shortest_protectable()

@@ -4,9 +4,10 @@ from collections.abc import Set
 
 import numpy as np
 
-from sparemesh.arrays import UNLIMITED, Floats, Ints, to_bits
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.units import UNLIMITED, to_bits
+from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.kernels.spare import Spare, forbid, link_metric, spare_needed
-from sparemesh.ledger import Ledger
 from sparemesh.model.demand import Demand
 
 

@@ -4,11 +4,12 @@ from collections.abc import Set
 
 import numpy as np
 
-from sparemesh.arrays import Flags, Ints
+from sparemesh.capacity.failures import Failure
+from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
+from sparemesh.kernels.arrays import Flags, Ints
 from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.model.demand import Demand
-from sparemesh.topology import Failure, Topology
 
 _SEPARATORS = {
     "link": ("bridge", "is a bridge"),

@@ -7,19 +7,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Ints
-from sparemesh.channels import empty_channels
+from sparemesh.capacity.channels import empty_channels
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
-from sparemesh.kernels import traffic
-from sparemesh.kernels.annealing import Schedule
-from sparemesh.kernels.channels import NONE
-from sparemesh.ledger import Ledger
+from sparemesh.kernels import dir_simulation
+from sparemesh.kernels.arrays import Floats, Ints
+from sparemesh.kernels.dir_annealing import Schedule
+from sparemesh.kernels.dir_search import NONE
 from sparemesh.model.plan import Connection, Route
-from sparemesh.paths.matrix import PathPairMatrix, Pruning
+from sparemesh.paths.pair_matrix import PathPairMatrix, Pruning
 from sparemesh.schemes import route
 from sparemesh.schemes.differentiated import choose, request_for
 from sparemesh.simulation.scenario import Annealing, Scenario
-from sparemesh.simulation.stage import Stage
+from sparemesh.simulation.workload import Workload
 
 _UNSEEN = -1
 
@@ -27,28 +27,28 @@ _UNSEEN = -1
 class LedgerEngine:
     """Each request goes through `route` and the ledger, as it does in the controller."""
 
-    def __init__(self, stage: Stage, scenario: Scenario, random: np.random.Generator) -> None:
+    def __init__(self, workload: Workload, scenario: Scenario, random: np.random.Generator) -> None:
         self._scenario = scenario
         self._events = random.spawn(2)[0]
-        self.ledger = Ledger(stage.topology)
+        self.ledger = Ledger(workload.topology)
         self._up: list[str] = []
         self._waiting = NONE
         self._named = 0
         self._is_servable: dict[int, bool] = {}
 
-    def prepare(self, stage: Stage, pairs: Ints) -> Ints:
+    def prepare(self, workload: Workload, pairs: Ints) -> Ints:
         """Return those of the pairs that even an empty network would refuse."""
-        empty = Ledger(stage.topology)
+        empty = Ledger(workload.topology)
         for pair in set(pairs.tolist()) - self._is_servable.keys():
             try:
-                route(empty, stage.demand(pair, self._scenario))
+                route(empty, workload.demand(pair, self._scenario))
             except RefusalError:
                 self._is_servable[pair] = False
             else:
                 self._is_servable[pair] = True
         return pairs[[not self._is_servable[pair] for pair in pairs.tolist()]]
 
-    def offer(self, stage: Stage, pairs: Ints, tally: Floats) -> None:
+    def offer(self, workload: Workload, pairs: Ints, tally: Floats) -> None:
         load, up = self._scenario.load, self._up
         for pair in pairs.tolist():
             while (draw := self._events.random() * (load + len(up)) - load) >= 0:
@@ -56,22 +56,24 @@ class LedgerEngine:
                 up[ending], up[-1] = up[-1], up[ending]
                 self.ledger.remove(up.pop())
                 if self._waiting != NONE:
-                    self._serve(stage, self._waiting, tally)
+                    self._serve(workload, self._waiting, tally)
             if self._waiting == NONE and self._is_servable[pair]:
-                self._serve(stage, pair, tally)
+                self._serve(workload, pair, tally)
             else:
-                tally[traffic.BLOCKED] += 1
+                tally[dir_simulation.BLOCKED] += 1
 
-    def _serve(self, stage: Stage, pair: int, tally: Floats) -> None:
+    def _serve(self, workload: Workload, pair: int, tally: Floats) -> None:
         self._waiting = NONE
         self._named += 1
         try:
-            connection = route(self.ledger, stage.demand(pair, self._scenario, f"r{self._named}"))
+            connection = route(
+                self.ledger, workload.demand(pair, self._scenario, f"r{self._named}")
+            )
         except RefusalError:
             if self._scenario.buffer and self._up:
                 self._waiting = pair
             else:
-                tally[traffic.BLOCKED] += 1
+                tally[dir_simulation.BLOCKED] += 1
             return
         spare_before = self.ledger.spare
         self.ledger.add(connection)
@@ -80,53 +82,55 @@ class LedgerEngine:
 
     def _count(self, connection: Connection, has_not_grown: Ints, tally: Floats) -> None:
         topology = self.ledger.topology
-        tally[traffic.SERVED] += 1
-        tally[traffic.WORKING_HOPS] += _mean_hops(connection.working)
+        tally[dir_simulation.SERVED] += 1
+        tally[dir_simulation.WORKING_HOPS] += _mean_hops(connection.working)
         if connection.backup:
-            tally[traffic.BACKUPS] += 1
-            tally[traffic.BACKUP_HOPS] += _mean_hops(connection.backup)
+            tally[dir_simulation.BACKUPS] += 1
+            tally[dir_simulation.BACKUP_HOPS] += _mean_hops(connection.backup)
         for backup in connection.backup:
             shared = has_not_grown[topology.arcs(connection.source, backup.links)]
-            tally[traffic.SHARED_HOPS] += shared.sum() / len(connection.backup)
+            tally[dir_simulation.SHARED_HOPS] += shared.sum() / len(connection.backup)
         unprotected = [topology.link_number[link] for link in connection.unprotected or ()]
         risk = topology.failure_probability[unprotected].sum()
-        tally[traffic.EXCESS] += (connection.protection.mcfp or 0.0) - risk
+        tally[dir_simulation.EXCESS] += (connection.protection.mcfp or 0.0) - risk
 
 
 class CompiledEngine:
     """Scheme dir's searches in a compiled loop, on bare channel tables."""
 
-    def __init__(self, stage: Stage, scenario: Scenario, random: np.random.Generator) -> None:
-        topology = stage.topology
+    def __init__(self, workload: Workload, scenario: Scenario, random: np.random.Generator) -> None:
+        topology = workload.topology
         counts = [link.channels or 0 for link in topology.network.links]
         self._scenario = scenario
         self._events, self._moves = random.spawn(2)
         self.channels = empty_channels(topology, max(counts))
-        self._request = request_for(Ledger(topology), stage.demand(0, scenario))
+        self._request = request_for(Ledger(topology), workload.demand(0, scenario))
         # The chance of more lightpaths than this at once is below 1e-50.
         slots = min(2 * sum(counts) + 1, int(2 * scenario.load) + 200)
-        self._lightpaths = traffic.Lightpaths(
+        self._lightpaths = dir_simulation.Lightpaths(
             order=np.arange(slots),
             cells=np.zeros((slots, 2, len(topology.node_ids) + 1), dtype=np.int64),
             protected=np.zeros((slots, len(self._request.protected)), dtype=np.int64),
         )
         self._up, self._waiting = 0, NONE
 
-    def prepare(self, stage: Stage, pairs: Ints) -> Ints:
+    def prepare(self, workload: Workload, pairs: Ints) -> Ints:
         """Return those of the pairs that even an empty network would refuse."""
-        rows = _rows_for(stage, self._scenario)
+        rows = _rows_for(workload, self._scenario)
         rows.build(pairs if self._waiting == NONE else np.append(pairs, self._waiting))
         return np.compress(rows.first[pairs] == rows.end[pairs], pairs)
 
-    def offer(self, stage: Stage, pairs: Ints, tally: Floats) -> None:
-        scenario, rows = self._scenario, _rows_for(stage, self._scenario)
+    def offer(self, workload: Workload, pairs: Ints, tally: Floats) -> None:
+        scenario, rows = self._scenario, _rows_for(workload, self._scenario)
         schedule = Schedule(**dict(scenario.annealing or Annealing()))
         if scenario.method == "first-fit":
             schedule = schedule._replace(repeats=0)
         anneals = scenario.method != "steered"
-        self._up, self._waiting = traffic.offer_requests(
+        self._up, self._waiting = dir_simulation.offer_requests(
             pairs,
-            traffic.Offer(scenario.load, scenario.buffer, rows.first, rows.end, anneals, schedule),
+            dir_simulation.Offer(
+                scenario.load, scenario.buffer, rows.first, rows.end, anneals, schedule
+            ),
             rows.matrix.candidates,
             self.channels,
             self._request,
@@ -142,18 +146,18 @@ class CompiledEngine:
 class _Rows:
     """Each node pair's rows of the matrix, completed before the compiled loop meets the pair."""
 
-    def __init__(self, stage: Stage, scenario: Scenario) -> None:
-        self._stage = stage
-        self.matrix = _matrix_for(stage, pruning_of(scenario))
-        self.first = np.full(len(stage.pairs), _UNSEEN)
-        self.end = np.full(len(stage.pairs), _UNSEEN)
-        self._empty = empty_channels(stage.topology, 1)
-        self._request = request_for(Ledger(stage.topology), stage.demand(0, scenario))
+    def __init__(self, workload: Workload, scenario: Scenario) -> None:
+        self._workload = workload
+        self.matrix = _matrix_for(workload, pruning_of(scenario))
+        self.first = np.full(len(workload.pairs), _UNSEEN)
+        self.end = np.full(len(workload.pairs), _UNSEEN)
+        self._empty = empty_channels(workload.topology, 1)
+        self._request = request_for(Ledger(workload.topology), workload.demand(0, scenario))
 
     def build(self, pairs: Ints) -> None:
-        number = self._stage.topology.node_number
+        number = self._workload.topology.node_number
         for pair in np.unique(pairs[self.first[pairs] == _UNSEEN]).tolist():
-            source, target = self._stage.pairs[pair]
+            source, target = self._workload.pairs[pair]
             rows = self.matrix.working_paths(number[source], number[target])
             for working in rows:
                 self.matrix.backups(working)
@@ -167,8 +171,8 @@ def pruning_of(scenario: Scenario) -> Pruning:
 
 
 @lru_cache(maxsize=4)
-def _matrix_for(stage: Stage, pruning: Pruning) -> PathPairMatrix:
-    return PathPairMatrix(stage.topology, pruning, frozenset())
+def _matrix_for(workload: Workload, pruning: Pruning) -> PathPairMatrix:
+    return PathPairMatrix(workload.topology, pruning, frozenset())
 
 
 _rows_for = lru_cache(maxsize=8)(_Rows)

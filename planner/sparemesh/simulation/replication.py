@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from sparemesh.kernels.traffic import EXCESS
+from sparemesh.kernels.dir_simulation import EXCESS
 from sparemesh.model.network import Network
 from sparemesh.simulation.engines import CompiledEngine, LedgerEngine
 from sparemesh.simulation.scenario import Scenario
-from sparemesh.simulation.stage import stage_for
+from sparemesh.simulation.workload import workload_for
 
 _SLICE_SECONDS = 1.0
 _LONGEST_BATCH = 2**15
@@ -39,17 +39,17 @@ class Replication:
 
     def advance(self) -> "Replication":
         """Go on for about a second."""
-        stage = stage_for(self._network, self._scenario.weighted)
+        workload = workload_for(self._network, self._scenario.weighted)
         kind = CompiledEngine if self._scenario.protection.scheme == "dir" else LedgerEngine
-        engine = self._engine or kind(stage, self._scenario, self._random)
+        engine = self._engine or kind(workload, self._scenario, self._random)
         stop = time.perf_counter() + _SLICE_SECONDS
         while not self.is_done and (began := time.perf_counter()) < stop:
             is_counted = self.offered >= self._warm_up
             left = (self.length if is_counted else self._warm_up) - self.offered
-            pairs = stage.draw_pairs(self._pairs, min(self._batch, left))
-            hopeless = engine.prepare(stage, pairs)
+            pairs = workload.draw_pairs(self._pairs, min(self._batch, left))
+            hopeless = engine.prepare(workload, pairs)
             ready = time.perf_counter()
-            engine.offer(stage, pairs, self.tally if is_counted else np.zeros_like(self.tally))
+            engine.offer(workload, pairs, self.tally if is_counted else np.zeros_like(self.tally))
             ended = time.perf_counter()
             self.offered += len(pairs)
             if is_counted:

@@ -9,13 +9,13 @@ from pydantic import Field
 
 from sparemesh.errors import SparemeshError
 from sparemesh.interruption import is_interrupted
-from sparemesh.kernels import traffic
+from sparemesh.kernels import dir_simulation
 from sparemesh.model.base import NUMERIC, Model
 from sparemesh.model.network import Network
 from sparemesh.simulation.confidence import blocking_interval
 from sparemesh.simulation.replication import Replication
 from sparemesh.simulation.scenario import Scenario
-from sparemesh.simulation.stage import stage_for
+from sparemesh.simulation.workload import workload_for
 
 Progress = Callable[[int, int], None]
 _WARM_UP_HOLDING_TIMES = 10
@@ -77,7 +77,7 @@ def simulate(
     count = min(effort.replications, effort.requests)
     runs = []
     for scenario in scenarios:
-        stage_for(network, scenario.weighted)  # So that bad input is refused before any work.
+        workload_for(network, scenario.weighted)  # So that bad input is refused before any work.
         usual = math.ceil(_WARM_UP_HOLDING_TIMES * scenario.load)
         skipped = usual if effort.warm_up is None else effort.warm_up
         for number in range(count):
@@ -131,7 +131,7 @@ def _advancing(runs: list[Replication], executor: Executor) -> Iterator[int]:
 
 
 def _outcome(scenario: Scenario, runs: Sequence[Replication], confidence: float) -> Outcome:
-    blocked = [float(run.tally[traffic.BLOCKED]) for run in runs]
+    blocked = [float(run.tally[dir_simulation.BLOCKED]) for run in runs]
     requests = [run.counted for run in runs]
 
     def mean(place: int, over: int) -> float:
@@ -147,9 +147,9 @@ def _outcome(scenario: Scenario, runs: Sequence[Replication], confidence: float)
         confidence=confidence,
         confidence_interval=blocking_interval(blocked, requests, confidence),
         replications=len(runs),
-        mean_working_hops=mean(traffic.WORKING_HOPS, traffic.SERVED),
-        mean_backup_hops=mean(traffic.BACKUP_HOPS, traffic.BACKUPS),
-        mean_shared_hops=mean(traffic.SHARED_HOPS, traffic.BACKUPS),
-        excess_reliability=max(mean(traffic.EXCESS, traffic.SERVED), 0.0),
+        mean_working_hops=mean(dir_simulation.WORKING_HOPS, dir_simulation.SERVED),
+        mean_backup_hops=mean(dir_simulation.BACKUP_HOPS, dir_simulation.BACKUPS),
+        mean_shared_hops=mean(dir_simulation.SHARED_HOPS, dir_simulation.BACKUPS),
+        excess_reliability=max(mean(dir_simulation.EXCESS, dir_simulation.SERVED), 0.0),
         seconds=sum(run.seconds for run in runs),
     )

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.arrays import Floats, Ints, ints
+from sparemesh.capacity.topology import Topology
+from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.model.plan import Connection, Route
-from sparemesh.topology import Topology
 
 # Whole numbers, because networkx's flows can go wrong on rounded fractions.
 _PARTS = 10**9

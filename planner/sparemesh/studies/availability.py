@@ -10,10 +10,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from sparemesh.arrays import Floats
 from sparemesh.errors import InputError
+from sparemesh.kernels.arrays import Floats
 from sparemesh.model.base import NUMERIC, Model, Name
-from sparemesh.model.network import Atlas, Link
+from sparemesh.model.network import Link, NetworkIndex
 from sparemesh.model.plan import Plan
 from sparemesh.studies.traffic import SLACK, Traffic, Within, ledger_of
 from sparemesh.studies.what_if import Stage
@@ -51,7 +51,7 @@ class Rates(Model):
             raise InputError(f"link {link.id!r} has no length, so a rate per km cannot apply to it")
         return (self.failures_per_link or 0.0) + (self.failures_per_km or 0.0) * (link.length or 0)
 
-    def unavailability(self, atlas: Atlas) -> Floats:
+    def unavailability(self, atlas: NetworkIndex) -> Floats:
         """For each link, MTTR / (MTTF + MTTR)."""
         for name in self.link_rates:
             atlas.link(name)
@@ -99,7 +99,7 @@ def availability(
 
 
 def weigh_states(traffic: Traffic, rates: Rates, seed: int = 0) -> Availability:
-    chances = rates.unavailability(traffic.topology.atlas)
+    chances = rates.unavailability(traffic.topology.index)
     links, chances = list(compress(traffic.topology.link_ids, chances > 0)), chances[chances > 0]
     is_exact = len(links) <= _FEW_LINKS
     tails = _tails(chances, _MOST_WEIGHED + 1)

@@ -3,11 +3,11 @@
 import math
 from collections import Counter
 
+from sparemesh.capacity.failures import pieces_without
+from sparemesh.capacity.topology import Topology
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand, FailureKind
 from sparemesh.model.network import Network
-from sparemesh.paths.splits import pieces_without
-from sparemesh.topology import Topology
 
 
 class Unprotectable(Model):
@@ -40,7 +40,7 @@ def inspect_network(network: Network) -> Inspection:
 
     def splitting(kind: FailureKind) -> tuple[str, ...]:
         return tuple(
-            failures[index].id for index in topology.splits if failures[index].kind == kind
+            failures[index].id for index in topology.partitions if failures[index].kind == kind
         )
 
     causes = ((demand, _obstacle(topology, demand, intact)) for demand in network.demands)

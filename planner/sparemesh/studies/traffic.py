@@ -11,13 +11,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sparemesh.arrays import BITS_PER_MBIT, Flags, Floats, Ints, ints, rows_of
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.errors import InputError
-from sparemesh.ledger import Ledger
+from sparemesh.kernels.arrays import Flags, Floats, Ints, ints, rows_of
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.partial.lanes import Lane, lanes_of, shares_of
 from sparemesh.studies.allocations import Allocation, is_pooled
-from sparemesh.topology import Topology
 from sparemesh.verifier import verify
 
 # What diverted traffic may use: all of a link's capacity, or only the spare reserved for it.

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from sparemesh.errors import InputError
 from sparemesh.model.base import Model, Name
-from sparemesh.model.network import Atlas
+from sparemesh.model.network import NetworkIndex
 from sparemesh.model.plan import Connection, Plan, Route
 from sparemesh.studies.traffic import SLACK, Flow, Traffic, Within, ledger_of
 
@@ -26,12 +26,12 @@ class Outage(Model):
     nodes: tuple[Name, ...] = ()
     srlgs: tuple[Name, ...] = ()
 
-    def dead_links(self, atlas: Atlas) -> frozenset[str]:
+    def dead_links(self, index: NetworkIndex) -> frozenset[str]:
         if not (self.links or self.nodes or self.srlgs):
             raise InputError("name at least one link, node or risk group that fails")
-        links = [atlas.link(name) for name in self.links]
-        links += [link for node in self.nodes for link in atlas.links_at(node)]
-        links += [link for group in self.srlgs for link in atlas.links_in(group)]
+        links = [index.link(name) for name in self.links]
+        links += [link for node in self.nodes for link in index.links_at(node)]
+        links += [link for group in self.srlgs for link in index.links_in(group)]
         return frozenset(link.id for link in links)
 
 
@@ -105,7 +105,7 @@ def assess(
     `restored` holds the same connections, in order, on the routes that the controller gives them.
     """
     topology, later = traffic.topology, restored or traffic
-    failing = outage.dead_links(topology.atlas)
+    failing = outage.dead_links(topology.index)
     dead = failing | frozenset(down)
     before, after = traffic.under(down), later.under(dead)
     is_hit = traffic.users_of(failing, down) | (after.carried < before.carried * (1 - SLACK))

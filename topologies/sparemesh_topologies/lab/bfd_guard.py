@@ -20,7 +20,7 @@ _LINKS_IN_A_FALSE_ALARM = 2
 
 
 def guard(lab: Lab) -> None:
-    link_of = {end: link for link in lab.atlas.links for end in lab.interfaces([link])}
+    link_of = {end: link for link in lab.index.links for end in lab.interfaces([link])}
     interval = lab.spec.bfd_ms
     suspects: set[str] = set()
     has_backed_off = False
@@ -54,7 +54,7 @@ def _changes(update: bytes) -> tuple[list[str], list[str]]:
 
 def _set_interval(lab: Lab, interval: int) -> None:
     timers = (f"bfd:min_tx={interval}", f"bfd:min_rx={interval}")
-    ends = lab.interfaces(lab.atlas.links)
+    ends = lab.interfaces(lab.index.links)
     lab.run(
         ["ovs-vsctl", *(word for end in ends for word in ("--", "set", "Interface", end, *timers))]
     )

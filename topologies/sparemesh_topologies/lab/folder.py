@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from sparemesh.formats.text import write_text
+from sparemesh.formats.files.text import write_text
 from sparemesh.model.base import Model
 from sparemesh_topologies.lab.system import LabError, end_marked_processes
 

@@ -11,9 +11,9 @@ from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
 
-from sparemesh.formats.native import read_network
-from sparemesh.formats.text import write_text
-from sparemesh.model.network import Atlas, Network
+from sparemesh.formats.files.text import write_text
+from sparemesh.formats.reading import read_network
+from sparemesh.model.network import Network, NetworkIndex
 from sparemesh.model.wiring import standard_wiring
 from sparemesh_topologies.lab import openvswitch, system
 from sparemesh_topologies.lab.folder import MARK, LabFolder, Record, Spec, clear_crashed_labs
@@ -40,7 +40,7 @@ class Lab:
         self.folder = folder
         self.spec = folder.spec()
         self.network = read_network(folder.network_file)
-        self.atlas = Atlas(self.network)
+        self.index = NetworkIndex(self.network)
         self.wiring = standard_wiring(self.network)
 
     @property
@@ -60,7 +60,7 @@ class Lab:
 
     def at_host(self, node: str) -> AbstractContextManager[None]:
         """Inside this context, new sockets and processes belong to the node's host."""
-        self.atlas.check_nodes(node)
+        self.index.check_nodes(node)
         return self._inside(self.record.host_pids[node])
 
     def at_switches(self) -> AbstractContextManager[None]:
@@ -100,7 +100,7 @@ class Lab:
     def shape(self, links: Iterable[str]) -> None:
         """Hold these links to their capacities, with room for labels. BFD goes past the queue."""
         lines = []
-        for link in map(self.atlas.link, links):
+        for link in map(self.index.link, links):
             for end in self.interfaces([link.id]) if link.capacity is not None else ():
                 bits = max(1000, round((link.capacity or 0) * 1e6 * _LABEL_ALLOWANCE))
                 burst = max(3200, bits // 400)
@@ -120,7 +120,7 @@ class Lab:
     def cuts(self) -> dict[str, str]:
         """For each link that is cut, whether by `carrier` loss or `silent`."""
         faults = self._faults()
-        found = ((link, faults.get(self.interfaces([link])[0])) for link in self.atlas.links)
+        found = ((link, faults.get(self.interfaces([link])[0])) for link in self.index.links)
         return {link: kinds[0] for link, kinds in found if kinds}
 
     def _are_live(self, ends: list[str]) -> bool:
@@ -146,7 +146,7 @@ class Lab:
         """Both ends of each link."""
         return [
             interface_name(self.wiring[node], link.id)
-            for link in map(self.atlas.link, links)
+            for link in map(self.index.link, links)
             for node in (link.source, link.target)
         ]
 
@@ -197,7 +197,7 @@ def start_lab(
             lambda: _has_started(folder, supervisor) and is_ready(), "the lab", START_SECONDS
         )
         lab = Lab(folder)
-        lab.shape(lab.atlas.links if shaped else ())
+        lab.shape(lab.index.links if shaped else ())
         return lab
     except BaseException as error:
         if supervisor:

@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from sparemesh.errors import SparemeshError
-from sparemesh.formats.native import read_network
+from sparemesh.formats.reading import read_network
 from sparemesh_topologies.lab import openvswitch
 from sparemesh_topologies.lab.emulation import connect_switches, start_mininet
 from sparemesh_topologies.lab.folder import MARK, LabFolder, Record

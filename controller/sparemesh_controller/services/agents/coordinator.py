@@ -13,9 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import InputError
-from sparemesh.ledger import Ledger
-from sparemesh.sparing.negotiation import Negotiation, Rule, Update, Verdict
+from sparemesh.model.trial import UpdateRule
+from sparemesh.sharing.negotiation import Negotiation, Update, Verdict
 from sparemesh_api.agents import AgentsReport
 from sparemesh_controller.services.agents import messages
 from sparemesh_controller.services.agents.peers import Peer
@@ -32,7 +33,7 @@ class _Proposal:
 
 
 class Coordinator:
-    def __init__(self, ledger: Ledger, rule: Rule, seed: int, round_seconds: float) -> None:
+    def __init__(self, ledger: Ledger, rule: UpdateRule, seed: int, round_seconds: float) -> None:
         self.peers: dict[str, Peer] = {}
         self.after_round: Callable[[], None] = lambda: None
         self.paused: str | None = None
@@ -82,7 +83,7 @@ class Coordinator:
         )
 
     def register(self, node: str) -> Peer:
-        self.negotiation.draft.topology.atlas.check_nodes(node)
+        self.negotiation.draft.topology.index.check_nodes(node)
         peer = self.peers[node]
         peer.hang_up()
         peer.earlier_session, peer.session = peer.session, secrets.token_urlsafe(9)
@@ -183,7 +184,7 @@ class Coordinator:
         moved: defaultdict[str, list[int]] = defaultdict(list)
         for number in self._random.permutation(len(proposals)).tolist():
             peer, updates = proposals[number].peer, proposals[number].updates
-            verdicts = [negotiation.judge(update) for update in updates]
+            verdicts = [negotiation.try_update(update) for update in updates]
             moved[peer.node] += [
                 each.flow for each, v in zip(updates, verdicts, strict=True) if v == "accepted"
             ]

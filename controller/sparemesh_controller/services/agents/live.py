@@ -8,8 +8,8 @@ import asyncio
 import logging
 from functools import partial
 
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import SparemeshError
-from sparemesh.ledger import Ledger
 from sparemesh.model.plan import Connection
 from sparemesh_api.agents import AgentsReport
 from sparemesh_controller.core.controller import Controller

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sparemesh.arrays import Flags
-from sparemesh.sparing.layout import Layout
-from sparemesh.sparing.negotiation import Negotiation, Objective
+from sparemesh.kernels.arrays import Flags
+from sparemesh.sharing.assignment import Assignment
+from sparemesh.sharing.negotiation import Negotiation, Objective
 from sparemesh_proto.v1 import agents_pb2 as pb
 
 
@@ -41,7 +41,7 @@ def snapshot(negotiation: Negotiation, node: str, version: int, seed: int) -> pb
     )
 
 
-def cells(draft: Layout, chosen: Flags) -> pb.Cells:
+def cells(draft: Assignment, chosen: Flags) -> pb.Cells:
     rows, arcs = np.nonzero(chosen)
     bits = draft.spare.provision[rows, arcs]
     return pb.Cells(failure=draft.rows[rows].tolist(), arc=arcs.tolist(), bits=bits.tolist())

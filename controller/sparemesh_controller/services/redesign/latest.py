@@ -2,7 +2,7 @@
 
 from sparemesh.design.settings import DesignSettings
 from sparemesh.errors import InputError, RefusalError
-from sparemesh.model.network import Atlas
+from sparemesh.model.network import NetworkIndex
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.services.redesign.job import Job
@@ -19,9 +19,9 @@ class LatestRedesign:
         if settings.time_limit > MOST_SECONDS:
             raise InputError(f"time_limit can be {MOST_SECONDS} s at most")
         present = await self._writer.ask(Controller.plan)
-        atlas = Atlas(present.network)
+        index = NetworkIndex(present.network)
         for link in settings.weights or ():
-            atlas.link(link)
+            index.link(link)
         if self._job and self._job.status.state == "running":
             message = f"redesign {self._job.status.id} is still running; wait for it, or delete it"
             raise RefusalError(message, code="redesign_running")

@@ -1,12 +1,12 @@
 """What a redesign would change. Pure: it takes plans, and returns plans."""
 
+from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.design.methods import redesign_paths, totals_with_residual
 from sparemesh.design.migration import order_moves
 from sparemesh.design.settings import DesignSettings
 from sparemesh.errors import RefusalError
-from sparemesh.ledger import Ledger
 from sparemesh.model.plan import Plan, Reason
-from sparemesh.topology import Topology
 from sparemesh_api.redesigns import Move, Proposal
 
 

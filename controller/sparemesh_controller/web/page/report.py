@@ -7,7 +7,7 @@ import logging
 import re
 from typing import Any
 
-from sparemesh.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.studies.availability import Rates, weigh_states
 from sparemesh.studies.double_failures import rank_pairs, work_of_pairs

@@ -1,0 +1,1 @@
+"""The capacity model: arcs and failures, what each connection claims, and the ledger's sums."""

@@ -1,0 +1,177 @@
+"""The ledger: who holds what on each direction of each link."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from sparemesh.capacity.channels import ChannelTable
+from sparemesh.capacity.claim import Claim, claim_of
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import BITS_PER_MBIT, to_mbits
+from sparemesh.errors import InputError, RefusalError
+from sparemesh.kernels.arrays import Ints
+from sparemesh.model.plan import Connection, Plan, Totals
+
+
+class Ledger:
+    """Working load, dedicated spare and the spare provision matrix G, in whole bits a second.
+
+    `provision[k, a]` is the extra load that failure `k` would put on arc `a`. That is the paper's
+    G transposed, because a backup search reads a few failures across all arcs. `shared[a]` is the
+    largest such load. A failure releases no working capacity. The spare channels of DiR count as
+    `dedicated`, since no other scheme can share them.
+
+    Schemes read the arrays; only the methods here write them, whole or not at all.
+    """
+
+    def __init__(self, topology: Topology, connections: Iterable[Connection] = ()) -> None:
+        self.topology = topology
+        self.working = np.zeros(topology.arc_count, dtype=np.int64)
+        self.dedicated = np.zeros(topology.arc_count, dtype=np.int64)
+        self.shared = np.zeros(topology.arc_count, dtype=np.int64)
+        self.provision = np.zeros((len(topology.failures), topology.arc_count), dtype=np.int64)
+        self.channels = ChannelTable(topology)
+        self.connections: dict[str, Connection] = {}
+        self._claims: dict[str, Claim] = {}
+        for connection in connections:
+            self.add(connection)
+
+    @property
+    def spare(self) -> Ints:
+        return self.dedicated + self.shared
+
+    @property
+    def room(self) -> Ints:
+        """The most that shared spare may grow to on each arc."""
+        return self.topology.capacity - self.working - self.dedicated
+
+    @property
+    def free(self) -> Ints:
+        return self.room - self.shared
+
+    def add(
+        self, connection: Connection, *, overbook: bool = False, claim: Claim | None = None
+    ) -> None:
+        """Commit a connection, or raise a refusal that names the link that is short.
+
+        `overbook` records what a failure has already brought about, even where that leaves too
+        little for the next failure; `is_backed` then tells whose promise still holds. `claim` saves
+        working out again what another ledger of this network already has.
+        """
+        if connection.id in self.connections:
+            raise InputError(f"connection id {connection.id!r} is used twice", code="duplicate_id")
+        claim = claim or claim_of(self.topology, connection)
+        self._post(claim, +1)
+        if not overbook and (refusal := self._shortage(claim)):
+            self._post(claim, -1)
+            raise refusal
+        self.connections[connection.id] = connection
+        self._claims[connection.id] = claim
+
+    def remove(self, connection_id: str) -> Connection:
+        self._post(self._claims.pop(connection_id), -1)
+        return self.connections.pop(connection_id)
+
+    def exchange(
+        self, removed: Iterable[str], added: Iterable[Connection], *, overbook: bool = False
+    ) -> None:
+        """Remove some connections and add others, whole or not at all."""
+        taken_out = [self.remove(connection_id) for connection_id in list(removed)]
+        put_in = []
+        try:
+            for connection in added:
+                self.add(connection, overbook=overbook)
+                put_in.append(connection.id)
+        except BaseException:
+            self.exchange(put_in, taken_out, overbook=True)
+            raise
+
+    @contextmanager
+    def without(self, *connection_ids: str) -> Iterator[None]:
+        """Lift connections out for a moment, to ask where else they could go."""
+        lifted = [self.remove(name) for name in connection_ids if name in self.connections]
+        try:
+            yield
+        finally:
+            self.exchange((), lifted, overbook=True)
+
+    def shortage(self, connection: Connection) -> RefusalError | None:
+        """The refusal that adding this connection would meet, if any."""
+        claim = claim_of(self.topology, connection)
+        self._post(claim, +1)
+        refusal = self._shortage(claim)
+        self._post(claim, -1)
+        return refusal
+
+    def claim(self, connection_id: str) -> Claim:
+        return self._claims[connection_id]
+
+    def is_backed(self, connection_id: str) -> bool:
+        """Whether the connection's backups have room under every failure that needs them."""
+        claim = self._claims[connection_id]
+        arcs = claim.standby_arcs
+        needed = self.provision[claim.failures[:, None], arcs].max(axis=0, initial=0)
+        return bool((needed <= self.room[arcs]).all()) and self.channels.backs(claim.channels)
+
+    def totals(self, blocked: int = 0) -> Totals:
+        cost = float(self.topology.cost @ (self.working + self.spare)) / BITS_PER_MBIT
+        return Totals(
+            working=to_mbits(sum(self.working.tolist())),
+            spare=to_mbits(sum(self.spare.tolist())),
+            cost=round(cost, 6),
+            blocked=blocked,
+        )
+
+    def to_plan(self, order: Iterable[str], blocked: Iterable[Connection] = ()) -> Plan:
+        """The plan that lists these ids, each of them either held here or among the blocked."""
+        refused = {connection.id: connection for connection in blocked}
+        connections = tuple(refused.get(name) or self.connections[name] for name in order)
+        return Plan.model_construct(
+            network=self.topology.network, connections=connections, totals=self.totals(len(refused))
+        )
+
+    def copy(self) -> "Ledger":
+        twin = copy.copy(self)
+        for name, value in vars(self).items():
+            if name != "topology":
+                setattr(twin, name, value.copy())
+        return twin
+
+    def _post(self, claim: Claim, sign: int) -> None:
+        for use in claim.channels:
+            self.dedicated[use.arc] += self.channels.post(use, sign)
+        for load in claim.working:
+            self.working[load.arcs] += sign * load.bits
+        for load in claim.dedicated:
+            self.dedicated[load.arcs] += sign * load.bits
+        for load in claim.shared:
+            cells = claim.failures[:, None], load.arcs
+            before = self.provision[cells]
+            self.provision[cells] = before + sign * load.bits
+            highest, peak = before.max(axis=0, initial=-1), self.shared[load.arcs]
+            if sign > 0 and len(claim.failures):
+                self.shared[load.arcs] = np.maximum(peak, highest + load.bits)
+            elif sign < 0:
+                # Only a row whose peak was among these cells must be searched again.
+                lowered = load.arcs[highest == peak]
+                self.shared[lowered] = self.provision[:, lowered].max(axis=0)
+
+    def _shortage(self, claim: Claim) -> RefusalError | None:
+        if clash := self.channels.clash(claim.channels):
+            return clash
+        arcs = claim.arcs
+        free = self.free[arcs]
+        if free.min(initial=0) == 0:
+            return None
+        arc = int(arcs[free.argmin()])
+        link = self.topology.link_ids[arc >> 1]
+        tail, head = self.topology.arc_ends(arc)
+        short_by = to_mbits(-free.min())
+        return RefusalError(
+            f"link {link} from {tail} to {head} is short of capacity by {short_by:.12g} Mbit/s",
+            code="no_capacity",
+            link=link,
+            short_by=short_by,
+        )

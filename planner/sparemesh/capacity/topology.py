@@ -1,0 +1,146 @@
+"""A network as numbered nodes, arcs and failures: the form in which schemes see it."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sparemesh.capacity.failures import failures_of, partitioning_failures
+from sparemesh.capacity.units import UNLIMITED, to_bits
+from sparemesh.kernels.arrays import Flags, Floats, Graph, Ints, graph_of, ints, rows_of
+from sparemesh.model.demand import Demand, FailureName
+from sparemesh.model.network import Network, NetworkIndex
+
+
+class Topology:
+    """The fixed part of a planning problem. Paths in it are arrays of arcs."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network.replace(demands=())
+        self.index = NetworkIndex(network)
+        self.node_ids = [node.id for node in network.nodes]
+        self.link_ids = [link.id for link in network.links]
+        self.node_number = {name: number for number, name in enumerate(self.node_ids)}
+        self.link_number = {name: number for number, name in enumerate(self.link_ids)}
+        self.arc_count = 2 * len(network.links)
+
+        number = self.node_number
+        ends = [(number[link.source], number[link.target]) for link in network.links]
+        self.graph = graph_of(len(self.node_ids), ends)
+        self.heads: list[int] = self.graph.head.tolist()
+        self.cost = np.repeat([link.cost for link in network.links], 2).astype(np.float64)
+        self.capacity = ints(
+            UNLIMITED if link.capacity is None else to_bits(link.capacity) for link in network.links
+        ).repeat(2)
+
+        self.failures = failures_of(network)
+        self.failure_links = rows_of([failure.links for failure in self.failures])
+        self._failures_at: list[list[int]] = [[] for _ in network.links]
+        for index, failure in enumerate(self.failures):
+            for link in failure.links:
+                self._failures_at[link].append(index)
+
+    @cached_property
+    def tie_break(self) -> float:
+        """A cost for each hop, too small to outweigh any real one, that favours short paths."""
+        priced = self.cost[self.cost > 0]
+        return 1e-6 * (float(priced.min()) if len(priced) else 1.0)
+
+    @cached_property
+    def failure_probability(self) -> Floats:
+        """For each link, the chance that it is the one, given that one link has failed."""
+        stated = [link.failure_probability for link in self.network.links]
+        weights: Floats = np.array([1.0 if each is None else each for each in stated])
+        return weights / float(weights.sum())
+
+    @cached_property
+    def channel_bits(self) -> Ints:
+        """The size of each arc's channels, or 0 where a channel is as large as its connections."""
+        return ints(
+            max(to_bits(link.capacity) // link.channels, 1)
+            if link.channels and link.capacity
+            else 0
+            for link in self.network.links
+        ).repeat(2)
+
+    @cached_property
+    def split_graph(self) -> Graph:
+        """The graph with each node split in two, so that a flow can be limited at nodes.
+
+        Node `n` becomes an entry `2n` and an exit `2n + 1`. Edge `a` stands for arc `a`, and
+        edge `arc_count + n` leads through node `n`.
+        """
+        head = self.heads
+        along = [(2 * head[arc ^ 1] + 1, 2 * head[arc]) for arc in range(self.arc_count)]
+        through = [(2 * node, 2 * node + 1) for node in range(len(self.node_ids))]
+        return graph_of(2 * len(self.node_ids), along + through)
+
+    def ends(self, demand: Demand) -> tuple[int, int]:
+        return self.node_number[demand.source], self.node_number[demand.target]
+
+    def arcs(self, source: str, links: Iterable[str]) -> Ints:
+        """The path that leaves `source` over these links, which must join up."""
+        node = self.node_number[source]
+        path = []
+        for name in links:
+            arc = 2 * self.link_number[name]
+            arc += self.heads[arc] == node
+            path.append(arc)
+            node = self.heads[arc]
+        return np.array(path, dtype=np.int64)
+
+    def links(self, path: Ints) -> tuple[str, ...]:
+        return tuple([self.link_ids[arc >> 1] for arc in path.tolist()])
+
+    def arc_ends(self, arc: int) -> tuple[str, str]:
+        return self.node_ids[self.heads[arc ^ 1]], self.node_ids[self.heads[arc]]
+
+    def mask(self, links: Iterable[str]) -> Flags:
+        """For each arc, whether it belongs to one of these links."""
+        marked = np.zeros(len(self.link_ids), dtype=np.bool_)
+        marked[[self.link_number[name] for name in links]] = True
+        return marked.repeat(2)
+
+    def failures_hitting(self, demand: Demand, working_path: Ints) -> Ints:
+        """The covered failures that cut this path: the demand's row of the paper's matrix U.
+
+        A demand's own end nodes are left out, since nothing can save it from them.
+        """
+        if not demand.protection.surviving_fraction:
+            return ints(())
+        hit = {index for arc in working_path.tolist() for index in self._failures_at[arc >> 1]}
+        hit -= {len(self.link_ids) + node for node in self.ends(demand)}
+        if demand.protection.best_effort:
+            hit -= set(self.unavoidable(demand))
+        kinds = demand.protection.failures
+        return ints(sorted(index for index in hit if self.failures[index].kind in kinds))
+
+    def unavoidable(self, demand: Demand) -> list[int]:
+        """The failures, of the kinds that the demand covers, which leave it no path at all."""
+        source, target = ends = self.ends(demand)
+        own = {len(self.link_ids) + node for node in ends}
+        return [
+            index
+            for index, piece in self.partitions.items()
+            if piece[source] != piece[target]
+            and index not in own
+            and self.failures[index].kind in demand.protection.failures
+        ]
+
+    def uncovered(self, demand: Demand) -> tuple[FailureName, ...] | None:
+        """What a best-effort connection must list."""
+        if not demand.protection.best_effort:
+            return None
+        failures = (self.failures[index] for index in self.unavoidable(demand))
+        return tuple(FailureName(kind=failure.kind, id=failure.id) for failure in failures)
+
+    @cached_property
+    def partitions(self) -> dict[int, list[int]]:
+        """For each failure that splits the network, the piece that each node is then in."""
+        return partitioning_failures(self.network, self.failures)
+
+    def tabu(self, failures: Sequence[int] | Ints) -> Flags:
+        """The arcs that these failures take down: for a row of U, the row of the matrix T."""
+        marked = np.zeros(len(self.link_ids), dtype=np.bool_)
+        marked[[link for index in failures for link in self.failures[index].links]] = True
+        return marked.repeat(2)

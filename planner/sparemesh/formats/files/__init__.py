@@ -1,0 +1,1 @@
+"""From bytes to text and plain data, and back, within limits. Knows nothing of networks."""

@@ -1,0 +1,67 @@
+"""Networks and demands in: from Sparemesh's own JSON or YAML, or from any other known format."""
+
+from os import PathLike, fspath
+from pathlib import Path
+
+from sparemesh.formats.detection import parse_any
+from sparemesh.formats.files.source import Source
+from sparemesh.formats.files.text import read_bytes
+from sparemesh.formats.plans import parse_plan
+from sparemesh.formats.records.raw_network import RawNetwork
+from sparemesh.formats.tables.spreadsheets import Wanted
+from sparemesh.model.base import Model
+from sparemesh.model.demand import Demand
+from sparemesh.model.network import Network
+
+
+class _DemandFile(Model):
+    demands: tuple[Demand, ...]
+
+
+def read_network(path: str | PathLike[str]) -> Network:
+    """Read a network in any known format, which is told from the file's content.
+
+    A plan file serves too: its connections become the demands. Whatever had to be dropped or
+    assumed is logged as a warning.
+    """
+    return network_in(Source(fspath(path)))
+
+
+def read_demands(path: str | PathLike[str], network: Network | None = None) -> tuple[Demand, ...]:
+    """Read a list of demands, a traffic matrix or a network file's demands, in any known format.
+
+    Some formats name nodes by position or by transceiver. Those need the `network`.
+    """
+    return demands_in(Source(fspath(path)), network)
+
+
+def network_in(source: Source) -> Network:
+    data = _load(source, "network")
+    network = data.network() if isinstance(data, RawNetwork) else _parse_network(data, source.name)
+    source.report()
+    return network
+
+
+def demands_in(source: Source, network: Network | None) -> tuple[Demand, ...]:
+    data = _load(source, "demands")
+    if isinstance(data, RawNetwork):
+        demands = data.demands_for(network)
+    elif isinstance(data, dict) and ("nodes" in data or "format" in data):
+        demands = _parse_network(data, source.name).demands
+    else:
+        wrapped = {"demands": data} if isinstance(data, list) else data
+        demands = _DemandFile.parse(wrapped, source.name).demands
+    source.report()
+    return demands
+
+
+def _load(source: Source, wanted: Wanted) -> object:
+    return parse_any(read_bytes(Path(source.name)), source, wanted)
+
+
+def _parse_network(data: object, origin: str) -> Network:
+    if isinstance(data, dict) and "format" in data:
+        plan = parse_plan(data, origin)
+        demands = (connection.as_demand() for connection in plan.connections)
+        return plan.network.with_demands(demands, origin)
+    return Network.parse(data, origin)

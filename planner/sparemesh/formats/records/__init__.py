@@ -1,0 +1,1 @@
+"""Nodes, links and demands as files state them: their field names, units and directions."""

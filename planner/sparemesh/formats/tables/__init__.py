@@ -1,0 +1,1 @@
+"""Lists and traffic matrices, from CSV and from Excel."""

@@ -1,0 +1,66 @@
+"""REPETITA's .graph and .demands files. Both name nodes by position, and count in kbit/s."""
+
+import re
+from collections.abc import Iterator
+
+from sparemesh.formats.files.source import Source
+from sparemesh.formats.records.quantities import Numbers, scale_of
+from sparemesh.formats.records.raw_network import RawNetwork
+from sparemesh.formats.records.vocabulary import as_name
+
+SIGNATURE = re.compile(r"^(?:NODES|DEMANDS)(?:[ \t]+\d+[ \t]*$|[ \t]*\nlabel )", re.M)
+_SECTION = re.compile(r"(NODES|EDGES|DEMANDS)(?:\s+(\d{1,12}))?")
+_COLUMNS = {
+    "NODES": ["label", "x", "y"],
+    "EDGES": ["label", "src", "dest", "weight", "bw", "delay"],
+    "DEMANDS": ["label", "src", "dest", "bw"],
+}
+
+
+def read_repetita(text: str, source: Source) -> RawNetwork:
+    raw = RawNetwork(source)
+    raw.by_position = True
+    numbers = Numbers(source)
+    kbits = scale_of("kbit/s", "rate")
+    for section, place, row in _rows(text, source):
+        name = as_name(row["label"])
+        if section == "NODES":
+            lon, lat = (numbers.read(row[axis], place, axis) for axis in "xy")
+            raw.add_node(place, str(len(raw.nodes)), id=name, lon=lon, lat=lat)
+            continue
+        names = {"id": name, "source": row["src"], "target": row["dest"]}
+        rate = numbers.read(row["bw"], place, "bw", "rate", kbits)
+        if section == "EDGES":
+            cost = numbers.read(row["weight"], place, "weight")
+            raw.add_arc(place, **names, capacity=rate, cost=cost)
+            source.note("ignored the delays")
+        else:
+            raw.add_demand(place, **names, bandwidth=rate)
+    raw.forget_blank_positions()
+    return raw
+
+
+def _rows(text: str, source: Source) -> Iterator[tuple[str, str, dict[str, str]]]:
+    """Each row with its section and place. A section's first line may say how many rows follow."""
+    section, start, promised, found = "", "", "", 0
+
+    def check_count() -> None:
+        if promised and found != int(promised):
+            raise source.error(start, f"{section} promises {promised} rows, but {found} follow")
+
+    for number, line in enumerate(text.split("\n"), 1):
+        words, place = line.split(), f"line {number}"
+        if heading := _SECTION.fullmatch(line.strip()):
+            check_count()
+            section, start, promised, found = heading[1], place, heading[2], 0
+        elif not words or words[0].startswith("#") or not section:
+            continue
+        elif [word.lower() for word in words[:2]] != _COLUMNS[section][:2]:
+            columns = _COLUMNS[section]
+            if len(words) < len(columns) - (section == "EDGES"):
+                raise source.error(place, f"expected: {' '.join(columns)}")
+            if section == "NODES":
+                words = [" ".join(words[:-2]), *words[-2:]]
+            found += 1
+            yield section, place, dict(zip(columns, words, strict=False))
+    check_count()

@@ -1,0 +1,133 @@
+"""The default search: backup updates against a soft maximum, cooled until it is the hard one."""
+
+import math
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import cycle, islice
+
+import numpy as np
+
+from sparemesh.interruption import Deadline, is_interrupted
+from sparemesh.kernels.arrays import Floats
+from sparemesh.kernels.soft_maximum import SoftMaximum, soft_pass
+from sparemesh.sharing.assignment import Assignment
+from sparemesh.sharing.ssr import best_of, cores, settle
+
+# Temperatures are in units of a typical flow.
+_HOT, _COLD = 3.0, 0.12
+_CALM = 0.1
+# Many small flows gain most from slow cooling, and few uneven ones from being shaken afterwards.
+# So one chain gives this share of its effort to cooling, and the other that.
+_COOLING_SHARES = (0.8, 0.25)
+# The steps of a shake: progress of the cooling, noise, and how far links' costs are disturbed.
+_SHAKE = np.column_stack(
+    (np.linspace(0.7, 1, 6), np.geomspace(0.5, _CALM, 6), np.linspace(0.3, 0, 6))
+)
+_PASSES_FOR_ARCS = {36: 700, 90: 420, 200: 420, 2000: 14}
+
+
+def usual_passes(assignment: Assignment) -> int:
+    """Fewer on large networks, where each takes longer; not fewer for more flows."""
+    arcs, passes = np.log(list(_PASSES_FOR_ARCS.items())).T
+    return round(math.exp(np.interp(math.log(max(assignment.topology.arc_count, 1)), arcs, passes)))
+
+
+def cooling(passes: int, deadline: Deadline, share: float = 0.9) -> Iterator[float]:
+    """Progress from 0 to 1: over so many passes, or with a time limit over a share of the time."""
+    if not deadline.is_set:
+        yield from (step / (passes - 1) for step in range(passes) if not is_interrupted())
+        return
+    whole = deadline.remaining
+    while (spent := whole - deadline.remaining) < share * whole:
+        yield spent / (share * whole)
+
+
+class BackupAnnealer:
+    """Runs soft passes over copies of an assignment, at temperatures that suit its flows' sizes."""
+
+    def __init__(self, assignment: Assignment, random: np.random.Generator) -> None:
+        self._random = random
+        self._weight = np.empty(assignment.spare.provision.shape)
+        self._total = np.empty(assignment.topology.arc_count)
+        scatter = random.normal(size=8192 + assignment.topology.arc_count)
+        self._noise = cache(lambda spread: np.exp(spread * scatter))
+        self._large, self._small = typical_sizes(assignment)
+
+    def temperature(self, progress: float) -> float:
+        return float((_HOT * self._large) ** (1 - progress) * (_COLD * self._small) ** progress)
+
+    def run(
+        self,
+        assignment: Assignment,
+        temperature: float,
+        prices: Floats | None = None,
+        worth: float = math.inf,
+        noise: float = _CALM,
+    ) -> None:
+        """One pass in a new random order, with `prices` in place of the links' costs."""
+        spare, flows = assignment.spare, len(assignment.connections)
+        if prices is not None:
+            spare = spare._replace(cost=prices, tie_break=1e-6 * float(prices.mean()) or 1e-6)
+        draws, order = self._random.integers(2**40, size=flows), self._random.permutation(flows)
+        soft = SoftMaximum(
+            temperature,
+            self._weight,
+            self._total,
+            self._noise(noise),
+            draws,
+            worth,
+            assignment.is_limited,
+        )
+        graph = assignment.topology.graph
+        soft_pass(
+            graph,
+            assignment.failure_links,
+            spare,
+            soft,
+            assignment.flows,
+            order,
+            assignment.scratch,
+        )
+
+
+def typical_sizes(assignment: Assignment) -> tuple[float, float]:
+    """The sizes of flow that have a quarter of all bandwidth above them, and a tenth below."""
+    sizes = np.sort(assignment.flows.bits[assignment.flows.bits > 0]).astype(float)
+    if not len(sizes):
+        return 1.0, 1.0
+    large, small = sizes[np.searchsorted(np.cumsum(sizes), np.array([0.75, 0.1]) * sizes.sum())]
+    return large, small
+
+
+def anneal(start: Assignment, seed: int, deadline: Deadline) -> Assignment:
+    """The best assignment that any chain passes through; never worse than the start."""
+    count = max(cores(), len(_COOLING_SHARES)) if deadline.is_set else len(_COOLING_SHARES)
+    chains = [
+        partial(_chain, start, share, deadline) for share in islice(cycle(_COOLING_SHARES), count)
+    ]
+    return best_of(chains, seed, fallback=start)
+
+
+def _chain(
+    start: Assignment, share: float, deadline: Deadline, random: np.random.Generator
+) -> Assignment:
+    annealer, passes = BackupAnnealer(start, random), usual_passes(start)
+    assignment, best = start.copy(), start.copy()
+    clock = cooling(passes, deadline)
+    for progress in clock:
+        annealer.run(assignment, annealer.temperature(min(progress / share, 1)))
+        # While it is hot, an assignment is never the best.
+        if progress > share / 2 and assignment.rank < best.rank:
+            best = assignment.copy()
+        if progress >= share:
+            break
+    settle(best, random, 2 + passes // 20)
+    for _ in clock:
+        assignment = best.copy()
+        tilt = random.normal(size=start.topology.arc_count // 2).repeat(2)
+        for (progress, noise, disturbance), _ in zip(_SHAKE, clock, strict=False):
+            prices = start.topology.cost * np.exp(disturbance * tilt)
+            annealer.run(assignment, annealer.temperature(progress), prices, noise=noise)
+        settle(assignment, random, 1)
+        best = min(assignment, best, key=lambda each: each.rank)
+    return best

@@ -1,0 +1,55 @@
+"""Successive survivable routing as published, and its one-pass baseline SR.
+
+From Liu and Tipper, "Successive Survivable Routing for Node Failures", sections IV and V.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count, islice
+
+import numpy as np
+
+from sparemesh.interruption import Deadline
+from sparemesh.sharing.assignment import Assignment
+
+_Run = Callable[[np.random.Generator], Assignment | None]
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def best_of(runs: Sequence[_Run], seed: int, fallback: Assignment) -> Assignment:
+    """The best of seeded runs on all cores. The result does not depend on the number of cores."""
+    generators = np.random.default_rng(seed).spawn(len(runs))
+    with ThreadPoolExecutor(min(cores(), len(runs))) as pool:
+        found = filter(None, pool.map(lambda run, random: run(random), runs, generators))
+        return min(found, key=lambda assignment: assignment.rank, default=fallback)
+
+
+def settle(
+    assignment: Assignment, random: np.random.Generator, most_passes: int | None = None
+) -> None:
+    """Update backups in one random order until none moves."""
+    order = random.permutation(len(assignment.connections))
+    for _ in islice(count(), most_passes):
+        if not assignment.ssr_pass(order):
+            return
+
+
+def ssr(
+    start: Assignment, orders: int, seed: int, deadline: Deadline, most_passes: int | None
+) -> Assignment:
+    """The best of several orders, each of which routes all backups from nothing."""
+    empty = start.without_backups()
+
+    def one_order(random: np.random.Generator) -> Assignment | None:
+        if deadline.has_passed:
+            return None
+        assignment = empty.copy()
+        settle(assignment, random, most_passes)
+        # On tight links an order can leave a flow with no backup at all.
+        return assignment if assignment.flows.hops.all() else None
+
+    return best_of([one_order] * orders, seed, fallback=start)
