@@ -1,1 +1,1 @@
-"""Speed and quality figures, each beside its target. Run `python -m benchmarks --help`."""
+"""The figures of docs/benchmarks.md. Run `python -m benchmarks --help`."""

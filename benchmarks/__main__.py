@@ -3,13 +3,28 @@
 import argparse
 import sys
 from importlib import import_module
-from pathlib import Path
 
-BENCHMARKS = [
-    file.stem
-    for file in sorted(Path(__file__).parent.glob("*.py"))
-    if "\ndef run(" in file.read_text()
-]
+from benchmarks.figures import RESULTS
+
+# Each is a module whose `run` yields figures.
+BENCHMARKS = (
+    "spare",
+    "scale",
+    "agents",
+    "partial",
+    "differentiated_reliability",
+    "robust_design",
+    "grooming",
+    "grooming_tradeoffs",
+    "importing",
+    "what_if",
+    "outage",
+    "setup_time",
+    "operating",
+    "pipe_rules",
+    "endurance",
+    "chaos",
+)
 
 
 def main() -> None:
@@ -18,6 +33,7 @@ def main() -> None:
     names = parser.parse_args().names or BENCHMARKS
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
+    RESULTS.mkdir(exist_ok=True)
     missed = False
     for name in names:
         module = import_module(f"benchmarks.{name}")

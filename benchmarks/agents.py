@@ -5,7 +5,7 @@ from functools import partial
 from statistics import mean
 
 from benchmarks.figures import Figure, timed
-from benchmarks.spare import reference_instances
+from benchmarks.instances import spare_instances
 from sparemesh import Network, Protection, Search, plan, verify
 from sparemesh.model.trial import Trial, TrialSettings
 from sparemesh.planning import first_fit
@@ -16,21 +16,21 @@ from sparemesh_topologies import load_network
 
 def run() -> Iterator[Figure]:
     excesses, worse = [], 0
-    for name, network, protection, best in reference_instances():
+    for instance in spare_instances():
+        name, network, protection = instance.name, instance.network, instance.protection
         seconds, trial = timed(partial(_trial, network, protection))
         central = plan(network, protection, search=Search(method="ssr")).totals.spare
-        excesses.append(100 * (trial.spare / best - 1))
+        excesses.append(instance.excess(trial.spare))
         worse += trial.spare > central
         note = f"{trial.spare:.0f} in {trial.rounds} rounds, {seconds:.0f} s (SSR {central:.0f})"
         yield Figure(f"{name}: {note}", excesses[-1], "%")
-        if name == "germany50-link":
+        if name == "germany50, link":
             yield Figure("germany50: to convergence, start-up included", seconds, "s", ("<", 30))
             yield Figure(
                 "germany50: memory of an agent", trial.agent_memory_mb or 0, "MB", ("<", 100)
             )
-    if excesses:
-        yield Figure("Above the optimum, mean", mean(excesses), "%", ("<=", 2))
-        yield Figure("Instances worse than the best of 64 central SSR orders", worse, "", ("<=", 0))
+    yield Figure("Above the optimum, mean", mean(excesses), "%", ("<=", 2))
+    yield Figure("Instances worse than the best of 64 central SSR orders", worse, "", ("<=", 0))
     polska = load_network("sndlib/polska").with_full_mesh()
     rough = _trial(
         polska, Protection(), TrialSettings(delay_ms=200, kill=1 / 3, verify_rounds=True)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Literal, TypeVar
 
 RESULTS = Path(__file__).parent / "results"
-REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">=": operator.ge}
 _Result = TypeVar("_Result")
 

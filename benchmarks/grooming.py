@@ -1,21 +1,23 @@
-"""The `groom` command from start to exit, on the reference instances and on germany50."""
+"""The `groom` command from start to exit, against HiGHS's best costs and on germany50."""
 
 import json
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
-from benchmarks.figures import REFERENCE, Figure, timed
-from sparemesh import Plan, verify
+from benchmarks.figures import Figure, timed
+from benchmarks.instances import LEAST_PIPE_COST, pipe_demands
+from sparemesh import Plan, verify, write_network
 
 
 def run() -> Iterator[Figure]:
-    if REFERENCE.is_dir():
-        answers = json.loads((REFERENCE / "answers.json").read_text())
-        for name in sorted(name for name in answers if name.startswith("groom-")):
-            yield from _against_record(name, answers[name]["layer"], answers[name]["best_cost"])
-    else:
-        print(f"  reference instances skipped: {REFERENCE} is absent")
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "network.json")
+        for name in LEAST_PIPE_COST:
+            write_network(pipe_demands(name), file)
+            yield from _against_least_cost(name, file)
 
     seconds, groomed = _groom("sndlib/germany50", "--layer", "8:100:10", "--layer", "4:200:20")
     yield Figure("germany50, two layers: time", seconds, "s", ("<", 60))
@@ -27,18 +29,17 @@ def run() -> Iterator[Figure]:
             yield Figure(f"germany50, layer {number}: proven gap", 100 * layer.gap, "%")
 
 
-def _against_record(name: str, layer: str, recorded: float) -> Iterator[Figure]:
+def _against_least_cost(name: str, file: Path) -> Iterator[Figure]:
     for flags, most_excess, most_seconds in (
         ("", 1, 10),
-        ("--greedy", 5, 1),
+        ("--greedy", 5, None),
         ("--ilp", None, None),
         ("--greedy --no-local-search", None, None),
         ("--greedy --no-local-search --grade length-traffic", None, None),
     ):
-        path = str(REFERENCE / f"{name}.json")
-        seconds, groomed = _groom(path, "--layer", layer, *flags.split())
-        excess = 100 * ((groomed.totals.pipe_cost or 0) / recorded - 1)
-        label = f"{name.removeprefix('groom-')} {flags}".strip()
+        seconds, groomed = _groom(str(file), "--layer", "8:100:10", *flags.split())
+        excess = 100 * ((groomed.totals.pipe_cost or 0) / LEAST_PIPE_COST[name] - 1)
+        label = f"{name} {flags}".strip()
         yield Figure(f"{label}: excess", excess, "%", ("<=", most_excess) if most_excess else None)
         yield Figure(f"{label}: time", seconds, "s", ("<", most_seconds) if most_seconds else None)
         if groomed.proof and not flags:

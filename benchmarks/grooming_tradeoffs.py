@@ -4,17 +4,15 @@ Their demands and their French backbone were not published with the paper, so th
 their size and SNDlib's france, each with 80 random demands.
 """
 
-import random
 from collections.abc import Iterator
 from functools import partial
-from itertools import permutations
 
 from benchmarks.figures import RESULTS, Figure, timed
-from sparemesh import Demand, Plan, Protection, plan
+from benchmarks.instances import pipe_demands
+from sparemesh import Plan, plan
 from sparemesh.grooming.stack import groom
 from sparemesh.model.pipes import Layer, LayerSummary
 from sparemesh_cli.reports.charts import chart
-from sparemesh_topologies import load_network
 
 NETWORKS = ("ring/20", "sndlib/france")
 BETAS = (1, 3, 10, 30, 100, 300, 1000)
@@ -22,8 +20,7 @@ THRESHOLDS = (0, 3, 5, 8, 10, 12, 16, 24, 32)
 
 
 def run() -> Iterator[Figure]:
-    RESULTS.mkdir(exist_ok=True)
-    plans = {name: _routed(name) for name in NETWORKS}
+    plans = {name: plan(pipe_demands(name)) for name in NETWORKS}
     yield from _cost_of_a_hop(plans)
     yield from _filter(plans["sndlib/france"])
 
@@ -57,16 +54,6 @@ def _filter(routed: Plan) -> Iterator[Figure]:
     for threshold, cost, seconds in zip(THRESHOLDS, costs, times, strict=True):
         yield Figure(f"sndlib/france, least grade {threshold}: cost", cost)
         yield Figure(f"sndlib/france, least grade {threshold}: time", seconds, "s")
-
-
-def _routed(name: str) -> Plan:
-    network, rng = load_network(name), random.Random(0)
-    pairs = rng.sample(list(permutations((node.id for node in network.nodes), 2)), 80)
-    demands = (
-        Demand(source=source, target=target, bandwidth=rng.randint(1, 11), bidirectional=False)
-        for source, target in pairs
-    )
-    return plan(network.with_demands(demands), Protection(scheme="none"))
 
 
 def _figures(groomed: Plan) -> LayerSummary:

@@ -32,7 +32,6 @@ def run() -> Iterator[Figure]:
         axis=0
     )
     dedicated, one_plus_q, dpra, optimum, bare = costs.T
-    RESULTS.mkdir(exist_ok=True)
     with chart(RESULTS / "partial.png", f"Mean cost over {GRAPHS} random graphs") as (axes,):
         for name, values in zip(SCHEMES, costs.T, strict=True):
             axes.plot(FRACTIONS, values, label=name)

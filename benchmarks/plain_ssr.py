@@ -8,8 +8,8 @@ import numpy as np
 from sparemesh import Network
 
 
-def plain_ssr(network: Network, seed: int) -> tuple[float, int]:
-    """The spare for pinned, bidirectional demands under link failures, and the updates made."""
+def plain_ssr(network: Network, seed: int) -> int:
+    """Find backups for pinned demands under link failures, and count the updates made."""
     number = {link.id: position for position, link in enumerate(network.links)}
     graph: nx.Graph[str] = nx.Graph()
     for link in network.links:
@@ -40,4 +40,4 @@ def plain_ssr(network: Network, seed: int) -> tuple[float, int]:
                 moved = True
             provision[np.ix_(backups[flow], failures)] += demand.bandwidth
             updates += 1
-    return 2 * float(provision.max(axis=1).sum()), updates
+    return updates

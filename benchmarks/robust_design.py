@@ -1,10 +1,6 @@
-"""The four design methods in the setting of Yetginer and Karasan: capacity, time and growth.
+"""The four design methods in the setting of Yetginer and Karasan: capacity, time and growth."""
 
-`python -m benchmarks.robust_design NETWORK [SEED...]` runs one network, on any seeds.
-"""
-
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -62,17 +58,17 @@ class _Result:
 
 def run() -> Iterator[Figure]:
     for name in CAPACITIES:
-        yield from _compare(name, SEEDS)
+        yield from _compare(name)
 
 
-def _compare(name: str, seeds: Sequence[int]) -> Iterator[Figure]:
+def _compare(name: str) -> Iterator[Figure]:
     network = load_network(f"sndlib/{name}").with_capacity(CAPACITIES[name])
     design_paths(_forecast(network, 0), DesignSettings(time_limit=0.5))  # Loads the kernels.
     results = {
-        method: [_measure(_forecast(network, seed), method, seed) for seed in seeds]
+        method: [_measure(_forecast(network, seed), method, seed) for seed in SEEDS]
         for method in METHODS
     }
-    _write(name, seeds, results)
+    _write(name, results)
     for method, runs in results.items():
         for column in runs[0].row:
             yield Figure(f"{name}, {method}: {column}", fmean(each.row[column] for each in runs))
@@ -109,13 +105,12 @@ def _measure(network: Network, method: Method, seed: int) -> _Result:
     return _Result(plan, seconds, growth.carried, growth.optimal)
 
 
-def _write(name: str, seeds: Sequence[int], results: dict[Method, list[_Result]]) -> None:
+def _write(name: str, results: dict[Method, list[_Result]]) -> None:
     """The paper's tables 1 and 3 as one table, and its figure 1 for the first demand set."""
-    RESULTS.mkdir(exist_ok=True)
     rows = [
         (seed, method, *each.row.values(), round(each.seconds, 2))
         for method, runs in results.items()
-        for seed, each in zip(seeds, runs, strict=True)
+        for seed, each in zip(SEEDS, runs, strict=True)
     ]
     headings = ("demand set", "method", *results["joint"][0].row, "seconds")
     write_csv(RESULTS / f"robust-design-{name}.csv", headings, sorted(rows, key=lambda row: row[0]))
@@ -128,8 +123,3 @@ def _write(name: str, seeds: Sequence[int], results: dict[Method, list[_Result]]
             panel.sharey(panels[0])
             scales = partial(np.multiply, 1 / capacity), partial(np.multiply, capacity)
             panel.secondary_xaxis("top", scales).set_xlabel("As a share of capacity")
-
-
-if __name__ == "__main__":
-    for figure in _compare(sys.argv[1], list(map(int, sys.argv[2:])) or SEEDS):
-        print(figure)
