@@ -111,6 +111,7 @@ def test_the_demo_tells_the_whole_story():
     assert outcome["totals"]["spare"] < outcome["dedicated"]["spare"] / 2
 
 
+@pytest.mark.exclusive
 def test_bfd_backs_off_after_a_false_alarm(monkeypatch):
     monkeypatch.delenv("SPAREMESH_BFD_MS")
     started = sparemesh_json("lab", "up", "ring/4", "--api-port", 0)

@@ -48,6 +48,7 @@ def test_only_a_connection_carries_traffic_and_only_while_it_exists(live):
         assert "meter=" not in live.ofctl("dump-meters", node)
 
 
+@pytest.mark.exclusive
 def test_meters_hold_a_connection_to_its_bandwidth_and_a_backup_to_its_fraction(live):
     live.connect(ask("AZ", bandwidth=4, fraction=0.5, working_path=["AB", "BZ"]))
     assert passed_mbits(live.lab, "A", "Z", 12) == pytest.approx(4, rel=0.15)

@@ -129,6 +129,7 @@ topos = {"ring": Ring}
 """
 
 
+@pytest.mark.exclusive
 def test_a_users_topo_file_runs_in_the_lab_with_links_held_to_their_capacities(tmp_path):
     (tmp_path / "mine.py").write_text(USERS_TOPO)
     network, folder = (

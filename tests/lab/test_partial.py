@@ -24,6 +24,7 @@ def offer(live):
     return passed_mbits(live.lab, "A", "Z", MBITS, flows=3000, seconds=1.5, warm=0.7) / MBITS
 
 
+@pytest.mark.exclusive
 @pytest.mark.parametrize(
     ("fraction", "links"), [(0.8, [link.id for link in FAN.links]), (0.5, ["AB"])]
 )

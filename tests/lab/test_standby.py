@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from http.client import HTTPConnection
 from types import SimpleNamespace
 
+import pytest
+
 from sparemesh import SparemeshError
 from sparemesh_cli.client import Client
 from sparemesh_controller.storage.etcd import Etcd
@@ -47,6 +49,7 @@ def health(api):
     return {}
 
 
+@pytest.mark.exclusive
 def test_the_standby_takes_over_with_no_loss_and_a_woken_leader_changes_nothing(tmp_path):
     with running_etcd(tmp_path / "etcd") as url, bare_lab() as (lab, start):
 

@@ -17,6 +17,7 @@ DEMANDS = [
 ]
 
 
+@pytest.mark.exclusive
 def test_the_foretold_connections_survive_and_no_others():
     with live_lab(sketch("AB BC CD DA AC BD")) as live:
         made = {each.id: live.connect(each) for each in DEMANDS}

@@ -1,12 +1,9 @@
 """A real etcd on loopback, and certificates for TLS."""
 
-import os
 import shutil
 import socket
 import subprocess
 from contextlib import contextmanager, suppress
-
-import pytest
 
 from sparemesh_controller.net.security import Tls
 from sparemesh_controller.storage.backend import StoreError
@@ -14,6 +11,7 @@ from sparemesh_controller.storage.etcd import Etcd
 from sparemesh_controller.storage.etcd_api import EtcdApi
 from sparemesh_controller.storage.leadership import Leadership
 from sparemesh_topologies.lab.system import die_with_parent, wait_until
+from tests.support.prerequisites import skip_unless_in_ci
 
 
 def free_port():
@@ -24,7 +22,7 @@ def free_port():
 @contextmanager
 def running_etcd(folder):
     if not shutil.which("etcd"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("etcd is not installed")
+        skip_unless_in_ci("etcd is not installed")
     client, peer = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
     flags = {
         "data-dir": folder,
