@@ -17,7 +17,7 @@ from benchmarks.figures import Figure, timed
 from sparemesh import Match, Network
 from sparemesh.planning import first_fit
 from sparemesh_cli.client import Client
-from sparemesh_cli.runners.testbed import is_sound, temporary_testbed
+from sparemesh_cli.runners.testbed import is_healthy, temporary_testbed
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.rules.values import Edit, Rule
@@ -54,7 +54,7 @@ def restart(mesh: Network) -> Iterator[Figure]:
         began, known = time.monotonic(), len(log.read_text())
         wait_until(lambda: "REST is on" in log.read_text()[known:], "REST", 300)
         yield Figure("Restart: until REST listens", time.monotonic() - began, "s")
-        wait_until(lambda: is_sound(client), "the switches", 300)
+        wait_until(lambda: is_healthy(client), "the switches", 300)
         yield Figure(
             "Restart: until every switch is read back", time.monotonic() - began, "s", ("<", 10)
         )

@@ -19,12 +19,12 @@ from sparemesh_proto.v1 import agents_pb2_grpc
 
 _log = logging.getLogger(__name__)
 _REGISTER_SECONDS, _DEADLINE_SECONDS = 5.0, 30.0
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
+_FIRST_BACKOFF, _LONGEST_BACKOFF = 0.1, 5.0
 _Status = grpc.StatusCode
 
 
 @dataclass(frozen=True)
-class Contact:
+class Endpoint:
     """How to reach the controller, or with commas in `address` whichever of several leads.
 
     `authority` is the PEM certificate to trust, for TLS.
@@ -56,41 +56,42 @@ class Agent:
     def __init__(
         self,
         node: str,
-        contact: Contact,
+        endpoint: Endpoint,
         faults: Faults | None = None,
         on_health: Callable[[bool], None] = lambda _: None,
     ) -> None:
-        self._node, self._contact, self._faults = node, contact, faults or Faults()
+        self._node, self._endpoint, self._faults = node, endpoint, faults or Faults()
         self._on_health = on_health
-        self._metadata = (("authorization", f"Bearer {contact.token}"),) if contact.token else ()
-        self._chance = random.Random(f"{self._faults.seed} {node}")
-        self._pause = _FIRST_PAUSE
+        self._metadata = (("authorization", f"Bearer {endpoint.token}"),) if endpoint.token else ()
+        self._random = random.Random(f"{self._faults.seed} {node}")
+        self._backoff = _FIRST_BACKOFF
 
     def run(self) -> NoReturn:
         """Raises only for what trying again cannot mend: a wrong node or token, or a successor."""
-        attempt = -1
+        attempt = 0
         while True:
             try:
-                with self._contact.open(attempt := attempt + 1) as channel:
+                with self._endpoint.open(attempt) as channel:
                     self._serve(agents_pb2_grpc.CoordinatorStub(channel))
             except grpc.RpcError as error:
                 if error.code() == _Status.ABORTED:
                     raise SparemeshError(str(error.details()), code="replaced") from None
-                if self._pause == _FIRST_PAUSE:
+                if self._backoff == _FIRST_BACKOFF:
                     _log.info(
                         "No contact with %s; trying again: %s",
-                        self._contact.address,
+                        self._endpoint.address,
                         error.details(),
                     )
             self._on_health(False)
             # The jitter keeps a whole network's agents from returning in the same instant.
-            time.sleep(self._pause * random.uniform(0.5, 1))
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            time.sleep(self._backoff * random.uniform(0.5, 1))
+            self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF)
+            attempt += 1
 
     def _serve(self, stub: agents_pb2_grpc.CoordinatorStub) -> None:
         session = self._register(stub)
-        _log.info("The agent of %s is connected to %s", self._node, self._contact.address)
-        self._pause = _FIRST_PAUSE
+        _log.info("The agent of %s is connected to %s", self._node, self._endpoint.address)
+        self._backoff = _FIRST_BACKOFF
 
         def fetch() -> View:
             request = pb.GetSnapshotRequest(session=session)
@@ -137,7 +138,7 @@ class Agent:
         def read() -> None:
             try:
                 for change in stream:
-                    if self._chance.random() >= self._faults.loss:
+                    if self._random.random() >= self._faults.loss:
                         inbox.put((time.monotonic() + self._faults.delay, change))
                 inbox.put((0.0, None))
             except grpc.RpcError as error:

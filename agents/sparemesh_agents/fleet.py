@@ -12,7 +12,7 @@ from multiprocessing.process import BaseProcess
 from typing import Self
 
 from sparemesh.errors import SparemeshError
-from sparemesh_agents.agent import Agent, Contact, Faults
+from sparemesh_agents.agent import Agent, Endpoint, Faults
 
 _RESTART_PAUSE_SECONDS = 0.5
 
@@ -23,8 +23,8 @@ class Fleet:
     They end when this process does, however that happens.
     """
 
-    def __init__(self, contact: Contact, faults: Faults | None = None) -> None:
-        self._contact, self._faults = contact, faults
+    def __init__(self, endpoint: Endpoint, faults: Faults | None = None) -> None:
+        self._endpoint, self._faults = endpoint, faults
         self._context = multiprocessing.get_context("forkserver")
         self._context.set_forkserver_preload(["sparemesh_agents.preload"])
         self.processes: dict[str, BaseProcess] = {}
@@ -37,11 +37,11 @@ class Fleet:
 
     def start(self, nodes: Iterable[str]) -> None:
         for node in nodes:
-            arguments = (node, self._contact, self._faults)
+            arguments = (node, self._endpoint, self._faults)
             self.processes[node] = self._context.Process(target=_run, args=arguments, daemon=True)
             self.processes[node].start()
 
-    def tend(self) -> None:
+    def supervise(self) -> None:
         """Start again each agent that is killed, until all have ended of their own accord."""
         while self.processes:
             wait([process.sentinel for process in self.processes.values()])
@@ -53,23 +53,23 @@ class Fleet:
                     self.start([node])
 
     def kill(self, nodes: Iterable[str]) -> None:
-        doomed = [self.processes.pop(node) for node in nodes]
-        for process in doomed:
+        killed = [self.processes.pop(node) for node in nodes]
+        for process in killed:
             process.kill()
-        for process in doomed:
+        for process in killed:
             process.join()
 
 
-def _run(node: str, contact: Contact, faults: Faults | None) -> None:
-    def outlive_nobody() -> None:
+def _run(node: str, endpoint: Endpoint, faults: Faults | None) -> None:
+    def exit_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for whoever runs the fleet.
     os.nice(5)  # Agents only improve things, so the controller and the switches come first.
-    threading.Thread(target=outlive_nobody, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
     try:
-        Agent(node, contact, faults).run()
+        Agent(node, endpoint, faults).run()
     except SparemeshError as error:
         print(f"The agent of {node} has stopped: {error}", file=sys.stderr)

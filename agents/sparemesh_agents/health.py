@@ -14,15 +14,15 @@ from sparemesh_proto.options import SERVER_OPTIONS
 
 @contextmanager
 def serving_health(address: str) -> Iterator[tuple[int, Callable[[bool], None]]]:
-    """Gives the port, and the function that says whether the agent is well."""
+    """Gives the port, and the function that says whether the agent has the controller."""
     server = grpc.server(ThreadPoolExecutor(4), options=SERVER_OPTIONS)
     servicer = health.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(servicer, server)
     reflection.enable_server_reflection((health.SERVICE_NAME, reflection.SERVICE_NAME), server)
 
-    def report(is_well: bool) -> None:
+    def report(is_serving: bool) -> None:
         statuses = health_pb2.HealthCheckResponse
-        servicer.set("", statuses.SERVING if is_well else statuses.NOT_SERVING)
+        servicer.set("", statuses.SERVING if is_serving else statuses.NOT_SERVING)
 
     report(False)
     try:

@@ -64,15 +64,15 @@ class View:
 
     def updates(self) -> list[pb.Backup]:
         """One pass of the planner's own search over this node's connections."""
-        known, wished = self._assignment, self._assignment.copy()
+        known, proposed = self._assignment, self._assignment.copy()
         if temperature := self._objective.temperature:
             prices = np.array(self._objective.prices) if self._objective.prices else None
-            self._annealer.run(wished, temperature, prices, noise=_NOISE)
+            self._annealer.run(proposed, temperature, prices, noise=_NOISE)
         else:
-            wished.ssr_pass(self._random.permutation(len(self._flow_of)))
+            proposed.ssr_pass(self._random.permutation(len(self._flow_of)))
         return [
-            pb.Backup(connection=known.connections[flow].id, links=wished.backup_links(flow))
-            for flow in wished.differing(known.flows)
+            pb.Backup(connection=known.connections[flow].id, links=proposed.backup_links(flow))
+            for flow in proposed.differing(known.flows)
         ]
 
 

@@ -10,7 +10,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
-from sparemesh_agents.agent import Contact
+from sparemesh_agents.agent import Endpoint
 from sparemesh_agents.view import View
 from sparemesh_proto.v1 import agents_pb2 as pb
 from sparemesh_proto.v1.agents_pb2_grpc import CoordinatorStub
@@ -33,7 +33,7 @@ Status = grpc.StatusCode
 
 @contextmanager
 def talking():
-    with coordinated(NETWORK, rule="ssr") as server, Contact(server.address).open() as channel:
+    with coordinated(NETWORK, rule="ssr") as server, Endpoint(server.address).open() as channel:
         stub = CoordinatorStub(channel)
         session = stub.Register(pb.RegisterRequest(node="A")).session
 

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 from sparemesh import Plan, SparemeshError, plan
 from sparemesh_cli.client import Client
-from sparemesh_cli.runners.testbed import is_sound, temporary_testbed
+from sparemesh_cli.runners.testbed import is_healthy, temporary_testbed
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import reachable
 from tests.support.packets import directions
@@ -34,7 +34,7 @@ class Live:
 
     def wait_until_home(self):
         def is_home():
-            return is_sound(self.client) and not any(
+            return is_healthy(self.client) and not any(
                 "reverts_to" in each for each in self.client.connections()
             )
 

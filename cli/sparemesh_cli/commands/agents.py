@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,10 +10,7 @@ from sparemesh.errors import InputError
 from sparemesh_cli import credentials
 from sparemesh_cli.defaults import DEFAULT_GRPC
 from sparemesh_cli.flags import options
-from sparemesh_cli.reports import charts
-
-if TYPE_CHECKING:
-    from sparemesh.model.trial import Trial
+from sparemesh_cli.reports import charts, plans
 
 app = typer.Typer()
 _log = logging.getLogger(__name__)
@@ -43,7 +40,7 @@ def agent(
     It looks after the connections that start at that node, until it is stopped.
     """
     from sparemesh.model.trial import TrialSettings
-    from sparemesh_agents.agent import Agent, Contact, Faults
+    from sparemesh_agents.agent import Agent, Endpoint, Faults
     from sparemesh_agents.fleet import Fleet
     from sparemesh_agents.health import serving_health
     from sparemesh_controller.net.listening import full_address
@@ -51,7 +48,7 @@ def agent(
     checked = TrialSettings.parse({"delay_ms": delay_ms, "loss": loss})
     faults = Faults(checked.delay_ms / 1000, checked.loss)
     authority = credentials.read_file(tls_ca) if tls_ca else None
-    contact = Contact(
+    endpoint = Endpoint(
         ",".join(map(full_address, controller.split(","))),
         credentials.token_from(token_file),
         authority,
@@ -59,13 +56,13 @@ def agent(
     if len(nodes) > 1:
         if health:
             raise InputError("--health is for one NODE")
-        with Fleet(contact, faults) as fleet:
+        with Fleet(endpoint, faults) as fleet:
             fleet.start(dict.fromkeys(nodes))
-            fleet.tend()
+            fleet.supervise()
         return
     with serving_health(full_address(health or "0")) as (port, report):
         _log.info("gRPC health is on port %d", port)
-        Agent(nodes[0], contact, faults, report).run()
+        Agent(nodes[0], endpoint, faults, report).run()
 
 
 @app.command()
@@ -121,8 +118,8 @@ def trial(
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.model.trial import TrialSettings
     from sparemesh.planning import first_fit
-    from sparemesh_cli.commands.planning import deliver
     from sparemesh_cli.flags import inputs
+    from sparemesh_cli.reports import trial as report
     from sparemesh_cli.runners.trial import run_trial
 
     charts.check_chart_file(chart)
@@ -145,55 +142,16 @@ def trial(
     protection = inputs.protection_from(scheme, fraction, failures, mcfp, best_effort)
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
-        raise InputError(f"{network} has no demands; add --full-mesh or --demands FILE")
+        raise InputError(inputs.no_demands(network))
     start = first_fit(read, protection, seed=seed)
     with keeping_best_on_ctrl_c():
         made = run_trial(start, settings, listen or (DEFAULT_GRPC if external else "0"), security)
-    deliver(made, output_file, as_json)
-    if made.trial:
-        _report(made.trial, network, csv, chart, quiet=as_json)
-        raise typer.Exit(0 if made.trial.converged and not made.trial.unsound_rounds else 1)
-
-
-def _report(
-    trial: "Trial", network: str, csv: Path | None, chart: Path | None, *, quiet: bool
-) -> None:
-    from sparemesh.formats.files.csv_text import write_csv
-    from sparemesh.model.trial import Moment
-    from sparemesh_cli.reports import output
-
-    if not quiet:
-        ending = "converged" if trial.converged else "had not converged"
-        refused = ", ".join(f"{count:,} {why}" for why, count in trial.refused.items()) or "none"
-        facts = [
-            (
-                "Agents",
-                f"{trial.agents} {ending} after {trial.rounds} rounds and {trial.seconds:.1f} s",
-            ),
-            ("Spare at first", f"{output.number(trial.first_spare)} Mbit/s"),
-            ("Updates", f"{trial.accepted:,} accepted; refused: {refused}"),
-            ("Messages", f"{trial.messages:,}, {trial.bytes:,} bytes"),
-        ]
-        if trial.unsound_rounds is not None:
-            facts.append(("Unsound rounds", str(trial.unsound_rounds)))
-        output.print_facts(facts)
-    if csv:
-        write_csv(
-            csv, list(Moment.model_fields), [list(vars(each).values()) for each in trial.timeline]
-        )
-    if chart:
-        seconds = [each.seconds for each in trial.timeline]
-        with charts.chart(chart, f"{trial.agents} agents on {network}", panels=2) as (
-            spare,
-            updates,
-        ):
-            for axes, field, label in (
-                (spare, "draft_spare", "Draft"),
-                (spare, "spare", "Best so far"),
-                (updates, "accepted", "Accepted"),
-                (updates, "refused", "Refused"),
-            ):
-                values = [getattr(each, field) for each in trial.timeline]
-                axes.plot(seconds, values, label=label, markevery=0.15)
-                axes.set(xlabel="Seconds", ylabel="Spare, Mbit/s" if axes is spare else "Updates")
-                axes.legend()
+    plans.write_and_print(made, output_file, as_json)
+    if figures := made.trial:
+        if not as_json:
+            report.print_trial(figures)
+        if csv:
+            report.write_table(figures, csv)
+        if chart:
+            report.draw(figures, network, chart)
+        raise typer.Exit(0 if figures.converged and not figures.unsound_rounds else 1)

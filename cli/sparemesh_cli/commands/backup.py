@@ -7,6 +7,7 @@ import typer
 
 from sparemesh_cli.defaults import DEFAULT_STORE
 from sparemesh_cli.flags import options
+from sparemesh_cli.reports import output
 
 app = typer.Typer()
 
@@ -45,7 +46,6 @@ def restore(
 
 
 def _report(verb: str, connections: int, as_json: bool) -> None:
-    from sparemesh_cli.reports import output
 
     if as_json:
         output.print_json({"connections": connections})

@@ -1,12 +1,14 @@
 """connect, connections, disconnect and apply: the clients of a running controller."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
+from sparemesh_cli.reports import live as report
+from sparemesh_cli.reports import output
 
 app = typer.Typer()
 
@@ -40,7 +42,6 @@ def connect(
     from sparemesh.model.demand import Demand
     from sparemesh_cli.client import Client
     from sparemesh_cli.flags import inputs
-    from sparemesh_cli.reports import output
 
     demand = Demand.parse(
         {
@@ -59,7 +60,7 @@ def connect(
     if as_json:
         output.print_json(made)
     else:
-        _print_connections([made])
+        report.print_connections([made])
 
 
 @app.command()
@@ -70,14 +71,13 @@ def connections(
 ) -> None:
     """List the connections and their states."""
     from sparemesh_cli.client import Client
-    from sparemesh_cli.reports import output
 
     with Client(api) as client:
         items = list(client.connections(state))
     if as_json:
         output.print_json({"items": items, "next": None})
     elif items:
-        _print_connections(items)
+        report.print_connections(items)
     else:
         print("No connections.")
 
@@ -90,7 +90,6 @@ def disconnect(
 ) -> None:
     """Remove connections, and free their capacity."""
     from sparemesh_cli.client import Client, connection_path
-    from sparemesh_cli.reports import output
 
     names = list(dict.fromkeys(ids))
     with Client(api) as client:
@@ -116,20 +115,15 @@ def apply(
     The plan is applied whole or not at all.
     """
     from sparemesh.formats.plans import read_plan
-    from sparemesh.model.plan import Totals
     from sparemesh_cli.client import Client
-    from sparemesh_cli.reports import output
 
     plan = read_plan(plan_file)
     with Client(api) as client:
         applied = client.call("PUT", "/v1/plan", plan.to_data(), dry_run=dry_run)
     if as_json:
         output.print_json(applied)
-        return
-    kinds = ("added", "changed", "removed", "blocked")
-    tally = ", ".join(f"{len(applied[kind]):,} {kind}" for kind in kinds)
-    heading = "Would apply" if dry_run else "Applied"
-    output.print_facts([(heading, tally), *output.total_facts(Totals.parse(applied["totals"]))])
+    else:
+        report.print_applied(applied, dry_run)
 
 
 def _fields(assignments: Iterable[str]) -> dict[str, str]:
@@ -140,20 +134,3 @@ def _fields(assignments: Iterable[str]) -> dict[str, str]:
             raise InputError(f"--match takes each FIELD=VALUE once (got {assignment!r})")
         fields[name] = value
     return fields
-
-
-def _print_connections(items: Iterable[dict[str, Any]]) -> None:
-    from sparemesh_cli.reports import output
-
-    def row(item: dict[str, Any]) -> list[str]:
-        arrow = "<->" if item["bidirectional"] else "->"
-        paths = [
-            " | ".join(" ".join(route["links"]) for route in item[role]) or "-"
-            for role in ("working", "backup")
-        ]
-        ends = f"{item['source']} {arrow} {item['target']}"
-        rate = output.number(item["bandwidth"])
-        return [item["id"], ends, rate, item["protection"]["scheme"], item["state"], *paths]
-
-    headings = ("Id", "Between", "Mbit/s", "Scheme", "State", "Working", "Backup")
-    output.print_table(headings, map(row, items))

@@ -1,4 +1,4 @@
-"""The commands that run until they are stopped."""
+"""controller: the server, from its flags, environment and settings file."""
 
 from pathlib import Path
 from typing import Annotated
@@ -74,9 +74,7 @@ def controller(
     logs.start_logging(log_format, log_level)
     if network is None and (capacity is not None or channels is not None):
         raise InputError("--capacity and --channels need a NETWORK")
-    read = inputs.network_from(network, capacity=capacity) if network else None
-    if read and channels is not None:
-        read = read.with_channels(channels)
+    read = inputs.network_from(network, capacity=capacity, channels=channels) if network else None
 
     read_token = credentials.token_from(read_token_file, "SPAREMESH_READ_TOKEN")
     security = inputs.security_from(token_file, tls_cert, tls_key, read_token, switch_ca)

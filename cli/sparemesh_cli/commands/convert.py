@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
+from sparemesh_cli.reports import output
 
 if TYPE_CHECKING:
     from sparemesh.formats.files.source import Hint, Hints
@@ -68,7 +69,6 @@ def convert(
     from sparemesh.formats.files.text import write_text
     from sparemesh.formats.writing import dump_network, format_of
     from sparemesh_cli.flags import inputs
-    from sparemesh_cli.reports import output
 
     if target and output_file:
         raise InputError("give FILE or --output, not both")

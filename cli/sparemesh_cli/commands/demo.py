@@ -7,6 +7,8 @@ import typer
 
 from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
+from sparemesh_cli.reports import lab as report
+from sparemesh_cli.reports import output
 
 app = typer.Typer()
 
@@ -29,7 +31,6 @@ def demo(
     The controller is frozen for the cut, and the lab is removed afterwards. Needs root.
     """
     from sparemesh_cli.flags import inputs
-    from sparemesh_cli.reports import output
     from sparemesh_cli.runners.demo import run_demo
 
     read = inputs.network_from(network, demands, full_mesh or not demands, bidirectional, capacity)
@@ -38,28 +39,9 @@ def demo(
     if any(demand.match for demand in read.demands):
         raise InputError("the demo sends plain UDP between hosts, so its demands can have no match")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    outcome = run_demo(read, silent=silent, bfd_ms=bfd_ms)
+    result = run_demo(read, silent=silent, bfd_ms=bfd_ms)
     if as_json:
-        output.print_json(outcome.to_data())
+        output.print_json(result.to_data())
     else:
-        spare, dedicated = outcome.totals.spare, outcome.dedicated.spare
-        saved = 1 - spare / dedicated
-        recovered = f"{outcome.recovered} of {outcome.affected} affected connections"
-        output.print_facts(
-            [
-                (
-                    "Connections",
-                    f"{outcome.connections:,} set up, {outcome.totals.blocked} refused",
-                ),
-                ("Cut", f"link {outcome.cut_link}, with the controller frozen"),
-                ("Recovered", f"{recovered}, by the switches alone"),
-                ("Outage", f"{outcome.outage_ms} ms ({outcome.packets_lost} packets lost)"),
-                ("Working", f"{output.number(outcome.totals.working)} Mbit/s"),
-                ("Spare used", f"{output.number(spare)} Mbit/s"),
-                (
-                    "If dedicated",
-                    f"{output.number(dedicated)} Mbit/s, so sharing saves {saved:.0%}",
-                ),
-            ]
-        )
-    raise typer.Exit(0 if outcome.recovered == outcome.affected else 1)
+        report.print_demo(result)
+    raise typer.Exit(0 if result.recovered == result.affected else 1)

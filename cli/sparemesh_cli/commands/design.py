@@ -2,15 +2,14 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from sparemesh.errors import InputError
-from sparemesh_cli.flags import design_options, options
-
-if TYPE_CHECKING:
-    from sparemesh.design.growth import Growth
+from sparemesh_cli.flags import options
+from sparemesh_cli.reports import design as report
+from sparemesh_cli.reports import output, plans
 
 app = typer.Typer()
 _log = logging.getLogger(__name__)
@@ -19,7 +18,7 @@ _log = logging.getLogger(__name__)
 @app.command()
 def design(
     network: options.NetworkName,
-    method: design_options.Method = None,
+    method: options.DesignMethod = None,
     demands: options.Demands = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
@@ -27,35 +26,33 @@ def design(
     scheme: options.Scheme = None,
     fraction: options.Fraction = None,
     failures: options.Failures = None,
-    weights: design_options.Weights = None,
-    extra_paths: design_options.ExtraPaths = None,
+    weights: options.Weights = None,
+    extra_paths: options.ExtraPaths = None,
     time_limit: options.TimeLimit = None,
-    gap: design_options.Gap = None,
+    gap: options.Gap = None,
     seed: options.Seed = 0,
     output_file: options.Output = None,
     as_json: options.Json = False,
 ) -> None:
     """Choose paths and backups that leave room for growth."""
     from sparemesh_cli.flags import inputs
-    from sparemesh_cli.reports import output
 
-    settings = design_options.settings_from(
+    settings = inputs.design_settings_from(
         weights, method=method, extra_paths=extra_paths, time_limit=time_limit, gap=gap, seed=seed
     )
     protection = inputs.protection_from(scheme, fraction, failures)
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
-        _log.warning("%s has no demands; add --full-mesh or --demands FILE", network)
+        _log.warning("%s", inputs.no_demands(network))
     if all(link.capacity is None for link in read.links):
         _log.warning("No link has a capacity, so there is no residual to balance; add --capacity")
 
     from sparemesh.design.methods import design_paths
     from sparemesh.interruption import keeping_best_on_ctrl_c
-    from sparemesh_cli.commands.planning import deliver
 
     with keeping_best_on_ctrl_c():
         made = design_paths(read, settings, protection)
-    deliver(made, output_file, as_json)
+    plans.write_and_print(made, output_file, as_json)
     if not as_json and made.totals.min_residual is not None:
         print(f"Every link keeps at least {output.number(made.totals.min_residual)} Mbit/s free.")
 
@@ -78,7 +75,7 @@ def stress(
         Path | None, typer.Option(metavar="FILE", help="Offer these in place of random demands.")
     ] = None,
     bidirectional: options.Bidirectional = False,
-    extra_paths: design_options.ExtraPaths = None,
+    extra_paths: options.ExtraPaths = None,
     time_limit: options.TimeLimit = None,
     output_file: options.Output = None,
     as_json: options.Json = False,
@@ -91,16 +88,15 @@ def stress(
     from sparemesh.formats.plans import read_plan, write_plan
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh_cli.flags import inputs
-    from sparemesh_cli.reports import output
 
     if output_file and (trials or 1) > 1:
         raise InputError("--output writes the plan of one trial, so it cannot go with --trials")
     if bidirectional and not demands:
         raise InputError("--bidirectional is for --demands; random demands are like the plan's")
     plan = read_plan(plan_file)
-    flags = design_options.given(
+    flags = inputs.given(
         demands=demands
-        and inputs.network_from(str(plan_file), demands, False, bidirectional).demands,
+        and inputs.network_from(str(plan_file), demands, bidirectional=bidirectional).demands,
         extra=extra,
         trials=trials,
         sizes=None if sizes is None else sizes.split(","),
@@ -115,38 +111,4 @@ def stress(
     if as_json:
         output.print_json(growth.to_data())
     else:
-        _print_growth(growth)
-
-
-def _print_growth(growth: "Growth") -> None:
-    from sparemesh_cli.reports import output
-
-    counts = [trial.carried for trial in growth.trials]
-    summary = (
-        f"{output.number(growth.carried)} of {output.counted(growth.offered, 'extra demand')} fit"
-    )
-    if len(counts) > 1:
-        summary += f", as the mean of {len(counts):,} trials ({min(counts):,} to {max(counts):,})"
-    if not growth.optimal:
-        bound = sum(trial.bound for trial in growth.trials) / len(counts)
-        summary += f"; the search was cut short, and up to {output.number(bound)} might"
-    print(f"{summary}.")
-    if len(counts) == 1:
-        output.print_some(
-            [f"{name}: {why.message}" for name, why in growth.trials[0].refused.items()]
-        )
-    if not growth.bottlenecks:
-        print("No link has a capacity, so none runs out.")
-        return
-    print("The links that run out first:")
-    links = {link.id: link for link in growth.trials[0].plan.network.links}
-    rows = (
-        (
-            each.link,
-            f"{links[each.link].source} - {links[each.link].target}",
-            f"{each.refused:,}",
-            output.number(each.residual),
-        )
-        for each in growth.bottlenecks[: output.MOST_LISTED]
-    )
-    output.print_table(("Link", "Between", "Demands refused", "Mbit/s left"), rows)
+        report.print_growth(growth)

@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
+from sparemesh_cli.reports import plans
 
 if TYPE_CHECKING:
     from sparemesh.model.pipes import Layer
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 _log = logging.getLogger(__name__)
 
-Source = Annotated[
+NetworkOrPlan = Annotated[
     str,
     Argument(metavar="NETWORK_OR_PLAN", help=f"{options.NETWORK_HELP} A plan keeps its routes."),
 ]
@@ -82,7 +83,7 @@ TimeLimit = Annotated[
 
 @app.command()
 def groom(
-    source: Source,
+    source: NetworkOrPlan,
     layers: Layers,
     unit: Unit = 1.0,
     greedy: Greedy = False,
@@ -116,13 +117,12 @@ def groom(
     from sparemesh.grooming.settings import Settings
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.model.pipes import Grooming
-    from sparemesh_cli.commands.planning import deliver
     from sparemesh_cli.flags import inputs
-    from sparemesh_cli.reports import grooming as grooming_report
+    from sparemesh_cli.reports import grooming as report
 
     if greedy and ilp:
         raise InputError("give --greedy or --ilp, not both")
-    terms = Grooming.parse({"unit": unit, "layers": [layer_from(text) for text in layers]})
+    terms = Grooming.parse({"unit": unit, "layers": [_layer_from(text) for text in layers]})
     settings = Settings.parse(
         {"method": "greedy" if greedy else "ilp" if ilp else "auto", "grade": grade}
         | {"local_search": local_search, "direct_first": direct_first, "splits": splits}
@@ -135,14 +135,18 @@ def groom(
     with _readable_twice(source) as name:
         routed = _plan_in(name)
         if routed is None:
-            network = inputs.network_from(name, demands, full_mesh, bidirectional, capacity)
+            network = inputs.network_from(
+                name,
+                demands,
+                full_mesh,
+                bidirectional,
+                capacity,
+                channels=channels,
+                failures_by_length=failures_by_length,
+            )
     if routed is None:
-        if channels is not None:
-            network = network.with_channels(channels)
-        if failures_by_length:
-            network = network.with_failures_by_length()
         if not network.demands:
-            _log.warning("%s has no demands; add --full-mesh or --demands FILE", source)
+            _log.warning("%s", inputs.no_demands(source))
         routed = route_for_grooming(network, protection, terms, seed)
     elif any([demands, full_mesh, bidirectional, changes_links, protection.model_fields_set]):
         raise InputError(
@@ -152,20 +156,19 @@ def groom(
 
     with keeping_best_on_ctrl_c():
         groomed = stack.groom(routed, terms.layers, unit=terms.unit, **settings.to_data())
-    deliver(groomed, output_file, as_json)
+    plans.write_and_print(groomed, output_file, as_json)
     if not as_json:
-        grooming_report.print_grooming(groomed)
-    elif note := grooming_report.rounding_note(groomed):
+        report.print_grooming(groomed)
+    elif note := report.rounding_note(groomed):
         _log.warning("%s", note)
 
 
-def layer_from(text: str) -> "Layer":
+def _layer_from(text: str) -> "Layer":
     from sparemesh.model.pipes import Layer
+    from sparemesh_cli.flags import inputs
 
-    parts = text.split(":")
-    if len(parts) != len(Layer.model_fields):
-        raise InputError(f"--layer takes SIZE:FIXED:PER_HOP, as in 8:100:10 (got {text!r})")
-    return Layer.parse(dict(zip(Layer.model_fields, parts, strict=True)), f"--layer {text}")
+    usage = "--layer takes SIZE:FIXED:PER_HOP, as in 8:100:10"
+    return Layer.parse(inputs.colon_fields(text, Layer.model_fields, usage), f"--layer {text}")
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""lab up, status, exec, cut, mend and down."""
+"""lab up, status, exec, cut, mend, topo and down."""
 
 import os
 import signal
@@ -10,6 +10,8 @@ import typer
 from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
 from sparemesh_cli.help import WholeLines
+from sparemesh_cli.reports import lab as report
+from sparemesh_cli.reports import output
 
 if TYPE_CHECKING:
     from sparemesh.model.network import Network
@@ -64,9 +66,9 @@ def up(
         source = read_custom_file(Path(network), topo)
     elif topo:
         raise InputError("--topo is for a Mininet .py file")
-    read = inputs.network_from(source, demands, full_mesh, bidirectional, capacity)
-    if channels is not None:
-        read = read.with_channels(channels)
+    read = inputs.network_from(
+        source, demands, full_mesh, bidirectional, capacity, channels=channels
+    )
     if shape and all(link.capacity is None for link in read.links):
         raise InputError("--shape needs links with capacities; add --capacity")
     hold_off = inputs.seconds("--hold-off", hold_off)
@@ -86,7 +88,7 @@ def up(
     except BaseException:
         stop_lab(lab.folder)
         raise
-    _print_status(lab, as_json)
+    report.print_status(lab, as_json)
 
 
 @app.command()
@@ -95,7 +97,7 @@ def status(as_json: options.Json = False) -> None:
 
     Exits with 1 if no lab is up.
     """
-    _print_status(_attach(), as_json)
+    report.print_status(_attach(), as_json)
 
 
 @app.command("exec", context_settings={"allow_interspersed_args": False})
@@ -130,9 +132,9 @@ def cut(
 ) -> None:
     """Cut links."""
     lab = _attach()
-    chosen = _chosen(lab, links, nodes, groups)
+    chosen = _links_named(lab, links, nodes, groups)
     lab.cut(chosen, silent=silent)
-    _report("cut", chosen, as_json)
+    _print_links("cut", chosen, as_json)
 
 
 @app.command()
@@ -141,9 +143,9 @@ def mend(
 ) -> None:
     """Mend links, and return when the switches see them as live."""
     lab = _attach()
-    chosen = _chosen(lab, links, nodes, groups)
+    chosen = _links_named(lab, links, nodes, groups)
     lab.mend(chosen)
-    _report("mended", chosen, as_json)
+    _print_links("mended", chosen, as_json)
 
 
 @app.command("topo")
@@ -165,7 +167,6 @@ def write_topo(
 @app.command()
 def down(as_json: options.Json = False) -> None:
     """Stop the lab, and remove all that it made."""
-    from sparemesh_cli.reports import output
     from sparemesh_topologies.lab.folder import LabFolder
     from sparemesh_topologies.lab.handle import stop_lab
 
@@ -183,7 +184,7 @@ def _attach() -> "Lab":
     return Lab(LabFolder.named())
 
 
-def _chosen(
+def _links_named(
     lab: "Lab", links: list[str] | None, nodes: list[str] | None, groups: list[str] | None
 ) -> list[str]:
     if not (links or nodes or groups):
@@ -194,47 +195,9 @@ def _chosen(
     return list(dict.fromkeys(link.id for link in chosen))
 
 
-def _report(verb: str, links: list[str], as_json: bool) -> None:
-    from sparemesh_cli.reports import output
+def _print_links(verb: str, links: list[str], as_json: bool) -> None:
 
     if as_json:
         output.print_json({verb: links})
     else:
         print(f"{verb.capitalize()} {output.listed(links)}.")
-
-
-def _print_status(lab: "Lab", as_json: bool) -> None:
-    from sparemesh_cli.reports import output
-
-    record = lab.record
-    controller_pid = record.service_pids["controller"]
-    cuts = lab.cuts() if os.geteuid() == 0 else None
-    if as_json:
-        output.print_json(
-            {
-                "api": lab.spec.api,
-                "grpc": lab.spec.grpc,
-                "controller_pid": controller_pid,
-                "hosts": lab.hosts,
-                "switches": {node: lab.switch(node) for node in lab.hosts},
-                "cuts": cuts,
-                "datapath": record.datapath,
-                "bfd_ms": lab.spec.bfd_ms,
-                "folder": str(lab.folder.path),
-            }
-        )
-        return
-    bfd = f"BFD every {lab.spec.bfd_ms} ms" if lab.spec.bfd_ms else "no BFD"
-    cut_links = [f"{link} ({kind})" for link, kind in (cuts or {}).items()]
-    output.print_facts(
-        [
-            ("API", lab.spec.api),
-            ("Controller", f"process {controller_pid}"),
-            ("Switches", f"{record.datapath} datapath, {bfd}"),
-            ("Cut links", "shown only to root" if cuts is None else output.listed(cut_links)),
-            ("Logs", str(lab.folder.path)),
-        ]
-    )
-    print()
-    rows = ((node, address, lab.switch(node)) for node, address in lab.hosts.items())
-    output.print_table(("Node", "Host", "Switch"), rows)

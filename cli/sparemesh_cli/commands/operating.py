@@ -1,14 +1,13 @@
 """drain, undrain, drains, trace and events: looking after a running controller."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
-
-if TYPE_CHECKING:
-    from sparemesh_api.drains import Drains
+from sparemesh_cli.reports import live as report
+from sparemesh_cli.reports import output
 
 app = typer.Typer()
 
@@ -31,7 +30,7 @@ def drain(
     from sparemesh_cli.client import Client
 
     with Client(api) as client:
-        _print_drains(client.drain(link, node=node, dry_run=dry_run), as_json, dry_run)
+        report.print_drains(client.drain(link, node=node, dry_run=dry_run), as_json, dry_run)
 
 
 @app.command()
@@ -46,7 +45,7 @@ def undrain(
     from sparemesh_cli.client import Client
 
     with Client(api) as client:
-        _print_drains(client.undrain(link, node=node, dry_run=dry_run), as_json, dry_run)
+        report.print_drains(client.undrain(link, node=node, dry_run=dry_run), as_json, dry_run)
 
 
 @app.command()
@@ -55,7 +54,7 @@ def drains(api: options.Api = None, as_json: options.Json = False) -> None:
     from sparemesh_cli.client import Client
 
     with Client(api) as client:
-        _print_drains(client.drains(), as_json)
+        report.print_drains(client.drains(), as_json)
 
 
 @app.command()
@@ -69,23 +68,13 @@ def trace(
     The probes pass through the switches.
     """
     from sparemesh_cli.client import Client
-    from sparemesh_cli.reports import output
 
     with Client(api) as client:
         traced = client.trace(connection_id)
     if as_json:
         output.print_json(traced.to_data())
     else:
-        rows = (
-            [
-                path.role,
-                f"{path.source} -> {path.target}",
-                path.source + "".join(f" -[{hop.link}]- {hop.node}" for hop in path.hops),
-                path.fault or "delivered",
-            ]
-            for path in traced.paths
-        )
-        output.print_table(("Path", "Direction", "Seen at", "Result"), rows)
+        report.print_trace(traced)
     if not traced.ok:
         raise typer.Exit(1)
 
@@ -108,7 +97,6 @@ def events(
 ) -> None:
     """Show what has happened."""
     from sparemesh_cli.client import Client
-    from sparemesh_cli.reports import output
 
     if follow and limit:
         raise InputError("--follow has no end, so it takes no --limit")
@@ -118,18 +106,4 @@ def events(
             output.print_json({"items": [event.to_data() for event in found]})
             return
         for event in found:
-            time = f"{event.time.astimezone():%Y-%m-%d %H:%M:%S}"
-            line = f"{event.id:>6}  {time}  {event.type:<22}  {event.message}"
-            print(event.to_json() if as_json else line, flush=True)
-
-
-def _print_drains(report: "Drains", as_json: bool, dry_run: bool = False) -> None:
-    from sparemesh_cli.reports import output
-
-    names = {"links": "Drained links", "nodes": "Drained nodes"}
-    if as_json:
-        output.print_json(report.to_data())
-        return
-    output.print_facts((names.get(key, key.title()), output.listed(ids)) for key, ids in report)
-    if dry_run:
-        print("This was a dry run: nothing has changed.")
+            print(event.to_json() if as_json else report.event_line(event), flush=True)

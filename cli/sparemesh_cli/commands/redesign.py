@@ -8,7 +8,9 @@ from urllib.parse import quote
 import typer
 
 from sparemesh.errors import InputError, RefusalError
-from sparemesh_cli.flags import design_options, options
+from sparemesh_cli.flags import options
+from sparemesh_cli.reports import design as report
+from sparemesh_cli.reports import output
 
 if TYPE_CHECKING:
     from sparemesh_cli.client import Client
@@ -20,11 +22,11 @@ _POLL_SECONDS = 0.1
 
 @app.command()
 def redesign(
-    method: design_options.Method = None,
-    weights: design_options.Weights = None,
-    extra_paths: design_options.ExtraPaths = None,
+    method: options.DesignMethod = None,
+    weights: options.Weights = None,
+    extra_paths: options.ExtraPaths = None,
     time_limit: options.TimeLimit = None,
-    gap: design_options.Gap = None,
+    gap: options.Gap = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same result.")] = None,
     apply: Annotated[bool, typer.Option("--apply", help="Move to the new design.")] = False,
     redesign_id: Annotated[
@@ -35,9 +37,9 @@ def redesign(
 ) -> None:
     """Design the live connections again, and show what changes."""
     from sparemesh_cli.client import Client
-    from sparemesh_cli.reports import output
+    from sparemesh_cli.flags import inputs
 
-    settings = design_options.settings_from(
+    settings = inputs.design_settings_from(
         weights, method=method, extra_paths=extra_paths, time_limit=time_limit, gap=gap, seed=seed
     )
     if redesign_id is not None and settings.model_fields_set:
@@ -55,49 +57,15 @@ def redesign(
     if as_json:
         output.print_json(status)
     elif "proposal" in status:
-        _print_difference(status)
+        report.print_difference(status)
     if reason := status.get("reason"):
         raise RefusalError(f"{reason['message']}; nothing was changed", code=reason["code"])
 
 
 def _when_finished(client: "Client", path: str) -> Any:
-    said = None
+    progress = None
     while (status := client.get(path))["state"] == "running":
-        if status.get("progress") != said:
-            _log.info("%s", said := status.get("progress"))
+        if status.get("progress") != progress:
+            _log.info("%s", progress := status.get("progress"))
         time.sleep(_POLL_SECONDS)
     return status
-
-
-def _print_difference(status: dict[str, Any]) -> None:
-    from sparemesh_cli.reports import output
-
-    proposal = status["proposal"]
-    if not proposal["moves"]:
-        print("The design has the same routes as the network has now.")
-        return
-
-    def change(move: dict[str, Any], role: str) -> str:
-        old, new = (
-            " ".join(link for route in move[side][role] for link in route["links"]) or "-"
-            for side in ("before", "after")
-        )
-        return "as before" if old == new else f"{old} => {new}"
-
-    step_of = {name: str(n) for n, step in enumerate(proposal["steps"], 1) for name in step}
-    rows = (
-        (name, step_of.get(name, "-"), change(move, "working"), change(move, "backup"))
-        for move in proposal["moves"]
-        for name in [move["after"]["id"]]
-    )
-    output.print_table(("Id", "Step", "Working", "Backup"), rows)
-    labels = {"working": "Working", "spare": "Spare", "cost": "Cost", "min_residual": "Least free"}
-    output.print_facts(
-        (label, " => ".join(output.number(proposal[side][key]) for side in ("before", "after")))
-        for key, label in labels.items()
-        if key in proposal["after"]
-    )
-    if status["state"] == "applied":
-        print(f"Moved {output.counted(len(status['moved']), 'connection')}.")
-    elif status["state"] == "ready":
-        print(f"Nothing has changed. To move: sparemesh redesign --id {status['id']} --apply")

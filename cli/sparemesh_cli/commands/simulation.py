@@ -1,13 +1,16 @@
 """simulate: connections that come and go, and how many are blocked."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
 
 from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
+
+if TYPE_CHECKING:
+    from sparemesh.simulation.scenario import Annealing
 
 app = typer.Typer()
 
@@ -99,36 +102,38 @@ def simulate(
     """
     from sparemesh.simulation.scenario import Scenario
     from sparemesh_cli.flags import inputs
-    from sparemesh_cli.reports import simulation as sweeps
+    from sparemesh_cli.reports import simulation as report
 
     if full_mesh and weighted:
         raise InputError("give --weighted or --full-mesh, not both")
-    sweeps.check_files(csv_file, chart)
-    given = {"method": method, "pruning": pruning, "k1": k1, "k2": k2}
-    settings = {key: value for key, value in given.items() if value is not None} | {
-        "annealing": sweeps.schedule_from(schedule),
+    report.check_files(csv_file, chart)
+    settings = inputs.given(method=method, pruning=pruning, k1=k1, k2=k2) | {
+        "annealing": None if schedule is None else _schedule_from(schedule),
         "bidirectional": bidirectional,
         "weighted": weighted or demands is not None,
         "buffer": buffer,
     }
     protections = [
         inputs.protection_from(scheme or "dir", fraction, failures, each)
-        for each in ([None] if mcfp is None else sweeps.numbers("--mcfp", mcfp))
+        for each in ([None] if mcfp is None else inputs.numbers("--mcfp", mcfp))
     ]
     scenarios = [
         Scenario.parse(settings | {"load": erlangs, "protection": protection})
         for protection in protections
-        for erlangs in sweeps.numbers("--load", load)
+        for erlangs in inputs.numbers("--load", load)
     ]
     if failures_by_length and protections[0].scheme != "dir":
         raise InputError(f"--failures-by-length is for scheme dir, not {scheme}")
-    read = inputs.network_from(network, demands, full_mesh, capacity=capacity)
-    if channels is not None:
-        read = read.with_channels(channels)
+    read = inputs.network_from(
+        network,
+        demands,
+        full_mesh,
+        capacity=capacity,
+        channels=channels,
+        failures_by_length=failures_by_length,
+    )
     if capacity is not None and all(link.channels for link in read.links):
         raise InputError("each request takes a whole channel, so --capacity would change nothing")
-    if failures_by_length:
-        read = read.with_failures_by_length()
 
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.simulation import runs
@@ -142,13 +147,21 @@ def simulate(
     with (
         executors.executor_for(workers, scheduler, len(scenarios) * replications) as executor,
         keeping_best_on_ctrl_c(),
-        sweeps.progress_shown() as progress,
+        report.progress_shown() as progress,
     ):
         outcomes = runs.simulate(
             read, scenarios, **dict(effort), executor=executor, progress=progress
         )
-    sweeps.report(outcomes, as_json, is_sweep=len(scenarios) > 1)
+    report.print_outcomes(outcomes, as_json, is_sweep=len(scenarios) > 1)
     if csv_file:
-        sweeps.write_table(outcomes, csv_file)
+        report.write_table(outcomes, csv_file)
     if chart:
-        sweeps.draw(outcomes, chart, network)
+        report.draw(outcomes, network, chart)
+
+
+def _schedule_from(text: str) -> "Annealing":
+    from sparemesh.simulation.scenario import Annealing
+    from sparemesh_cli.flags import inputs
+
+    usage = "--schedule takes REP:T0:TF:A, as in 100:6:1:0.9"
+    return Annealing.parse(inputs.colon_fields(text, Annealing.model_fields, usage), "--schedule")

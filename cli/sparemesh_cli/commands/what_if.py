@@ -7,6 +7,7 @@ import typer
 
 from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
+from sparemesh_cli.reports import output
 
 if TYPE_CHECKING:
     from sparemesh.model.plan import Plan
@@ -18,7 +19,7 @@ PlanOrLive = Annotated[
     Path | None,
     typer.Argument(metavar="[PLAN]", help="A plan file. Without one, the controller is asked."),
 ]
-Room = Annotated[
+WithinFlag = Annotated[
     str,
     typer.Option(
         "--within",
@@ -26,6 +27,7 @@ Room = Annotated[
         help="Backups may use all of a link's capacity, or only the spare reserved there.",
     ),
 ]
+# The client reads SPAREMESH_API, not this flag, so that a PLAN can be given while it is set.
 Api = Annotated[
     str | None,
     typer.Option("--api", metavar="URL", help="The controller: SPAREMESH_API, or the lab's."),
@@ -45,7 +47,7 @@ def what_if(
     restore: Annotated[
         bool, typer.Option("--restore", help="Answer for after the controller has rerouted.")
     ] = False,
-    within: Room = "capacity",
+    within: WithinFlag = "capacity",
     api: Api = None,
     as_json: options.Json = False,
 ) -> None:
@@ -54,23 +56,22 @@ def what_if(
     Also shows how much each recovers, and the links' loads afterwards.
     """
     from sparemesh.studies.what_if import Outage, WhatIf
-    from sparemesh_cli.reports import output
-    from sparemesh_cli.reports import what_if as what_if_report
+    from sparemesh_cli.reports import what_if as answers
     from sparemesh_controller.routing.what_if import Situation
 
     outage = Outage.parse({"links": links or (), "nodes": nodes or (), "srlgs": srlgs or ()})
     if not (links or nodes or srlgs):
         raise InputError("name what fails, with --link, --node or --srlg")
-    room = _room(within)
+    limit = _checked(within)
     if plan := _plan(plan_file, api):
-        answer = Situation.of_plan(plan).what_if(outage, room, restore=restore)
+        answer = Situation.of_plan(plan).what_if(outage, limit, restore=restore)
     else:
-        query = {"link": links, "node": nodes, "srlg": srlgs, "restore": restore, "within": room}
+        query = {"link": links, "node": nodes, "srlg": srlgs, "restore": restore, "within": limit}
         answer = WhatIf.parse(_ask(api, "/v1/what-if", query))
     if as_json:
         output.print_json(answer.to_data())
     else:
-        what_if_report.print_what_if(answer)
+        answers.print_what_if(answer)
 
 
 @app.command("double-failures")
@@ -78,7 +79,7 @@ def double_failures(
     plan_file: PlanOrLive = None,
     top: Annotated[int, typer.Option(min=1, metavar="N", help="How many to list.")] = 10,
     failures: options.Failures = None,
-    within: Room = "capacity",
+    within: WithinFlag = "capacity",
     api: Api = None,
     as_json: options.Json = False,
 ) -> None:
@@ -88,19 +89,18 @@ def double_failures(
     """
     from sparemesh.studies.double_failures import WorstFailures, worst_double_failures
     from sparemesh_cli.flags import inputs
-    from sparemesh_cli.reports import output
-    from sparemesh_cli.reports import what_if as what_if_report
+    from sparemesh_cli.reports import what_if as answers
 
-    kinds, room = inputs.protection_from(None, None, failures).failures, _room(within)
+    kinds, limit = inputs.protection_from(None, None, failures).failures, _checked(within)
     if plan := _plan(plan_file, api):
-        worst = worst_double_failures(plan, top, kinds, within=room)
+        worst = worst_double_failures(plan, top, kinds, within=limit)
     else:
-        query = {"top": top, "failures": kinds, "within": room}
+        query = {"top": top, "failures": kinds, "within": limit}
         worst = WorstFailures.parse(_ask(api, "/v1/double-failures", query))
     if as_json:
         output.print_json(worst.to_data())
     else:
-        what_if_report.print_worst(worst)
+        answers.print_worst(worst)
 
 
 @app.command()
@@ -122,7 +122,7 @@ def availability(
     repair_hours: Annotated[
         float, typer.Option(metavar="HOURS", help="The mean time to repair a link.")
     ] = 12.0,
-    within: Room = "spare",
+    within: WithinFlag = "spare",
     seed: options.Seed = 0,
     api: Api = None,
     as_json: options.Json = False,
@@ -132,8 +132,7 @@ def availability(
     It follows from the links' failure and repair rates.
     """
     from sparemesh.studies import availability as study
-    from sparemesh_cli.reports import output
-    from sparemesh_cli.reports import what_if as what_if_report
+    from sparemesh_cli.reports import what_if as answers
 
     general = {
         "failures_per_link": failures_per_link,
@@ -141,16 +140,16 @@ def availability(
         "repair_hours": repair_hours,
     }
     rates = study.Rates.parse(general | {"link_rates": study.link_rates_from(link_rate or ())})
-    room = _room(within)
+    limit = _checked(within)
     if plan := _plan(plan_file, api):
-        found = study.availability(plan, rates, within=room, seed=seed)
+        found = study.availability(plan, rates, within=limit, seed=seed)
     else:
-        query = {**general, "link_rate": link_rate, "within": room, "seed": seed}
+        query = {**general, "link_rate": link_rate, "within": limit, "seed": seed}
         found = study.Availability.parse(_ask(api, "/v1/availability", query))
     if as_json:
         output.print_json(found.to_data())
     else:
-        what_if_report.print_availability(found)
+        answers.print_availability(found)
 
 
 @app.command()
@@ -167,7 +166,6 @@ def report(
     """
     from sparemesh.formats.files.text import write_text
     from sparemesh.formats.plans import read_plan
-    from sparemesh_cli.reports import output
     from sparemesh_controller.web.page.report import report_of
 
     plan = read_plan(plan_file)
@@ -180,7 +178,7 @@ def report(
         print(f"Wrote {output_file}.")
 
 
-def _room(within: str) -> "Within":
+def _checked(within: str) -> "Within":
     if within not in ("capacity", "spare"):
         raise InputError(f"--within must be capacity or spare (got {within!r})")
     return "spare" if within == "spare" else "capacity"
@@ -195,12 +193,10 @@ def _plan(plan_file: Path | None, api: str | None) -> "Plan | None":
 
 
 def _ask(api: str | None, path: str, query: dict[str, Any]) -> object:
-    import os
     from urllib.parse import urlencode
 
     from sparemesh_cli.client import Client
 
     given = {key: value for key, value in query.items() if value is not None}
-    # Read here and not by the option, so that a PLAN can be given while the variable is set.
-    with Client(api or os.environ.get("SPAREMESH_API")) as client:
+    with Client(api) as client:
         return client.get(f"{path}?{urlencode(given, doseq=True)}")

@@ -2,6 +2,8 @@
 
 import math
 import os
+from collections.abc import Collection
+from fractions import Fraction
 from ipaddress import IPv4Network
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +17,7 @@ from sparemesh_cli.credentials import token_from
 from sparemesh_topologies import load_network
 
 if TYPE_CHECKING:
+    from sparemesh.design.settings import DesignSettings
     from sparemesh_controller.net.security import Security
 
 
@@ -25,14 +28,14 @@ def network_from(
     bidirectional: bool = False,
     capacity: float | None = None,
     *,
+    channels: int | None = None,
+    failures_by_length: bool = False,
     hints: Hints | None = None,
 ) -> Network:
     if demands and full_mesh:
         raise InputError("give --demands or --full-mesh, not both")
-    of_network, of_demands = (
-        Source(name if isinstance(name, str) else "", hints),
-        Source(str(demands), hints),
-    )
+    of_network = Source(name if isinstance(name, str) else "", hints)
+    of_demands = Source(str(demands), hints)
     if isinstance(name, Network):
         network = name
     elif os.path.exists(name):  # noqa: PTH110 (Path.exists can raise)
@@ -49,7 +52,15 @@ def network_from(
         network = network.with_full_mesh()
     if bidirectional:
         network = network.with_demands(each.replace(bidirectional=True) for each in network.demands)
+    if channels is not None:
+        network = network.with_channels(channels)
+    if failures_by_length:
+        network = network.with_failures_by_length()
     return network
+
+
+def no_demands(name: str) -> str:
+    return f"{name} has no demands; add --full-mesh or --demands FILE"
 
 
 def protection_from(
@@ -60,14 +71,53 @@ def protection_from(
     best_effort: bool = False,
 ) -> Protection:
     kinds = None if failures is None else [kind.strip() for kind in failures.split(",")]
-    given = {
-        "scheme": scheme,
-        "fraction": fraction,
-        "failures": kinds,
-        "mcfp": mcfp,
-        "best_effort": best_effort or None,
-    }
-    return Protection.parse({key: value for key, value in given.items() if value is not None})
+    return Protection.parse(
+        given(
+            scheme=scheme,
+            fraction=fraction,
+            failures=kinds,
+            mcfp=mcfp,
+            best_effort=best_effort or None,
+        )
+    )
+
+
+def design_settings_from(weights: Path | None, **flags: object) -> "DesignSettings":
+    from sparemesh.design.settings import DesignSettings
+    from sparemesh.formats.files.text import read_text
+    from sparemesh.formats.files.yaml_text import parse_yaml
+
+    stated = given(**flags)
+    if weights:
+        stated["weights"] = parse_yaml(read_text(weights), str(weights))
+        if stated["weights"] is None:
+            raise InputError(f"{weights} is empty")
+    return DesignSettings.parse(stated)
+
+
+def given(**flags: object) -> dict[str, object]:
+    """Without the flags that were left out, so that a model's own defaults apply."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def colon_fields(text: str, names: Collection[str], usage: str) -> dict[str, str]:
+    parts = text.split(":")
+    if len(parts) != len(names):
+        raise InputError(f"{usage} (got {text!r})")
+    return dict(zip(names, parts, strict=True))
+
+
+def numbers(flag: str, text: str) -> list[float]:
+    """Decimals, or ratios such as 1/39, with commas between them."""
+
+    def number(word: str) -> float:
+        above, is_ratio, below = word.partition("/")
+        return float(Fraction(int(above), int(below))) if is_ratio else float(word)
+
+    try:
+        return list(dict.fromkeys(map(number, text.split(","))))
+    except (ValueError, ArithmeticError):
+        raise InputError(f"{flag} takes numbers with commas between (got {text!r})") from None
 
 
 def seconds(flag: str, value: float) -> float:

@@ -58,6 +58,31 @@ Failures = Annotated[
     ),
 ]
 
+DesignMethod = Annotated[
+    str | None,
+    Option("--method", metavar="NAME", help="separate, balanced, joint or weighted (the default)."),
+]
+Weights = Annotated[
+    Path | None,
+    Option(
+        "--weights",
+        metavar="FILE",
+        help="JSON or YAML, from link id to weight. A lighter link is kept emptier.",
+    ),
+]
+ExtraPaths = Annotated[
+    int | None,
+    Option("--extra-paths", metavar="K", help="Also try the K shortest paths and backups."),
+]
+Gap = Annotated[
+    float | None,
+    Option(
+        "--gap",
+        metavar="SHARE",
+        help="Stop this near the proven best. By default 0.01, or 0 for a small design.",
+    ),
+]
+
 AgentRule = Annotated[
     str, Option("--rule", "--method", help="The agents' update rule: anneal, or the paper's ssr.")
 ]

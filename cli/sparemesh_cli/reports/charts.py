@@ -27,7 +27,6 @@ def check_chart_file(path: Path | None) -> None:
 def chart(path: Path, title: str, panels: int = 1) -> Iterator[list["Axes"]]:
     """Panels side by side, saved when the block ends. Labels are plain text, never formulae."""
     import matplotlib
-    from cycler import cycler
     from matplotlib.figure import Figure
 
     check_chart_file(path)
@@ -37,7 +36,7 @@ def chart(path: Path, title: str, panels: int = 1) -> Iterator[list["Axes"]]:
     figure.suptitle(title)
     axes = [figure.add_subplot(1, panels, number + 1) for number in range(panels)]
     for panel in axes:
-        panel.set_prop_cycle(cycler(color=_COLOURS) + cycler(marker=list(_MARKERS)))
+        panel.set_prop_cycle(color=_COLOURS, marker=list(_MARKERS))
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(alpha=0.25)
         panel.set_axisbelow(True)

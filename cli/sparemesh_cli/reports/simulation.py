@@ -1,4 +1,4 @@
-"""The flags, progress, tables and charts of `simulate`."""
+"""The progress, tables and charts of `simulate`."""
 
 import logging
 import os
@@ -7,13 +7,11 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparemesh.errors import InputError
 from sparemesh.formats.files.csv_text import write_csv
-from sparemesh.simulation.scenario import Annealing
 from sparemesh_cli.reports import charts, output
 
 if TYPE_CHECKING:
@@ -22,28 +20,6 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_LINES = 5
 _MEANS = ("mean_working_hops", "mean_backup_hops", "mean_shared_hops", "excess_reliability")
-
-
-def numbers(flag: str, text: str) -> list[float]:
-    """Decimals, or ratios such as 1/39, with commas between them."""
-
-    def number(word: str) -> float:
-        above, is_ratio, below = word.partition("/")
-        return float(Fraction(int(above), int(below))) if is_ratio else float(word)
-
-    try:
-        return list(dict.fromkeys(map(number, text.split(","))))
-    except (ValueError, ArithmeticError):
-        raise InputError(f"{flag} takes numbers with commas between (got {text!r})") from None
-
-
-def schedule_from(text: str | None) -> Annealing | None:
-    if text is None:
-        return None
-    parts = text.split(":")
-    if len(parts) != len(Annealing.model_fields):
-        raise InputError(f"--schedule takes REP:T0:TF:A, as in 100:6:1:0.9 (got {text!r})")
-    return Annealing.parse(dict(zip(Annealing.model_fields, parts, strict=True)), "--schedule")
 
 
 def check_files(table: Path | None, chart: Path | None) -> None:
@@ -77,7 +53,7 @@ def progress_shown() -> Iterator[Callable[[int, int], None]]:
     yield log
 
 
-def report(outcomes: Sequence["Outcome"], as_json: bool, *, is_sweep: bool) -> None:
+def print_outcomes(outcomes: Sequence["Outcome"], as_json: bool, *, is_sweep: bool) -> None:
     if unservable := sum(outcome.unservable for outcome in outcomes):
         _log.warning(
             "%s would be refused even by an empty network; `sparemesh inspect` shows weak points",
@@ -100,8 +76,9 @@ def report(outcomes: Sequence["Outcome"], as_json: bool, *, is_sweep: bool) -> N
             ("Blocking", f"{blocking} ({_level(first)} interval: {interval})"),
             ("Mean hops", f"{working} working, {backup} backup, of which {shared} shared"),
         ]
-        is_dir = first.scenario.protection.scheme == "dir"
-        output.print_facts(facts + [("Excess reliability", excess)] * is_dir)
+        if first.scenario.protection.scheme == "dir":
+            facts.append(("Excess reliability", excess))
+        output.print_facts(facts)
 
 
 def write_table(outcomes: Sequence["Outcome"], path: Path) -> None:
@@ -121,7 +98,7 @@ def write_table(outcomes: Sequence["Outcome"], path: Path) -> None:
     write_csv(path, header, rows)
 
 
-def draw(outcomes: Sequence["Outcome"], path: Path, title: str) -> None:
+def draw(outcomes: Sequence["Outcome"], network: str, path: Path) -> None:
     """Against load, with a line for each MCFP; or against MCFP, if only that varies."""
     by_load = len({each.scenario.load for each in outcomes}) > 1 or len(outcomes) == 1
     lines: defaultdict[str, dict[float, Outcome]] = defaultdict(dict)
@@ -129,7 +106,7 @@ def draw(outcomes: Sequence["Outcome"], path: Path, title: str) -> None:
         load, mcfp = each.scenario.load, _mcfp(each)
         name = each.scenario.protection.scheme if mcfp is None else f"MCFP {mcfp:.3g}"
         lines[name if by_load else f"load {load:g}"][load if by_load else mcfp or 0.0] = each
-    with charts.chart(path, title, panels=3) as (blocking, hops, excess):
+    with charts.chart(path, network, panels=3) as (blocking, hops, excess):
         for name, line in lines.items():
             xs = sorted(line)
             points = [line[x] for x in xs]

@@ -13,7 +13,7 @@ _STAGES = {
     "switches": "the switches alone, before the controller finds new routes",
     "restored": "after the controller has found new routes",
 }
-_ROOMS = {"capacity": "may use all of a link's capacity", "spare": "may use only reserved spare"}
+_LIMITS = {"capacity": "may use all of a link's capacity", "spare": "may use only reserved spare"}
 _CAUSES = {
     None: "",
     "end_node": "its end node fails",
@@ -110,7 +110,7 @@ def print_availability(found: availability.Availability) -> None:
 
 def _terms(stage: Stage, within: Within, down: Sequence[str]) -> list[tuple[str, str]]:
     already = [("Down already", listed(down))] if down else []
-    return [*already, ("Answer for", _STAGES[stage]), ("Backups", _ROOMS[within])]
+    return [*already, ("Answer for", _STAGES[stage]), ("Backups", _LIMITS[within])]
 
 
 def _named(outage: Outage) -> str:

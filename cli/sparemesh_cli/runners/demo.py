@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
 
 from sparemesh.errors import RefusalError, SparemeshError
 from sparemesh.model.base import Model
@@ -18,7 +19,7 @@ _log = logging.getLogger(__name__)
 _PROBE_FRAME_BITS = 8 * 60
 
 
-class Outcome(Model):
+class DemoResult(Model):
     """`dedicated` is what the same connections would need with a backup each."""
 
     connections: int
@@ -31,7 +32,7 @@ class Outcome(Model):
     dedicated: Totals
 
 
-def run_demo(network: Network, *, silent: bool, bfd_ms: int | None) -> Outcome:
+def run_demo(network: Network, *, silent: bool, bfd_ms: int | None) -> DemoResult:
     with temporary_testbed(network, bfd_ms=bfd_ms) as lab, Client(lab.spec.api) as client:
         blocked = _connect(client, network.demands)
         _log.info("Letting the node agents cut the spare...")
@@ -48,8 +49,8 @@ def run_demo(network: Network, *, silent: bool, bfd_ms: int | None) -> Outcome:
         if len(_delivering(lab, plan.connections)) < len(plan.connections):
             raise SparemeshError("some connections carried no traffic even before the cut")
 
-        riders = Counter(link for each in protected for link in each.working[0].links)
-        link = riders.most_common(1)[0][0]
+        connections_on = Counter(link for each in protected for link in each.working[0].links)
+        link = connections_on.most_common(1)[0][0]
         affected = [each for each in protected if link in each.working[0].links]
         watched = max(affected, key=lambda each: len(each.working[0].links))
         _log.info(
@@ -63,7 +64,7 @@ def run_demo(network: Network, *, silent: bool, bfd_ms: int | None) -> Outcome:
                 report = stream.report()
             recovered = _delivering(lab, affected)
         _log.info("Cleaning up...")
-    return Outcome(
+    return DemoResult(
         connections=len(plan.connections),
         cut_link=link,
         affected=len(affected),
@@ -97,9 +98,7 @@ def _refusal_of(client: Client, demand: Demand) -> RefusalError | None:
     return None
 
 
-def _delivering(
-    lab: Lab, connections: list[Connection] | tuple[Connection, ...]
-) -> list[Connection]:
+def _delivering(lab: Lab, connections: Sequence[Connection]) -> list[Connection]:
     def directions(each: Connection) -> set[Pair]:
         forward = each.source, each.target
         return {forward, (each.target, each.source)} if each.bidirectional else {forward}

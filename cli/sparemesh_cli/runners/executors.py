@@ -10,7 +10,7 @@ from importlib.metadata import version
 
 from sparemesh.errors import InputError, SparemeshError
 
-_PATIENCE_SECONDS = 10
+_TIMEOUT_SECONDS = 10
 
 
 @contextmanager
@@ -52,12 +52,12 @@ def _dask_executor(address: str) -> Iterator[Executor]:
     except (ValueError, NotImplementedError) as error:
         raise InputError(f"--scheduler {address!r} is not an address: {error}") from None
     try:
-        client = dask.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
+        client = dask.Client(address, timeout=_TIMEOUT_SECONDS, set_as_default=False)
     except OSError:
         raise SparemeshError(f"no Dask scheduler answers at {address}") from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+            client.wait_for_workers(1, timeout=_TIMEOUT_SECONDS)
         except TimeoutError:
             raise SparemeshError(f"the Dask cluster at {address} has no workers") from None
         ours = version("sparemesh")

@@ -51,7 +51,7 @@ def start_testbed(
             api=client.api,
             grpc=grpc,
             services={"controller": controller, **(fleet if agents else {})},
-            is_ready=lambda: is_sound(client) and (not agents or _has_all_agents(client)),
+            is_ready=lambda: is_healthy(client) and (not agents or _has_all_agents(client)),
             bfd_ms=bfd_ms,
             shaped=shaped,
             tethered=tethered,
@@ -95,7 +95,7 @@ def controller_frozen(lab: Lab) -> Iterator[None]:
         os.kill(pid, signal.SIGCONT)
 
 
-def is_sound(client: Client) -> bool:
+def is_healthy(client: Client) -> bool:
     try:
         health = client.get("/healthz")
     except SparemeshError:
@@ -105,8 +105,8 @@ def is_sound(client: Client) -> bool:
 
 def wait_out_false_alarm(client: Client) -> bool:
     """In a lab with nothing cut: whether links were down all the same. They are up on return."""
-    was_alarmed = not is_sound(client)
-    wait_until(lambda: is_sound(client), "the links to return")
+    was_alarmed = not is_healthy(client)
+    wait_until(lambda: is_healthy(client), "the links to return")
     return was_alarmed
 
 

@@ -18,14 +18,14 @@ from sparemesh.model.plan import Plan
 from sparemesh.model.trial import Moment, Trial, TrialSettings
 from sparemesh.sharing.assignment import Assignment
 from sparemesh.verifier import verify
-from sparemesh_agents.agent import Contact, Faults
+from sparemesh_agents.agent import Endpoint, Faults
 from sparemesh_agents.fleet import Fleet
 from sparemesh_controller.net.security import Security
 from sparemesh_controller.services.agents.coordinator import Coordinator
 from sparemesh_controller.services.agents.service import serving
 
 _log = logging.getLogger(__name__)
-_PATIENT_ROUND_SECONDS = 10.0
+_LONGEST_ROUND_SECONDS = 10.0
 
 
 def run_trial(start: Plan, settings: TrialSettings, address: str, security: Security) -> Plan:
@@ -39,7 +39,7 @@ class _Trial:
         routed = (each for each in start.connections if each.status == "planned")
         self._ledger = Ledger(Topology(start.network), routed)
         # Rounds do not wait for delayed agents, whose views are therefore several rounds old.
-        round_seconds = settings.delay_ms / 4000 or _PATIENT_ROUND_SECONDS
+        round_seconds = settings.delay_ms / 4000 or _LONGEST_ROUND_SECONDS
         self._coordinator = Coordinator(self._ledger, settings.rule, settings.seed, round_seconds)
         self._deadline = Deadline(settings.time_limit)
         self._timeline: list[Moment] = []
@@ -52,17 +52,17 @@ class _Trial:
         authority = security.tls.certificate.read_bytes() if security.tls else None
         faults = Faults(settings.delay_ms / 1000, settings.loss, settings.seed)
         async with serving(coordinator, address, security) as bound:
-            with Fleet(Contact(bound, security.token, authority), faults) as fleet:
-                await self._gather(fleet, bound)
+            with Fleet(Endpoint(bound, security.token, authority), faults) as fleet:
+                await self._wait_for_agents(fleet, bound)
                 start_seconds, self._began = self._seconds, time.monotonic()
-                coordinator.after_round = self._note_round
-                self._note_round()
+                coordinator.after_round = self._record_round
+                self._record_round()
                 coordinator.pause(None)
                 killed = await self._kill_and_restart(fleet)
                 await self._until(lambda: coordinator.is_converged)
                 return self._outcome(start_seconds, killed, fleet)
 
-    async def _gather(self, fleet: Fleet, address: str) -> None:
+    async def _wait_for_agents(self, fleet: Fleet, address: str) -> None:
         peers = self._coordinator.peers
         needed = list(self._coordinator.owned if self._settings.external else peers)
         if self._settings.external:
@@ -79,20 +79,20 @@ class _Trial:
     async def _kill_and_restart(self, fleet: Fleet) -> list[str]:
         coordinator, settings = self._coordinator, self._settings
         nodes = list(coordinator.peers)
-        doomed = random.Random(settings.seed).sample(nodes, round(settings.kill * len(nodes)))
-        if doomed:
+        killed = random.Random(settings.seed).sample(nodes, round(settings.kill * len(nodes)))
+        if killed:
             await self._until(
                 lambda: coordinator.rounds >= settings.kill_at_round or coordinator.is_converged
             )
-            _log.info("Killing %d agents in round %d", len(doomed), coordinator.rounds)
-            fleet.kill(doomed)
+            _log.info("Killing %d agents in round %d", len(killed), coordinator.rounds)
+            fleet.kill(killed)
             absence = Deadline(settings.restart_after)
             await self._until(
-                lambda: absence.has_passed and not any(coordinator.peers[n].stream for n in doomed)
+                lambda: absence.has_passed and not any(coordinator.peers[n].stream for n in killed)
             )
             _log.info("Restarting them in round %d", coordinator.rounds)
-            await asyncio.to_thread(fleet.start, doomed)
-        return doomed
+            await asyncio.to_thread(fleet.start, killed)
+        return killed
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not condition() and not self._deadline.has_passed:
@@ -102,7 +102,7 @@ class _Trial:
     def _seconds(self) -> float:
         return round(time.monotonic() - self._began, 3)
 
-    def _note_round(self) -> None:
+    def _record_round(self) -> None:
         coordinator = self._coordinator
         peers, negotiation = coordinator.peers.values(), coordinator.negotiation
         unshared = int((self._ledger.spare - self._ledger.shared).sum())

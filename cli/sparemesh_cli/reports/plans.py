@@ -1,0 +1,97 @@
+"""Plans, and what `inspect` and `verify` find."""
+
+import logging
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sparemesh_cli.reports.output import (
+    counted,
+    listed,
+    number,
+    print_facts,
+    print_json,
+    print_some,
+)
+
+if TYPE_CHECKING:
+    from sparemesh.model.plan import Plan, Proof, Totals
+    from sparemesh.studies.inspection import Inspection
+    from sparemesh.verifier import Verdict
+
+_log = logging.getLogger(__name__)
+
+
+def write_and_print(plan: "Plan", output_file: Path | None, as_json: bool) -> None:
+    from sparemesh.formats.plans import write_plan
+
+    if output_file:
+        write_plan(plan, output_file)
+    if not as_json:
+        _print_plan(plan)
+        return
+    print_json(plan.to_data())
+    if plan.totals.blocked:
+        _log.warning("%s blocked", counted(plan.totals.blocked, "demand"))
+
+
+def print_inspection(found: "Inspection") -> None:
+    parallel = f" ({found.parallel_links:,} parallel)" if found.parallel_links else ""
+    print_facts(
+        [
+            ("Nodes", f"{found.nodes:,} in {counted(found.components, 'component')}"),
+            ("Links", f"{found.links:,}{parallel}, {counted(found.srlgs, 'risk group')}"),
+            ("Demands", f"{found.demands:,}, {number(found.demand_total)} Mbit/s in all"),
+            ("Bridges", listed(found.bridges)),
+            ("Cut nodes", listed(found.cut_nodes)),
+            ("Cutting risk groups", listed(found.cut_srlgs)),
+        ]
+    )
+    if found.unprotectable:
+        print(f"{counted(len(found.unprotectable), 'demand')} cannot be protected:")
+        print_some([f"{each.demand}: {each.cause}" for each in found.unprotectable])
+
+
+def print_verdict(verdict: "Verdict") -> None:
+    if verdict.ok:
+        print(f"The plan is sound: {counted(verdict.failures_replayed, 'failure')} replayed.")
+        print_facts([*total_facts(verdict.totals), ("Blocked", f"{verdict.totals.blocked:,}")])
+    else:
+        print(f"The plan has {counted(len(verdict.violations), 'violation')}:")
+        print_some([violation.message for violation in verdict.violations])
+
+
+def total_facts(totals: "Totals") -> list[tuple[str, str]]:
+    share = f" ({totals.spare / totals.working:.1%} of working)" if totals.working else ""
+    return [
+        ("Working", f"{number(totals.working)} Mbit/s"),
+        ("Spare", f"{number(totals.spare)} Mbit/s{share}"),
+        ("Cost", number(totals.cost)),
+    ]
+
+
+def _proof_facts(proof: "Proof | None") -> list[tuple[str, str]]:
+    if proof is None:
+        return []
+    within = f"is within {proof.gap:.2%} of the best possible ({number(proof.bound)})"
+    verdict = "is optimal" if proof.optimal else within
+    return [("Proven", f"{proof.objective} {number(proof.value)} {verdict}")]
+
+
+def _print_plan(plan: "Plan") -> None:
+    reasons = {each.id: each.reason for each in plan.connections if each.reason}
+    planned = f"{len(plan.connections) - len(reasons):,} of {len(plan.connections):,} demands"
+    print_facts([("Planned", planned), *total_facts(plan.totals), *_proof_facts(plan.proof)])
+    if exposed := [each for each in plan.connections if each.uncovered]:
+        print(f"{counted(len(exposed), 'connection')} not covered against some failure:")
+        print_some(
+            [
+                f"{each.id}: " + ", ".join(f"{f.kind} {f.id}" for f in each.uncovered or ())
+                for each in exposed
+            ]
+        )
+    if reasons:
+        causes = Counter(reason.code for reason in reasons.values())
+        tally = ", ".join(f"{count:,} {code}" for code, count in causes.most_common())
+        print(f"{counted(len(reasons), 'demand')} blocked ({tally}):")
+        print_some([f"{name}: {reason.message}" for name, reason in reasons.items()])
