@@ -6,12 +6,11 @@ SNDlib's geant, at a load that makes their method block about as often as it did
 
 from collections.abc import Iterator
 
-from sparemesh_cli.clusters import executor_for
-
 from benchmarks.figures import Figure, timed
 from sparemesh import Protection
 from sparemesh.simulation.runs import Outcome, simulate, warm_up_kernels
 from sparemesh.simulation.scenario import Scenario
+from sparemesh_cli.runners.executors import executor_for
 from sparemesh_topologies import load_network
 
 STEERED = Scenario(load=240, protection=Protection(mcfp=0.03))
