@@ -43,7 +43,7 @@ def _outage(lab: Lab, plan: Plan, link: str, *, silent: bool) -> float:
     riders = (each for each in plan.connections if link in each.working[0].links)
     watched = max(riders, key=lambda each: each.working[0].links.index(link))
     with Stream(lab, watched.source, watched.target) as stream:
-        stream.flow(50)
+        stream.wait_for_packets(50)
         lab.cut([link], silent=silent)
         report = stream.report()
     lab.mend([link])

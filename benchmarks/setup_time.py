@@ -12,7 +12,7 @@ from sparemesh import Demand, Match, plan
 from sparemesh_cli.client import Client
 from sparemesh_cli.runners.testbed import temporary_testbed
 from sparemesh_topologies import load_network
-from sparemesh_topologies.lab.handle import default_bfd_ms
+from sparemesh_topologies.lab.lifecycle import default_bfd_ms
 
 
 def run() -> Iterator[Figure]:

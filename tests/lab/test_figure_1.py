@@ -17,7 +17,7 @@ def live():
 
 
 def is_stopped(live, connection):
-    return not reachable(live.lab, directions([connection]), patience=1)
+    return not reachable(live.lab, directions([connection]), timeout=1)
 
 
 def test_each_cut_leaves_exactly_the_promised_connections_with_the_controller_stopped(live):

@@ -32,8 +32,8 @@ def live(started):
     return started
 
 
-def flows(live, patience):
-    return bool(reachable(live.lab, [("A", "Z")], patience))
+def flows(live, timeout):
+    return bool(reachable(live.lab, [("A", "Z")], timeout))
 
 
 def test_only_a_connection_carries_traffic_and_only_while_it_exists(live):
@@ -91,11 +91,11 @@ def test_reverting_and_patching_lose_no_packet(live):
     with Stream(live.lab, "A", "Z") as there, Stream(live.lab, "Z", "A") as back:
         live.lab.mend(["BZ"])
         live.wait_for("x", lambda shown: "reverts_to" not in shown)
-        there.flow(700)
+        there.wait_for_packets(700)
         live.client.call(
             "PATCH", "/v1/connections/x", {"working_path": ["AD", "DE", "EZ"], "bandwidth": 20}
         )
-        there.flow(700)
+        there.wait_for_packets(700)
         assert (there.report().lost, back.report().lost) == (0, 0)
     counts = re.findall(r"n_packets=(\d+)", live.ofctl("dump-flows", "E"))
     assert sum(map(int, counts)) > 500, "the traffic did not move to the new path"

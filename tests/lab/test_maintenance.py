@@ -32,11 +32,11 @@ def test_a_drained_link_is_cut_mended_and_put_back_and_no_packet_is_lost(live):
         streams = [stack.enter_context(Stream(live.lab, *p, rate=200)) for p in directions(made)]
         assert sparemesh_json("drain", "AB", *api)["moved"] == [each.id for each in made]
         live.lab.cut(["AB"])
-        streams[0].flow(100)
+        streams[0].wait_for_packets(100)
         live.lab.mend(["AB"])
         assert "none" in sparemesh("undrain", "AB", *api).stdout
         live.wait_until_home()
-        streams[0].flow(200)
+        streams[0].wait_for_packets(200)
         reports = [stream.report() for stream in streams]
     assert [report.lost for report in reports] == [0] * len(streams)
     print(f"{sum(report.sent for report in reports)} packets, none lost")

@@ -11,7 +11,7 @@ from sparemesh import SparemeshError
 from sparemesh_cli.runners.testbed import start_testbed
 from sparemesh_topologies.custom_topo import read_custom_file
 from sparemesh_topologies.lab.folder import LabFolder
-from sparemesh_topologies.lab.handle import stop_lab
+from sparemesh_topologies.lab.lifecycle import stop_lab
 from sparemesh_topologies.lab.system import wait_until
 from tests.support.commands import sparemesh
 from tests.support.networks import KITE, ask, sketch

@@ -34,7 +34,7 @@ def test_groomed_connections_deliver_survive_cuts_and_move_with_no_loss():
         terms = {"layers": [each.to_data() for each in LAYERS], "unit": 20, "method": "greedy"}
         with Stream(live.lab, "n0", "n4", rate=500) as stream:
             groomed = Plan.parse(live.client.call("POST", "/v1/grooming", terms))
-            stream.flow(400)
+            stream.wait_for_packets(400)
             assert stream.report().lost == 0
         assert wraps()
         assert live.client.get("/v1/audit")["ok"]

@@ -37,10 +37,10 @@ def test_a_redesign_and_the_move_back_lose_no_packet():
         assert any(old.working != new.working for old, new in routes)
         ledgers = [Ledger(Topology(NETWORK), each.connections) for each in (first, second)]
         assert len(order_moves(*ledgers)) > 1, "the move is too easy to show an order"
-        streams[0].flow(200)  # The old tunnels are deleted meanwhile.
+        streams[0].wait_for_packets(200)  # The old tunnels are deleted meanwhile.
 
         live.apply(first)
-        streams[0].flow(200)
+        streams[0].wait_for_packets(200)
         reports = [stream.report() for stream in streams]
         assert [report.lost for report in reports] == [0] * len(pairs)
         print(f"{sum(report.sent for report in reports)} packets, none lost")

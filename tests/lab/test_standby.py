@@ -14,7 +14,7 @@ from sparemesh import SparemeshError
 from sparemesh_cli.client import Client
 from sparemesh_controller.storage.etcd import Etcd
 from sparemesh_topologies.lab.folder import LabFolder
-from sparemesh_topologies.lab.handle import start_lab, stop_lab
+from sparemesh_topologies.lab.lifecycle import start_lab, stop_lab
 from sparemesh_topologies.lab.system import die_with_parent, wait_until
 from sparemesh_topologies.lab.traffic import Stream, reachable
 from tests.support.commands import SPAREMESH

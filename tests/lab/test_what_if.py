@@ -34,7 +34,7 @@ def test_the_foretold_connections_survive_and_no_others():
         def check(foretold):
             living = [each for each in DEMANDS if foretold.get(each.id) != 0]
             assert live.carries(living)
-            assert not reachable(live.lab, directions(DEMANDS) - directions(living), patience=0.5)
+            assert not reachable(live.lab, directions(DEMANDS) - directions(living), timeout=0.5)
             passed = passed_mbits(live.lab, "B", "D", 10, seconds=1.5, warm=0.7)
             assert passed == pytest.approx(foretold["half"], rel=0.15)
 

@@ -56,7 +56,7 @@ class Live:
 
     def carries(self, connections):
         pairs = directions(connections)
-        return reachable(self.lab, pairs, patience=20) == pairs
+        return reachable(self.lab, pairs, timeout=20) == pairs
 
     def ofctl(self, verb, node, *words):
         return self.lab.run(["ovs-ofctl", "-O", "OpenFlow13", verb, self.lab.switch(node), *words])

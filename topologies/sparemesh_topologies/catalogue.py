@@ -11,6 +11,7 @@ from sparemesh.model.network import Network
 from sparemesh_topologies.generated import grid, ring, torus
 from sparemesh_topologies.published import published_names, published_network
 
+_NUMBER = re.compile("[0-9]{1,9}")
 _GENERATORS: dict[str, tuple[Callable[..., Network], str]] = {
     "ring": (ring, "8"),
     "grid": (grid, "3x4"),
@@ -29,9 +30,10 @@ def load_network(name: str | os.PathLike[str]) -> Network:
     family, _, size = name.partition("/")
     if family in _GENERATORS:
         generate, example = _GENERATORS[family]
-        if not re.fullmatch(re.sub(r"\d+", "[0-9]{1,9}", example), size):
+        numbers = size.split("x")
+        if len(numbers) != len(example.split("x")) or not all(map(_NUMBER.fullmatch, numbers)):
             raise InputError(f"{name!r} needs a size, as in {family}/{example}")
-        return generate(*map(int, size.split("x")))
+        return generate(*map(int, numbers))
     names = published_names()
     if name in names:
         return published_network(name)

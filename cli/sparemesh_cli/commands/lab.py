@@ -57,7 +57,7 @@ def up(
     from sparemesh_cli.runners import testbed
     from sparemesh_topologies.custom_topo import read_custom_file
     from sparemesh_topologies.lab.folder import LabFolder
-    from sparemesh_topologies.lab.handle import stop_lab
+    from sparemesh_topologies.lab.lifecycle import stop_lab
 
     if bidirectional and not demands:
         raise InputError("--bidirectional needs --demands here")
@@ -168,7 +168,7 @@ def write_topo(
 def down(as_json: options.Json = False) -> None:
     """Stop the lab, and remove all that it made."""
     from sparemesh_topologies.lab.folder import LabFolder
-    from sparemesh_topologies.lab.handle import stop_lab
+    from sparemesh_topologies.lab.lifecycle import stop_lab
 
     stopped = stop_lab(LabFolder.named())
     if as_json:

@@ -59,7 +59,7 @@ def run_demo(network: Network, *, silent: bool, bfd_ms: int | None) -> DemoResul
         rate = max(10, min(1000, int(watched.promised_bandwidth * 1e6 / _PROBE_FRAME_BITS / 2)))
         with controller_frozen(lab):
             with Stream(lab, watched.source, watched.target, rate) as stream:
-                stream.flow(rate // 2)
+                stream.wait_for_packets(rate // 2)
                 lab.cut([link], silent=silent)
                 report = stream.report()
             recovered = _delivering(lab, affected)

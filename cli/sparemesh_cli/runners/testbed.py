@@ -13,7 +13,8 @@ from sparemesh.errors import InputError, SparemeshError
 from sparemesh.model.network import Network
 from sparemesh_cli.client import Client
 from sparemesh_topologies.lab.folder import LabFolder
-from sparemesh_topologies.lab.handle import Lab, start_lab, stop_lab
+from sparemesh_topologies.lab.handle import Lab
+from sparemesh_topologies.lab.lifecycle import start_lab, stop_lab
 from sparemesh_topologies.lab.system import wait_until
 
 _log = logging.getLogger(__name__)

@@ -12,6 +12,7 @@ from pathlib import Path
 from sparemesh_topologies.lab import system
 from sparemesh_topologies.lab.folder import LabFolder
 from sparemesh_topologies.lab.handle import Lab
+from sparemesh_topologies.lab.lifecycle import START_SECONDS
 
 _BACK_OFF = 3
 _LONGEST_MS = 1000
@@ -27,7 +28,7 @@ def guard(lab: Lab) -> None:
     watch = ["ovsdb-client", "monitor", "--format=json", "Interface", "name,bfd_status"]
     with subprocess.Popen(watch, stdout=subprocess.PIPE, preexec_fn=system.die_with_parent) as feed:
         for line in feed.stdout or ():
-            fallen, risen = (set(map(link_of.__getitem__, ends)) for ends in _changes(line))
+            fallen, risen = ({link_of[end] for end in ends} for ends in _changes(line))
             suspects -= risen
             has_backed_off &= bool(suspects)
             suspects |= fallen
@@ -58,11 +59,11 @@ def _set_interval(lab: Lab, interval: int) -> None:
     lab.run(
         ["ovs-vsctl", *(word for end in ends for word in ("--", "set", "Interface", end, *timers))]
     )
-    lab.folder.write(lab.spec.replace(bfd_ms=interval))
+    lab.folder.write_spec(lab.spec.replace(bfd_ms=interval))
     print(f"A false alarm: BFD now runs every {interval} ms", flush=True)
 
 
 if __name__ == "__main__":
     folder = LabFolder(Path(sys.argv[1]))
-    system.wait_until(folder.record, "the lab", timeout=600)
+    system.wait_until(folder.record, "the lab", START_SECONDS)
     guard(Lab(folder))

@@ -39,7 +39,7 @@ class Record(Model):
     restarts: dict[str, int]
 
 
-def run_directory() -> Path:
+def _run_directory() -> Path:
     return Path(os.environ.get("SPAREMESH_RUN_DIR", "/run/sparemesh")).absolute()
 
 
@@ -49,7 +49,7 @@ class LabFolder:
 
     @staticmethod
     def named(name: str = "lab") -> "LabFolder":
-        return LabFolder(run_directory() / name)
+        return LabFolder(_run_directory() / name)
 
     @property
     def network_file(self) -> Path:
@@ -66,8 +66,7 @@ class LabFolder:
     def log_file(self, name: str) -> Path:
         return self.path / f"{name}.log"
 
-    def last_words(self, name: str) -> str:
-        """The last line of a log, for an error message."""
+    def last_log_line(self, name: str) -> str:
         with suppress(OSError, IndexError):
             return self.log_file(name).read_text(errors="replace").strip().splitlines()[-1]
         return "it left no message"
@@ -81,8 +80,11 @@ class LabFolder:
         except FileNotFoundError:
             return None
 
-    def write(self, value: Spec | Record) -> None:
-        write_text(self.path / f"{type(value).__name__.lower()}.json", value.model_dump_json())
+    def write_spec(self, spec: Spec) -> None:
+        write_text(self.path / "spec.json", spec.model_dump_json())
+
+    def write_record(self, record: Record) -> None:
+        write_text(self.path / "record.json", record.model_dump_json())
 
     def is_alive(self) -> bool:
         """Whether a supervisor holds the lock. Unlike a process id, that cannot be stale."""
@@ -94,7 +96,7 @@ class LabFolder:
             return True
         return False
 
-    def claim(self) -> int:
+    def create(self) -> int:
         """Make the folder anew, and return the descriptor that holds its lock."""
         if len(bytes(self.path)) > _LONGEST_PATH:
             raise LabError(f"{self.path} is too long for a socket; shorten SPAREMESH_RUN_DIR")
@@ -134,6 +136,6 @@ class LabFolder:
 
 def clear_crashed_labs() -> bool:
     """Clean up after every lab whose supervisor was killed. Returns whether there was one."""
-    folders = [LabFolder(spec.parent) for spec in run_directory().glob("*/spec.json")]
+    folders = [LabFolder(spec.parent) for spec in _run_directory().glob("*/spec.json")]
     cleared = [folder.clear() for folder in folders if not folder.is_alive()]
     return any(cleared)

@@ -1,34 +1,20 @@
-"""A running lab, seen from outside: start it, look at it, cut and mend it, stop it."""
+"""A running lab, seen from outside: run commands in it, and cut, mend and shape its links."""
 
 import json
-import os
-import secrets
-import signal
-import subprocess
-import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, suppress
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
 
-from sparemesh.formats.files.text import write_text
 from sparemesh.formats.reading import read_network
-from sparemesh.model.network import Network, NetworkIndex
+from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import standard_wiring
 from sparemesh_topologies.lab import openvswitch, system
-from sparemesh_topologies.lab.folder import MARK, LabFolder, Record, Spec, clear_crashed_labs
+from sparemesh_topologies.lab.folder import MARK, LabFolder, Record
 from sparemesh_topologies.lab.system import LabError
 from sparemesh_topologies.mininet_topo import interface_name, switch_name
 
-# A first start compiles the planner, which takes minutes on a busy machine.
-START_SECONDS = 600.0
+# A full-size frame, with three labels and without.
 _LABEL_ALLOWANCE = 1526 / 1514
-
-
-def default_bfd_ms(network: Network) -> int:
-    """As short as one ovs-vswitchd can keep up: its loop slows with each port that it serves."""
-    ports = 2 * len(network.links) + len(network.nodes)
-    return max(12, min(1000, round(12 * (ports / 50) ** 2)))
 
 
 class Lab:
@@ -74,6 +60,18 @@ class Lab:
     def switch(self, node: str) -> str:
         return switch_name(self.wiring[node])
 
+    def ofctl(self, verb: str, node: str, *words: str) -> str:
+        """Run ovs-ofctl on the node's switch, and return its output."""
+        return self.run(["ovs-ofctl", "-O", "OpenFlow13", verb, self.switch(node), *words])
+
+    def interfaces(self, links: Iterable[str]) -> list[str]:
+        """Both ends of each link."""
+        return [
+            interface_name(self.wiring[node], link.id)
+            for link in map(self.index.link, links)
+            for node in (link.source, link.target)
+        ]
+
     def cut(self, links: Iterable[str], *, silent: bool = False) -> None:
         """Take the carrier from these links, or with `silent` leave it and drop every frame."""
         ends = self.interfaces(links)
@@ -85,26 +83,27 @@ class Lab:
 
     def mend(self, links: Iterable[str]) -> None:
         """Undo either kind of cut, and wait until the switches see the links as live."""
-        ends = self.interfaces(links := list(links))
-        faults = self._faults()
-        muted = [end for end in ends if "silent" in faults.get(end, ())]
-        self._batch("tc", (f"qdisc delete dev {end} root" for end in muted))
-        self.shape(
-            link
-            for link in links
-            if self.spec.is_shaped and set(self.interfaces([link])) & set(muted)
-        )
+        links = list(links)
+        ends = self.interfaces(links)
+        silenced = {end for end, device in self._devices().items() if _is_silenced(device)}
+        self._batch("tc", (f"qdisc delete dev {end} root" for end in ends if end in silenced))
+        if self.spec.is_shaped:  # A silent cut took the place of the link's queue.
+            self.shape(link for link in links if silenced.intersection(self.interfaces([link])))
         self._batch("ip", (f"link set {end} up" for end in ends))
-        system.wait_until(lambda: self._are_live(ends), "the mended links to come up")
+        system.wait_until(
+            lambda: self._live_ends(links) == set(ends), "the mended links to come up"
+        )
 
     def shape(self, links: Iterable[str]) -> None:
         """Hold these links to their capacities, with room for labels. BFD goes past the queue."""
         lines = []
         for link in map(self.index.link, links):
-            for end in self.interfaces([link.id]) if link.capacity is not None else ():
-                bits = max(1000, round((link.capacity or 0) * 1e6 * _LABEL_ALLOWANCE))
-                burst = max(3200, bits // 400)
-                bucket = f"rate {bits} burst {burst} cburst {burst} quantum 1600"
+            if link.capacity is None:
+                continue
+            bits = max(1000, round(link.capacity * 1e6 * _LABEL_ALLOWANCE))
+            burst = max(3200, bits // 400)
+            bucket = f"rate {bits} burst {burst} cburst {burst} quantum 1600"
+            for end in self.interfaces([link.id]):
                 lines += [
                     f"qdisc replace dev {end} root handle 1: htb default 1",
                     f"class add dev {end} parent 1: classid 1:1 htb {bucket}",
@@ -114,41 +113,33 @@ class Lab:
         self._batch("tc", lines)
 
     def wait_until_seen_dead(self, links: Iterable[str]) -> None:
-        ends = self.interfaces(links)
-        system.wait_until(lambda: not self._live(ends), "the switches to notice the cut")
+        links = list(links)
+        system.wait_until(lambda: not self._live_ends(links), "the switches to notice the cut")
 
     def cuts(self) -> dict[str, str]:
         """For each link that is cut, whether by `carrier` loss or `silent`."""
-        faults = self._faults()
-        found = ((link, faults.get(self.interfaces([link])[0])) for link in self.index.links)
-        return {link: kinds[0] for link, kinds in found if kinds}
+        devices, cuts = self._devices(), {}
+        for link in self.index.links:
+            device = devices.get(self.interfaces([link])[0])
+            if device and "UP" not in device["flags"]:
+                cuts[link] = "carrier"
+            elif device and _is_silenced(device):
+                cuts[link] = "silent"
+        return cuts
 
-    def _are_live(self, ends: list[str]) -> bool:
-        return self._live(ends) == set(ends)
-
-    def _live(self, ends: list[str]) -> set[str]:
-        live = set()
-        for switch in {end.partition("-")[0] for end in ends}:
-            text = self.run(["ovs-ofctl", "-O", "OpenFlow13", "dump-ports-desc", switch])
-            for port in text.split("(")[2:]:
-                if "LIVE" in port:
-                    live.add(port.partition(")")[0])
-        return live.intersection(ends)
-
-    def _faults(self) -> dict[str, list[str]]:
-        return {
-            each["ifname"]: ["carrier"] * ("UP" not in each["flags"])
-            + ["silent"] * (each.get("qdisc") == "pfifo")
-            for each in json.loads(self.run(["ip", "-json", "link", "show"]))
+    def _live_ends(self, links: Sequence[str]) -> set[str]:
+        """Those ends of these links that their switches would send packets to."""
+        nodes = {
+            node for link in map(self.index.link, links) for node in (link.source, link.target)
         }
+        # Each port is printed as "2(s1-eth2): addr:...", with its state on a line below.
+        ports = (port for node in nodes for port in self.ofctl("dump-ports-desc", node).split("("))
+        live = {port.partition(")")[0] for port in ports if "LIVE" in port}
+        return live.intersection(self.interfaces(links))
 
-    def interfaces(self, links: Iterable[str]) -> list[str]:
-        """Both ends of each link."""
-        return [
-            interface_name(self.wiring[node], link.id)
-            for link in map(self.index.link, links)
-            for node in (link.source, link.target)
-        ]
+    def _devices(self) -> dict[str, dict[str, Any]]:
+        listed = json.loads(self.run(["ip", "-json", "link", "show"]))
+        return {device["ifname"]: device for device in listed}
 
     def _batch(self, tool: str, lines: Iterable[str]) -> None:
         if script := "".join(f"{line}\n" for line in lines):
@@ -159,105 +150,5 @@ class Lab:
         return system.inside(system.namespace_of(pid))
 
 
-def start_lab(
-    folder: LabFolder,
-    network: Network,
-    *,
-    api: str,
-    grpc: str,
-    services: Mapping[str, Sequence[str]],
-    is_ready: Callable[[], bool],
-    bfd_ms: int | None = None,
-    shaped: bool = False,
-    tethered: bool = False,
-) -> Lab:
-    """Start a lab, and return once `is_ready`. A `tethered` lab ends when this process does."""
-    system.require_prerequisites()
-    clear_crashed_labs()
-    lock = folder.claim()
-    supervisor = None
-    try:
-        commands = {name: tuple(command) for name, command in services.items()}
-        if bfd_ms is None:
-            bfd_ms = default_bfd_ms(network)
-            commands["bfd-guard"] = (*_module("bfd_guard"), str(folder.path))
-        folder.write(
-            Spec(
-                id=secrets.token_hex(16),
-                api=api,
-                grpc=grpc,
-                bfd_ms=bfd_ms,
-                is_shaped=shaped,
-                services=commands,
-            )
-        )
-        write_text(folder.network_file, network.replace(demands=()).model_dump_json())
-        supervisor = _start_supervisor(folder, lock, tethered)
-        system.wait_until(
-            lambda: _has_started(folder, supervisor) and is_ready(), "the lab", START_SECONDS
-        )
-        lab = Lab(folder)
-        lab.shape(lab.index.links if shaped else ())
-        return lab
-    except BaseException as error:
-        if supervisor:
-            supervisor.kill()
-            supervisor.wait()
-        last_words = folder.last_words("controller")
-        folder.clear()
-        if isinstance(error, LabError) and error.code == "timeout":
-            raise LabError(f"{error}; the controller last said: {last_words}") from None
-        raise
-    finally:
-        os.close(lock)
-
-
-def stop_lab(folder: LabFolder) -> bool:
-    """Stop the lab and remove all that it made. Returns whether there was anything to remove."""
-    if not folder.path.exists():
-        return clear_crashed_labs()
-    if os.geteuid() != 0:
-        raise LabError("stopping the lab needs root (run it with sudo)", code="lab_unavailable")
-    if folder.is_alive():
-        system.wait_until(
-            lambda: folder.record() or not folder.is_alive(), "the lab", START_SECONDS
-        )
-    if (record := folder.record()) and folder.is_alive():
-        supervisor = record.supervisor_pid
-        os.kill(supervisor, signal.SIGTERM)
-        system.wait_until(
-            lambda: not Path(f"/proc/{supervisor}/ns/net").exists(), "the lab to stop"
-        )
-        with suppress(ChildProcessError):
-            os.waitpid(supervisor, 0)
-    folder.clear()
-    clear_crashed_labs()
-    return True
-
-
-def _module(name: str) -> tuple[str, ...]:
-    return sys.executable, "-m", f"{__package__}.{name}"
-
-
-def _start_supervisor(folder: LabFolder, lock: int, tethered: bool) -> subprocess.Popen[bytes]:
-    with folder.log_file("supervisor").open("ab") as log:
-        return subprocess.Popen(
-            [*_module("supervisor"), str(folder.path)],
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            cwd=folder.path,
-            pass_fds=[lock],
-            start_new_session=True,
-            preexec_fn=partial(system.die_with_parent, signal.SIGTERM) if tethered else None,
-        )
-
-
-def _has_started(folder: LabFolder, supervisor: subprocess.Popen[bytes]) -> bool:
-    if supervisor.poll() is not None:
-        raise LabError(f"the lab could not start: {folder.last_words('supervisor')}")
-    record = folder.record()
-    for name, restarts in record.restarts.items() if record else ():
-        if restarts:
-            raise LabError(f"the lab's {name} could not start: {folder.last_words(name)}")
-    return record is not None
+def _is_silenced(device: Mapping[str, Any]) -> bool:
+    return device.get("qdisc") == "pfifo"

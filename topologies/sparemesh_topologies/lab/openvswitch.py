@@ -20,20 +20,8 @@ def start_daemons(folder: Path) -> list[subprocess.Popen[bytes]]:
     server = _spawn("ovsdb-server", str(database), f"--remote=punix:{socket}")
     wait_until(socket.exists, "ovsdb-server")
     # Statistics are gathered in the loop that forwards packets, so they are asked for rarely.
-    rare_statistics = "other_config:stats-update-interval=3600000"
-    run(
-        [
-            "ovs-vsctl",
-            "--retry",
-            "--no-wait",
-            "init",
-            "--",
-            "set",
-            "Open_vSwitch",
-            ".",
-            rare_statistics,
-        ]
-    )
+    rare_statistics = ("set", "Open_vSwitch", ".", "other_config:stats-update-interval=3600000")
+    run(["ovs-vsctl", "--retry", "--no-wait", "init", "--", *rare_statistics])
     switch = _spawn("ovs-vswitchd", f"unix:{socket}")
     # It stands in for hardware: when it waits for a core, BFD takes the silence for a cut.
     with suppress(PermissionError):

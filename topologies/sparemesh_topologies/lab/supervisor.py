@@ -48,6 +48,7 @@ class Supervisor:
         daemons = openvswitch.start_daemons(self._folder.path)
         kernel = openvswitch.has_kernel_datapath()
         network = read_network(self._folder.network_file)
+        # Kept, since a host ends when Mininet lets go of its terminal.
         self._mininet, host_pids = start_mininet(network, kernel=kernel)
         connect_switches(network, self._folder.openflow_address, self._spec.bfd_ms)
 
@@ -61,10 +62,12 @@ class Supervisor:
                 service_pids={name: process.pid for name, process in self._services.items()},
                 restarts=restarts,
             )
-            self._folder.write(record)
+            self._folder.write_record(record)
             ended, _ = os.wait()
             if any(daemon.pid == ended for daemon in daemons):
-                raise LabError(f"Open vSwitch stopped: {self._folder.last_words('ovs-vswitchd')}")
+                raise LabError(
+                    f"Open vSwitch stopped: {self._folder.last_log_line('ovs-vswitchd')}"
+                )
             for name, pid in record.service_pids.items():
                 if pid == ended:
                     time.sleep(_RESTART_PAUSE_SECONDS)

@@ -31,7 +31,7 @@ def host_socket(lab: Lab, node: str, kind: int = socket.SOCK_DGRAM, port: int = 
     return opened
 
 
-def reachable(lab: Lab, pairs: Iterable[Pair], patience: float = 5.0) -> set[Pair]:
+def reachable(lab: Lab, pairs: Iterable[Pair], timeout: float = 5.0) -> set[Pair]:
     """The pairs for which a UDP packet gets from the first host to the second in this time."""
     waiting = set(pairs)
     reached: set[Pair] = set()
@@ -39,7 +39,7 @@ def reachable(lab: Lab, pairs: Iterable[Pair], patience: float = 5.0) -> set[Pai
     with ExitStack() as stack:
         nodes = {node for pair in waiting for node in pair}
         sockets = {node: stack.enter_context(host_socket(lab, node)) for node in nodes}
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + timeout
         while waiting and time.monotonic() < deadline:
             for source, target in waiting:
                 sockets[source].sendto(b"?", sockets[target].getsockname())
@@ -89,22 +89,22 @@ class Stream:
         self._sender.close()
         self._receiver.close()
 
-    def flow(self, packets: int = 100, timeout: float = 30.0) -> None:
+    def wait_for_packets(self, packets: int) -> None:
         """Wait until this many more packets have arrived, none of them sent before this call."""
         first, had = self._sent, len(self._arrivals)
 
-        def has_flowed() -> bool:
+        def have_arrived() -> bool:
             self._collect()
             return self._newest >= first + packets and len(self._arrivals) >= had + packets
 
-        wait_until(has_flowed, "packets to arrive", timeout)
+        wait_until(have_arrived, "packets to arrive")
 
     def report(self) -> StreamReport:
         """Wait until packets flow, and count the stream up to then."""
         enough = max(10, round(0.1 / self._interval))
-        self.flow(enough)
+        self.wait_for_packets(enough)
         sent = self._sent
-        self.flow(enough)  # Those still under way are not lost.
+        self.wait_for_packets(enough)  # Those still under way are not lost.
         times = sorted(self._arrivals.values())
         gap = max(later - earlier for earlier, later in pairwise(times))
         lost = sum(number not in self._arrivals for number in range(sent))
