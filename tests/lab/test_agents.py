@@ -4,6 +4,8 @@ import os
 import subprocess
 from contextlib import ExitStack
 
+import pytest
+
 from sparemesh import Search, plan, verify
 from sparemesh_controller.net.security import Security
 from sparemesh_topologies import load_network
@@ -17,6 +19,7 @@ from tests.support.networks import KITE, links_at, sketch
 POLSKA = load_network("sndlib/polska").with_full_mesh()
 
 
+@pytest.mark.exclusive
 def test_spare_falls_with_no_packet_lost_and_a_cut_during_the_updates_is_survived():
     poor = plan(POLSKA, search=Search(method="sr", orders=1))
     with live_lab(POLSKA, agents=True) as live:

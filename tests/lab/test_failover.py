@@ -20,12 +20,10 @@ def live():
 
 
 def survives(live, connections, links, *, silent=False):
-    live.lab.cut(links, silent=silent)
-    live.lab.wait_until_seen_dead(links)
-    assert live.carries(connections), f"no UDP after cutting {links}"
-    for each in connections:
-        assert tcp_echoes(live.lab, each.source, each.target), f"no TCP on {each.id}"
-    live.lab.mend(links)
+    with live.failure_of(links, silent=silent):
+        assert live.carries(connections), f"no UDP after cutting {links}"
+        for each in connections:
+            assert tcp_echoes(live.lab, each.source, each.target), f"no TCP on {each.id}"
 
 
 def hit_by(made, links):

@@ -28,13 +28,11 @@ def test_each_cut_leaves_exactly_the_promised_connections_with_the_controller_st
     with controller_frozen(live.lab):
         for link in FIGURE_1.links:
             assert live.carries([D1, D2, D3])
-            live.lab.cut([link.id])
-            live.lab.wait_until_seen_dead([link.id])
-            promised = [each for each in (D1, D2, D3) if link.id not in each.unprotected]
-            assert live.carries(promised), f"after cutting {link.id}"
-            assert all(tcp_echoes(live.lab, each.source, each.target) for each in promised)
-            assert D3 in promised or is_stopped(live, D3)
-            live.lab.mend([link.id])
+            with live.failure_of([link.id]):
+                promised = [each for each in (D1, D2, D3) if link.id not in each.unprotected]
+                assert live.carries(promised), f"after cutting {link.id}"
+                assert all(tcp_echoes(live.lab, each.source, each.target) for each in promised)
+                assert D3 in promised or is_stopped(live, D3)
     live.wait_until_home()
 
 

@@ -103,7 +103,7 @@ def test_an_interrupted_command_leaves_nothing(run_dir, words, sent):
     wait_until(lambda: not run_dir.exists() and not processes_of(run_dir), "the lab to go")
 
 
-def test_the_demo_tells_the_whole_story():
+def test_the_demo_recovers_every_affected_connection():
     outcome = sparemesh_json("demo")
     assert (outcome["connections"], outcome["totals"]["working"]) == (66, 282)
     assert outcome["recovered"] == outcome["affected"] > 0

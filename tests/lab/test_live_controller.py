@@ -1,7 +1,6 @@
 """What the running controller promises, shown with packets."""
 
 import os
-import re
 import signal
 import socket
 import struct
@@ -32,17 +31,17 @@ def live(started):
     return started
 
 
-def flows(live, timeout):
+def a_reaches_z(live, timeout):
     return bool(reachable(live.lab, [("A", "Z")], timeout))
 
 
 def test_only_a_connection_carries_traffic_and_only_while_it_exists(live):
-    assert not flows(live, 0.3)
+    assert not a_reaches_z(live, 0.3)
     live.connect(AZ.replace(bidirectional=False))
-    assert flows(live, 10)
+    assert a_reaches_z(live, 10)
     assert not reachable(live.lab, [("Z", "A")], 0.3)
     live.client.call("DELETE", "/v1/connections/x")
-    wait_until(lambda: not flows(live, 0.3), "the traffic to stop")
+    wait_until(lambda: not a_reaches_z(live, 0.3), "the traffic to stop")
     for node in live.lab.hosts:
         assert "cookie" not in live.ofctl("dump-flows", node)
         assert "meter=" not in live.ofctl("dump-meters", node)
@@ -54,10 +53,8 @@ def test_meters_hold_a_connection_to_its_bandwidth_and_a_backup_to_its_fraction(
     assert passed_mbits(live.lab, "A", "Z", 12) == pytest.approx(4, rel=0.15)
     with controller_frozen(live.lab):
         for link in ("AB", "BZ"):
-            live.lab.cut([link])
-            live.lab.wait_until_seen_dead([link])
-            assert passed_mbits(live.lab, "A", "Z", 12) == pytest.approx(2, rel=0.15)
-            live.lab.mend([link])
+            with live.failure_of([link]):
+                assert passed_mbits(live.lab, "A", "Z", 12) == pytest.approx(2, rel=0.15)
 
 
 def test_the_state_is_true_after_each_of_three_failures(live):
@@ -66,7 +63,7 @@ def test_the_state_is_true_after_each_of_three_failures(live):
         live.lab.cut([link], silent=link == "AC")
         live.wait_for("x", lambda shown, link=link: link not in str(shown["working"]))
         assert live.show("x")["state"] == state
-        assert flows(live, 0.3 if state == "down" else 10) == (state != "down")
+        assert a_reaches_z(live, 0.3 if state == "down" else 10) == (state != "down")
     assert live.lab.cuts() == {"BZ": "carrier", "AC": "silent", "DE": "carrier"}
     live.lab.mend(["AC", "DE"])
     live.wait_for("x", lambda shown: shown["state"] == "protected")
@@ -83,11 +80,12 @@ def test_a_fresh_backup_works_without_the_controller(live):
         assert tcp_echoes(live.lab, "A", "Z")
 
 
+@pytest.mark.exclusive
 def test_reverting_and_patching_lose_no_packet(live):
     live.connect(AZ)
     live.lab.cut(["BZ"])
     live.wait_for("x", lambda shown: "reverts_to" in shown)
-    assert flows(live, 10)
+    assert a_reaches_z(live, 10)
     with Stream(live.lab, "A", "Z") as there, Stream(live.lab, "Z", "A") as back:
         live.lab.mend(["BZ"])
         live.wait_for("x", lambda shown: "reverts_to" not in shown)
@@ -97,13 +95,13 @@ def test_reverting_and_patching_lose_no_packet(live):
         )
         there.wait_for_packets(700)
         assert (there.report().lost, back.report().lost) == (0, 0)
-    counts = re.findall(r"n_packets=(\d+)", live.ofctl("dump-flows", "E"))
-    assert sum(map(int, counts)) > 500, "the traffic did not move to the new path"
+    assert live.packets_matched("E") > 500, "the traffic did not move to the new path"
 
 
+@pytest.mark.exclusive
 def test_a_killed_controller_comes_back_and_adopts_the_rules_with_no_loss(live):
     made = live.connect(AZ)
-    assert flows(live, 10)
+    assert a_reaches_z(live, 10)
     log = live.lab.folder.log_file("controller")
     known = len(log.read_text())
     with Stream(live.lab, "A", "Z") as stream:
@@ -133,7 +131,7 @@ def test_the_audit_finds_changed_rules_and_repair_leaves_other_apps_alone(live):
     live.lab.run(["ovs-appctl", "bridge/reconnect", live.lab.switch("B")])
     live.wait_until_clean()
     assert tcp_echoes(live.lab, "A", "Z", port=80)
-    assert not flows(live, 0.3)
+    assert not a_reaches_z(live, 0.3)
     assert "cookie=0x7," in live.ofctl("dump-flows", "B")
     assert "group_id=7," in live.ofctl("dump-groups", "B")
 

@@ -12,6 +12,8 @@ from tests.support.live import live_lab
 from tests.support.networks import KITE, ask, sketch
 from tests.support.packets import directions
 
+pytestmark = pytest.mark.exclusive
+
 
 @pytest.fixture(scope="module")
 def live():

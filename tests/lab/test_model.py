@@ -20,7 +20,7 @@ class Taps:
     """Hears labelled frames as they arrive at each end of each link."""
 
     def __init__(self, lab, stack):
-        self.lab, self.stack, self.sent = lab, stack, 0
+        self.sent = 0
         with lab.at_switches():
             self.tap = stack.enter_context(
                 socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(MPLS))
@@ -50,10 +50,30 @@ class Taps:
             delivered_to = target
         return crossed, delivered_to
 
+    def wait_for_journey(self, source, target, dscp, modelled):
+        expected = modelled.crossed, modelled.delivered_to
+        wait_until(
+            lambda: self.journey(source, target, dscp) == expected,
+            f"a packet from {source} to {target} with DSCP {dscp} to go {expected}",
+        )
+
+
+def turned_back(journey):
+    return len(set(journey.links)) < len(journey.links)
+
+
+def compare(taps, rig, connection):
+    """The journeys of the connection's packets, on which the model and the switches agree."""
+    journeys = rig.journeys(connection)
+    for modelled, target in journeys:
+        source = connection.source if target == connection.target else connection.target
+        taps.wait_for_journey(source, target, connection.match.dscp, modelled)
+    return [modelled for modelled, _ in journeys]
+
 
 def test_the_model_agrees_with_open_vswitch(tmp_path):
     rng, network = random.Random(3), random_network(3, nodes=6, chords=3)
-    rig, connections = Rig(network, tmp_path / "model.db"), []
+    rig, connections, journeys = Rig(network, tmp_path / "model.db"), [], []
     with live_lab(network, bfd_ms=0) as live, ExitStack() as stack:
         stack.callback(rig.store.close)
         for number in range(10):
@@ -62,27 +82,11 @@ def test_the_model_agrees_with_open_vswitch(tmp_path):
                 connections.append(rig.create(demand))
                 live.connect(demand)
         taps, links = Taps(live.lab, stack), sorted(rig.switches.links)
-        outcomes = set()
         stack.enter_context(controller_frozen(live.lab))
         for dead in [[], *([link] for link in links), *(rng.sample(links, 2) for _ in range(5))]:
-            live.lab.cut(dead)
-            live.lab.wait_until_seen_dead(dead)
             rig.switches.dead = set(dead)
-            for connection in connections:
-                for modelled, target in rig.journeys(connection):
-                    source = connection.source if target == connection.target else connection.target
-                    probe = (source, target, connection.match.dscp)
-                    expected = modelled.crossed, modelled.delivered_to
-                    wait_until(
-                        lambda p=probe, e=expected: taps.journey(*p) == e,
-                        f"{probe} to go {expected}",
-                        5,
-                    )
-                    outcomes.add(
-                        (
-                            bool(modelled.delivered_to),
-                            len(set(modelled.links)) < len(modelled.links),
-                        )
-                    )
-            live.lab.mend(dead)
+            with live.failure_of(dead):
+                for connection in connections:
+                    journeys += compare(taps, rig, connection)
+    outcomes = {(bool(each.delivered_to), turned_back(each)) for each in journeys}
     assert {(True, False), (True, True), (False, False)} <= outcomes

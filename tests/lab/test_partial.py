@@ -1,7 +1,5 @@
 """A partial connection under many real flows."""
 
-import re
-
 import pytest
 
 from sparemesh_cli.runners.testbed import controller_frozen
@@ -36,12 +34,10 @@ def test_all_arrives_before_a_cut_and_the_fraction_after_each(live, fraction, li
     assert offer(live) > 0.95
     with controller_frozen(live.lab):
         for link in links:
-            live.lab.cut([link])
-            live.lab.wait_until_seen_dead([link])
-            # The upper bound shows that the surviving paths are held to their allocations.
-            assert 0.95 * fraction < offer(live) < fraction + 0.15
-            assert all(tcp_echoes(live.lab, "Z", "A") for _ in range(5))
-            live.lab.mend([link])
+            with live.failure_of([link]):
+                # The upper bound shows that the surviving paths are held to their allocations.
+                assert 0.95 * fraction < offer(live) < fraction + 0.15
+                assert all(tcp_echoes(live.lab, "Z", "A") for _ in range(5))
 
 
 def test_tcp_flows_are_split_too(live):
@@ -49,7 +45,7 @@ def test_tcp_flows_are_split_too(live):
     live.connect(ask("AZ", bandwidth=200, scheme="partial", fraction=2 / 3))
     assert all(tcp_echoes(live.lab, "A", "Z") for _ in range(60))
 
-    def carries(node):
-        return sum(map(int, re.findall(r"n_packets=(\d+)", live.ofctl("dump-flows", node)))) > 40
-
-    wait_until(lambda: all(map(carries, "BCD")), "all three paths to count packets", 10)
+    wait_until(
+        lambda: all(live.packets_matched(node) > 40 for node in "BCD"),
+        "all three paths to count packets",
+    )

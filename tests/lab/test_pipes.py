@@ -2,6 +2,8 @@
 
 from contextlib import ExitStack
 
+import pytest
+
 from sparemesh import Layer, Plan, plan
 from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies import load_network
@@ -15,6 +17,7 @@ RING = MESH.with_demands(each.replace(bandwidth=20.0) for each in MESH.demands)
 LAYERS = [Layer(size=3, fixed=100, per_hop=1), Layer(size=2, fixed=100, per_hop=1)]
 
 
+@pytest.mark.exclusive
 def test_groomed_connections_deliver_survive_cuts_and_move_with_no_loss():
     made = plan(RING)
     with live_lab(RING) as live, ExitStack() as streams:
@@ -46,12 +49,10 @@ def test_groomed_connections_deliver_survive_cuts_and_move_with_no_loss():
         assert len(longest.links) > 1
         with controller_frozen(live.lab):
             for link in {longest.links[0], longest.links[1], "L0", "L5"}:
-                live.lab.cut([link])
-                live.lab.wait_until_seen_dead([link])
-                assert carries_all(
-                    [each for each in made.connections if link in each.working[0].links]
-                )
-                live.lab.mend([link])
+                with live.failure_of([link]):
+                    assert carries_all(
+                        [each for each in made.connections if link in each.working[0].links]
+                    )
         live.wait_until_home()
 
         stream = streams.enter_context(Stream(live.lab, "n0", "n4", rate=500))

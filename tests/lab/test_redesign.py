@@ -2,6 +2,8 @@
 
 from contextlib import ExitStack
 
+import pytest
+
 from sparemesh import verify
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
@@ -19,6 +21,7 @@ ENDS = "BD CD AC AD AE BE"
 NETWORK = sketch(LINKS, *(ask(ends, bandwidth=10) for ends in ENDS.split()), capacity=30)
 
 
+@pytest.mark.exclusive
 def test_a_redesign_and_the_move_back_lose_no_packet():
     first = design_paths(NETWORK, DesignSettings(method="separate"))
     with live_lab(NETWORK.replace(demands=())) as live, ExitStack() as stack:

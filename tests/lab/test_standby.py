@@ -24,7 +24,7 @@ from tests.support.networks import KITE, ask, sketch
 
 @contextmanager
 def bare_lab():
-    folder = LabFolder.named(f"lab-{os.getpid()}")
+    folder = LabFolder.named()
     terms = {"api": "", "grpc": "", "services": {}, "bfd_ms": 0, "tethered": True}
     lab = start_lab(folder, sketch(KITE), is_ready=lambda: True, **terms)
     try:
@@ -67,19 +67,8 @@ def test_the_standby_takes_over_with_no_loss_and_a_woken_leader_changes_nothing(
             return SimpleNamespace(api=api, grpc=grpc, socket=socket, pid=process.pid)
 
         def tables():
-            dumps = (
-                [
-                    "ovs-ofctl",
-                    "-O",
-                    "OpenFlow13",
-                    "--no-stats",
-                    "--sort",
-                    "dump-flows",
-                    lab.switch(n),
-                ]
-                for n in lab.hosts
-            )
-            return [sorted(lab.run(dump).splitlines()) for dump in dumps]
+            dumps = (lab.ofctl("dump-flows", node, "--no-stats", "--sort") for node in lab.hosts)
+            return [sorted(dump.splitlines()) for dump in dumps]
 
         first, second = controller("first"), controller("second")
         for node in lab.hosts:
@@ -127,23 +116,10 @@ def test_all_three_ports_speak_tls(tmp_path, monkeypatch):
     monkeypatch.setenv("SPAREMESH_TLS_CA", str(ours.certificate))
     with bare_lab() as (lab, start), lab.at_switches():
         lab.run(["ip", "link", "set", "lo", "up"])
-        tls = (
-            "--tls-cert",
-            ours.certificate,
-            "--tls-key",
-            ours.key,
-            "--switch-ca",
-            theirs.certificate,
-        )
         start(
-            "controller",
-            lab.folder.network_file,
-            "--no-discover",
-            "--store",
-            tmp_path / "s.db",
-            "--openflow",
-            "ssl:6653",
-            *tls,
+            *("controller", lab.folder.network_file, "--no-discover", "--store", tmp_path / "s.db"),
+            *("--openflow", "ssl:6653", "--switch-ca", theirs.certificate),
+            *("--tls-cert", ours.certificate, "--tls-key", ours.key),
         )
         start("agent", "A")
         lab.run(

@@ -1,5 +1,6 @@
 """A lab and its controller, as the tests drive them."""
 
+import re
 from contextlib import contextmanager
 
 from sparemesh import Plan, SparemeshError, plan
@@ -59,7 +60,19 @@ class Live:
         return reachable(self.lab, pairs, timeout=20) == pairs
 
     def ofctl(self, verb, node, *words):
-        return self.lab.run(["ovs-ofctl", "-O", "OpenFlow13", verb, self.lab.switch(node), *words])
+        return self.lab.ofctl(verb, node, *words)
+
+    @contextmanager
+    def failure_of(self, links, *, silent=False):
+        """Inside this context the links are cut, and the switches know it."""
+        self.lab.cut(links, silent=silent)
+        self.lab.wait_until_seen_dead(links)
+        yield
+        self.lab.mend(links)
+
+    def packets_matched(self, node):
+        """The sum of the counters of all flows in the node's switch."""
+        return sum(map(int, re.findall(r"n_packets=(\d+)", self.ofctl("dump-flows", node))))
 
 
 @contextmanager

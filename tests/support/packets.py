@@ -14,7 +14,8 @@ from sparemesh_topologies.lab.traffic import host_socket
 
 PAYLOAD = random.Random(0).randbytes(20 * 1448)
 FRAME_BYTES = 1400 + 42
-HARMLESS_STALL_SECONDS, MOST_SAMPLES = 0.08, 6
+HARMLESS_STALL_SECONDS = 0.08
+MOST_SAMPLES = 6
 
 
 class _Sample(NamedTuple):

@@ -4,20 +4,14 @@ import os
 import shlex
 import subprocess
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sparemesh_cli.client import Client
 from sparemesh_topologies.lab import openvswitch
-from sparemesh_topologies.lab.system import (
-    die_with_parent,
-    end_marked_processes,
-    enter_new_namespace,
-    run,
-    tool_path,
-)
+from sparemesh_topologies.lab.system import die_with_parent, end_marked_processes, run, tool_path
 from tests.support.commands import SPAREMESH
+from tests.support.isolation import new_network
 
 _MARK = "SPAREMESH_TEST_ID"
 
@@ -45,19 +39,24 @@ class Testbed:
 
     def start_mn(self, words):
         """Debian's `mn` would raise limits of the whole machine, were /proc/sys not read-only."""
-        mn = f"/usr/bin/python3 /usr/bin/mn --switch user_ovs {words}".replace(
-            "user_ovs", "ovs,datapath=user,protocols=OpenFlow13"
-        )
+        switch = "ovs,datapath=user,protocols=OpenFlow13"
+        mn = f"/usr/bin/python3 /usr/bin/mn --switch {switch} {words}"
         shielded = f"mount --bind -o ro /proc/sys /proc/sys && exec {mn}"
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         self._mn = self.start("unshare", "--mount", "sh", "-c", shielded, **pipes)
-        self.cli("")
+        self._wait_for_prompt()
 
     def cli(self, line):
         """Type a line at the mininet> prompt, and return what it prints."""
-        self._mn.stdin.write(
-            f"{line}\nsh echo END OF $((6*7))\n" if line else "sh echo END OF $((6*7))\n"
-        )
+        self._mn.stdin.write(f"{line}\n")
+        return self._wait_for_prompt()
+
+    def run(self, command):
+        return run(shlex.split(command), env=self.env)
+
+    def _wait_for_prompt(self):
+        # The shell works the number out, so an echo of the line itself does not count.
+        self._mn.stdin.write("sh echo END OF $((6*7))\n")
         self._mn.stdin.flush()
         printed = ""
         while "END OF 42" not in printed:
@@ -65,15 +64,10 @@ class Testbed:
             assert more, printed
         return printed
 
-    def run(self, command):
-        return run(shlex.split(command), env=self.env)
-
 
 @contextmanager
-def _testbed():
-    enter_new_namespace()
-    run(["ip", "link", "set", "lo", "up"])
-    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
+def in_own_testbed():
+    with new_network(), tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         stack.callback(end_marked_processes, _MARK, name)
         testbed = Testbed(Path(name), stack)
         testbed.run("ovsdb-tool create")
@@ -81,14 +75,3 @@ def _testbed():
         testbed.run("ovs-vsctl --retry --no-wait init")
         testbed.start("ovs-vswitchd", "--disable-system", "--pidfile", "-vconsole:off")
         yield testbed
-
-
-def in_own_testbed(test):
-    """Run `test(testbed)` on a thread of its own, which takes its namespace with it."""
-
-    def sealed():
-        with _testbed() as testbed:
-            test(testbed)
-
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(sealed).result()

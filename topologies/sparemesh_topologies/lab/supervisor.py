@@ -65,9 +65,8 @@ class Supervisor:
             self._folder.write_record(record)
             ended, _ = os.wait()
             if any(daemon.pid == ended for daemon in daemons):
-                raise LabError(
-                    f"Open vSwitch stopped: {self._folder.last_log_line('ovs-vswitchd')}"
-                )
+                why = self._folder.last_log_line("ovs-vswitchd")
+                raise LabError(f"Open vSwitch stopped: {why}")
             for name, pid in record.service_pids.items():
                 if pid == ended:
                     time.sleep(_RESTART_PAUSE_SECONDS)
