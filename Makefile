@@ -1,4 +1,4 @@
-PYTHON ?= python3
+export PYTHON ?= python3
 BIN := .venv/bin
 # Only the lab needs root. It must leave no files of root's in the checkout.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo) env PYTHONDONTWRITEBYTECODE=1 CI=$(CI)
@@ -7,18 +7,25 @@ TEST_PACKAGES := chromium etcd-server fonts-dejavu-core openssl
 SOURCES := planner proto api agents controller topologies cli
 KERNELS := $(wildcard planner/sparemesh/kernels/*.py)
 
-.PHONY: demo test quick lint stubs bench check-installs setup tools packages
+# Labs spend much of their time waiting, so there can be more of them than cores.
+LABS_AT_ONCE ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
+PYTEST := $(BIN)/pytest -q
+LAB_PYTEST := $(AS_ROOT) $(PYTEST) -p no:cacheprovider
+# The tests of one file share a lab, so they go to one process.
+SIDE_BY_SIDE := -n $(LABS_AT_ONCE) --dist loadfile --no-loadscope-reorder
+
+.PHONY: demo test quick lint stubs bench check-installs setup tools packages test-packages
 
 demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, and measure
 	$(AS_ROOT) $(BIN)/sparemesh demo
 
-test: tools packages  ## All tests, those with real packets and a browser too
-	@scripts/install-packages $(TEST_PACKAGES)
-	$(BIN)/pytest -q -n auto -m "not lab"
-	$(AS_ROOT) $(BIN)/pytest -q -m lab -p no:cacheprovider
+test: tools packages test-packages  ## All tests, those with real packets and a browser too
+	$(PYTEST) -n auto --dist worksteal -m "not lab"
+	$(LAB_PYTEST) $(SIDE_BY_SIDE) -m "lab and not exclusive"
+	$(LAB_PYTEST) -m "lab and exclusive"
 
 quick: tools  ## The tests for everyday use: no root, no subprocesses
-	$(BIN)/pytest -q -n auto -m "not lab and not slow"
+	$(PYTEST) -n auto --dist worksteal -m "not lab and not slow"
 
 lint: tools  ## Style, types, import rules and current stubs
 	$(BIN)/ruff check .
@@ -33,7 +40,7 @@ stubs: tools  ## Generate the gRPC stubs from proto/
 bench: setup packages  ## Every benchmark, or those in ONLY="name ..."
 	$(AS_ROOT) $(BIN)/python -m benchmarks $(ONLY)
 
-check-installs: tools packages  ## A wheel and a git URL each install and run the demo
+check-installs: packages  ## A wheel and a git URL each install and run the demo
 	scripts/check-installs
 
 setup: .venv/.compiled
@@ -43,16 +50,17 @@ tools: setup .venv/.tools
 packages:
 	@scripts/install-packages $(LAB_PACKAGES)
 
+test-packages: | packages
+	@scripts/install-packages $(TEST_PACKAGES)
+
 .venv/.installed: pyproject.toml constraints.txt
-	@command -v $(PYTHON) >/dev/null && $(PYTHON) -c 'import ensurepip' 2>/dev/null \
-		|| scripts/install-packages python3 python3-venv
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	@echo "Installing Sparemesh and the Python packages of constraints.txt into .venv"
-	$(PYTHON) -m venv .venv
+	scripts/make-venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	@touch $@
 
-.venv/.tools: .venv/.installed
+# After the compiler has run, even with make -j: pip removes Sparemesh for a moment.
+.venv/.tools: .venv/.installed | .venv/.compiled
 	@echo "Installing the tools for tests and checks into .venv"
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	@touch $@
