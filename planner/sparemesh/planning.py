@@ -8,7 +8,7 @@ from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.interruption import Deadline
-from sparemesh.model.demand import Demand, Protection
+from sparemesh.model.demand import PATH_PAIR_SCHEMES, Demand, Protection, with_default_protection
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof
 from sparemesh.model.search import PAPERS_ORDERS, Search
@@ -27,7 +27,6 @@ from sparemesh.sharing.working_paths import working_options
 
 _log = logging.getLogger(__name__)
 EXACT_SECONDS = 300.0
-_ONE_PATH_SCHEMES = ("none", "dedicated", "shared")
 
 
 def plan(
@@ -79,10 +78,7 @@ class _Planner:
         self.deadline = Deadline(search.time_limit)
         # A proof gets the time limit, and the heuristics before it only their usual effort.
         self.heuristic_deadline = Deadline() if search.exact else self.deadline
-        default = protection or Protection()
-        self.admit(
-            each.replace(protection=each.protection.over(default)) for each in network.demands
-        )
+        self.admit(with_default_protection(network.demands, protection))
 
     def to_plan(self) -> Plan:
         return self.ledger.to_plan(self._order, self.blocked.values())
@@ -180,7 +176,7 @@ class _Planner:
 
 
 def _on_one_path(connections: Iterable[Connection]) -> list[Connection]:
-    return [each for each in connections if each.protection.scheme in _ONE_PATH_SCHEMES]
+    return [each for each in connections if each.protection.scheme in PATH_PAIR_SCHEMES]
 
 
 def warm_up(*, offline: bool = False) -> None:

@@ -30,7 +30,6 @@ class Solution:
     values: Floats | None
     objective: float
     bound: float
-    row_duals: Floats
 
 
 class Program:
@@ -45,7 +44,6 @@ class Program:
         self._reported_at = 0.0
         self._pending: list[tuple[Ints, Floats, float, float]] = []
         self.column_count = 0
-        self.row_count = 0
         self._highs.cbMipInterrupt.subscribe(self._on_progress)
 
     def add_columns(
@@ -59,7 +57,7 @@ class Program:
         """One variable for each cost. Returns their indices."""
         count = len(costs)
         columns = np.arange(self.column_count, self.column_count + count)
-        self._highs.addVars(count, _spread(lower, count), _spread(upper, count))
+        self._highs.addVars(count, _broadcast(lower, count), _broadcast(upper, count))
         self.column_count += count
         self.set_costs(columns, costs)
         if integer and count:
@@ -74,19 +72,19 @@ class Program:
         *,
         lower: float = -math.inf,
         upper: float = math.inf,
-    ) -> int:
+    ) -> None:
         """Ask that lower <= sum(coefficient * column) <= upper, over distinct columns."""
         indices = columns if isinstance(columns, np.ndarray) else np.fromiter(columns, np.int64)
-        self._pending.append((indices, _spread(coefficients, len(indices)), lower, upper))
-        self.row_count += 1
-        return self.row_count - 1
+        self._pending.append((indices, _broadcast(coefficients, len(indices)), lower, upper))
 
     def set_costs(self, columns: Ints, costs: float | Numbers) -> None:
-        self._highs.changeColsCost(len(columns), columns, _spread(costs, len(columns)))
+        self._highs.changeColsCost(len(columns), columns, _broadcast(costs, len(columns)))
 
     def set_bounds(self, columns: Ints, lower: float | Numbers, upper: float | Numbers) -> None:
         count = len(columns)
-        self._highs.changeColsBounds(count, columns, _spread(lower, count), _spread(upper, count))
+        self._highs.changeColsBounds(
+            count, columns, _broadcast(lower, count), _broadcast(upper, count)
+        )
 
     def solve(
         self,
@@ -122,9 +120,9 @@ class Program:
     def _solution(self) -> Solution:
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
         if status == _Status.kModelEmpty:
-            return Solution("optimal", np.zeros(0), 0.0, 0.0, np.zeros(self.row_count))
+            return Solution("optimal", np.zeros(0), 0.0, 0.0)
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-            return Solution("infeasible", None, math.inf, math.inf, np.zeros(0))
+            return Solution("infeasible", None, math.inf, math.inf)
         if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt):
             why = self._highs.modelStatusToString(status)
             raise SparemeshError(f"the solver stopped: {why}", code="solver_failed")
@@ -138,7 +136,6 @@ class Program:
             values=np.array(found.col_value) if is_feasible else None,
             objective=objective,
             bound=info.mip_dual_bound if self._has_integers else linear_bound,
-            row_duals=np.array(found.row_dual),
         )
 
     def _on_progress(self, event: Any) -> None:
@@ -151,7 +148,7 @@ class Program:
             _log.info("%s: gap %s after %.0f s", self._name, gap, state.running_time)
 
 
-def _spread(values: float | Numbers, count: int) -> Floats:
+def _broadcast(values: float | Numbers, count: int) -> Floats:
     if isinstance(values, int | float):
         return np.full(count, float(values))
     return np.asarray(values, dtype=np.float64)

@@ -35,6 +35,11 @@ class Claim:
     channels: tuple[ChannelUse, ...] = ()
 
     @property
+    def unshared(self) -> tuple[Load, ...]:
+        """What is held whether or not anything fails."""
+        return self.working + self.dedicated
+
+    @property
     def arcs(self) -> Ints:
         return np.concatenate((_joined(self.working), self.standby_arcs))
 

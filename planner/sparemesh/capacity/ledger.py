@@ -163,15 +163,18 @@ class Ledger:
             return clash
         arcs = claim.arcs
         free = self.free[arcs]
-        if free.min(initial=0) == 0:
+        if free.min(initial=0) >= 0:
             return None
-        arc = int(arcs[free.argmin()])
-        link = self.topology.link_ids[arc >> 1]
-        tail, head = self.topology.arc_ends(arc)
-        short_by = to_mbits(-free.min())
-        return RefusalError(
-            f"link {link} from {tail} to {head} is short of capacity by {short_by:.12g} Mbit/s",
-            code="no_capacity",
-            link=link,
-            short_by=short_by,
-        )
+        return no_capacity(self.topology, int(arcs[free.argmin()]), to_mbits(-free.min()))
+
+
+def no_capacity(topology: Topology, arc: int, short_by: float, detail: str = "") -> RefusalError:
+    """The refusal for an arc that lacks so many Mbit/s. `detail` ends the message."""
+    link = topology.link_ids[arc >> 1]
+    tail, head = topology.arc_ends(arc)
+    return RefusalError(
+        f"link {link} from {tail} to {head} is short of capacity by {short_by:.12g} Mbit/s{detail}",
+        code="no_capacity",
+        link=link,
+        short_by=short_by,
+    )

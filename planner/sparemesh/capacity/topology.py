@@ -47,6 +47,11 @@ class Topology:
         return 1e-6 * (float(priced.min()) if len(priced) else 1.0)
 
     @cached_property
+    def weights(self) -> Floats:
+        """What path searches minimise: each arc's cost, with the tie break."""
+        return self.cost + self.tie_break
+
+    @cached_property
     def failure_probability(self) -> Floats:
         """For each link, the chance that it is the one, given that one link has failed."""
         stated = [link.failure_probability for link in self.network.links]

@@ -8,14 +8,12 @@ import numpy as np
 from sparemesh.capacity.claim import Claim, claim_of
 from sparemesh.capacity.topology import Topology
 from sparemesh.kernels.arrays import Floats, Ints, ints
-from sparemesh.model.demand import Demand
+from sparemesh.model.demand import PATH_PAIR_SCHEMES, Demand
 from sparemesh.model.plan import Connection
-from sparemesh.paths.disjoint import disjoint_path_sets
+from sparemesh.paths.disjoint import disjoint_sets_for
 from sparemesh.paths.k_shortest import k_shortest_paths
 from sparemesh.paths.protectable import PathPair
 from sparemesh.schemes.path_protection import connection_on
-
-_ONE_PAIR_SCHEMES = ("none", "dedicated", "shared")
 
 
 class Candidate(NamedTuple):
@@ -33,7 +31,7 @@ def is_designable(demand: Demand) -> bool:
     """Whether one working path and one backup are all that there is to choose."""
     if isinstance(demand, Connection) and max(len(demand.working), len(demand.backup)) > 1:
         return False
-    return demand.protection.scheme in _ONE_PAIR_SCHEMES
+    return demand.protection.scheme in PATH_PAIR_SCHEMES
 
 
 def distinct(candidates: Iterable[Candidate]) -> list[Candidate]:
@@ -53,14 +51,14 @@ class PathSets:
     def __init__(self, topology: Topology, extra_paths: int = 0) -> None:
         self._topology = topology
         self._extra_paths = extra_paths
-        self._lengths = topology.cost + topology.tie_break
+        self._weights = topology.weights
 
     def disjoint(self, demand: Demand) -> list[Ints]:
         """As many disjoint paths as exist, at least total cost, shortest first.
 
         They share no link, and no node either if the demand covers node failures.
         """
-        return self._disjoint(demand, self._lengths)
+        return self._disjoint(demand, self._weights)
 
     def candidates(self, demand: Demand) -> list[Candidate]:
         """Each pair of a working path and a backup that no covered failure cuts together."""
@@ -68,7 +66,7 @@ class PathSets:
         if demand.working_path is not None:
             workings = [self._topology.arcs(demand.source, demand.working_path)]
         else:
-            workings = paths + self._shortest(demand, self._lengths)
+            workings = paths + self._shortest(demand, self._weights)
         return distinct(each for path in workings for each in self._on(demand, path, paths))
 
     def with_other_backups(self, connection: Connection) -> list[Candidate]:
@@ -83,7 +81,7 @@ class PathSets:
         backups = [ints(())]
         if len(failures):
             tabu = topology.tabu(failures)
-            detours = np.where(tabu, np.inf, self._lengths)
+            detours = np.where(tabu, np.inf, self._weights)
             backups = [path for path in paths if not tabu[path].any()]
             # A pinned path or a risk group can cut across the set, so look round it afresh.
             if len(backups) < max(len(paths) - 1, 1):
@@ -92,15 +90,12 @@ class PathSets:
         for backup in backups:
             yield Candidate.of(topology, connection_on(topology, demand, PathPair(working, backup)))
 
-    def _disjoint(self, demand: Demand, lengths: Floats) -> list[Ints]:
-        ends = self._topology.ends(demand)
-        most = int(np.diff(self._topology.graph.start)[list(ends)].min())
-        by_node = "node" in demand.protection.failures
-        sets = disjoint_path_sets(self._topology, lengths, ends, most, by_node=by_node)
+    def _disjoint(self, demand: Demand, weights: Floats) -> list[Ints]:
+        sets = disjoint_sets_for(self._topology, demand, weights)
         return sets[-1] if sets else []
 
-    def _shortest(self, demand: Demand, lengths: Floats) -> list[Ints]:
+    def _shortest(self, demand: Demand, weights: Floats) -> list[Ints]:
         if not self._extra_paths:
             return []
         ends = self._topology.ends(demand)
-        return k_shortest_paths(self._topology, lengths, ends, self._extra_paths)
+        return k_shortest_paths(self._topology, weights, ends, self._extra_paths)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger, no_capacity
 from sparemesh.capacity.units import to_mbits
 from sparemesh.design.candidates import Candidate
 from sparemesh.design.selection import added_load
@@ -37,17 +37,16 @@ def capacity_refusal(ledger: Ledger, candidates: Sequence[Candidate], note: str)
     nearest, *others = shortfalls(ledger, candidates)
     arc = int(nearest.lacking.argmax())
     link, short_by = ledger.topology.link_ids[arc >> 1], to_mbits(nearest.lacking[arc])
-    tail, head = ledger.topology.arc_ends(arc)
-    message = f"link {link} from {tail} to {head} is short of capacity by {short_by:.12g} Mbit/s"
+    detail = ""
     if rivals := _holders(ledger, arc, nearest.candidate):
-        message += f", being held by {named(rivals)}"
+        detail += f", being held by {named(rivals)}"
     also = [name for name in short_links(ledger, nearest.lacking) if name != link]
     if also:
-        message += f"; the same paths also lack room on {named(also)}"
+        detail += f"; the same paths also lack room on {named(also)}"
     elsewhere = {ledger.topology.link_ids[each.lacking.argmax() >> 1]: None for each in others}
     if further := [name for name in elsewhere if name != link and name not in also]:
-        message += f"; its other paths lack room on {named(further)}"
-    return RefusalError(message + note, code="no_capacity", link=link, short_by=short_by)
+        detail += f"; its other paths lack room on {named(further)}"
+    return no_capacity(ledger.topology, arc, short_by, detail + note)
 
 
 def named(names: Sequence[str]) -> str:
@@ -64,9 +63,7 @@ def _holders(ledger: Ledger, arc: int, candidate: Candidate) -> list[str]:
     held = {}
     for name in ledger.connections:
         claim = ledger.claim(name)
-        loads = (
-            claim.working + claim.dedicated + (claim.shared if failure in claim.failures else ())
-        )
+        loads = claim.unshared + (claim.shared if failure in claim.failures else ())
         if bits := sum(load.bits for load in loads if arc in load.arcs):
             held[name] = bits
     return sorted(held, key=lambda name: (-held[name], name))

@@ -89,7 +89,7 @@ class Formulation:
 
     def _unit(self) -> tuple[float, bool]:
         claims = (each.claim for each in self.candidates)
-        sizes = {load.bits for c in claims for load in (*c.working, *c.dedicated, *c.shared)}
+        sizes = {load.bits for c in claims for load in c.unshared + c.shared}
         largest = max(sizes, default=1)
         common = math.gcd(*sizes, *np.unique(self._selection.background.provision).tolist()) or 1
         if largest <= common * _MOST_UNITS_IN_A_DEMAND:
@@ -119,7 +119,7 @@ class Formulation:
         always: dict[int, _Row] = defaultdict(dict)
         after_failure: dict[int, dict[int, _Row]] = defaultdict(lambda: defaultdict(dict))
         for pick, (_, claim) in enumerate(self.candidates):
-            for load in (*claim.working, *claim.dedicated):
+            for load in claim.unshared:
                 for arc in self._modelled(load.arcs):
                     always[arc][pick] = always[arc].get(pick, 0.0) + load.bits / self.unit
             failures = claim.failures.tolist()

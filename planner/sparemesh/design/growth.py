@@ -18,10 +18,10 @@ from sparemesh.design.candidates import Candidate, PathSets, is_designable
 from sparemesh.design.explanation import capacity_refusal, short_links, shortfalls
 from sparemesh.design.methods import candidates_or_refusal, totals_with_residual
 from sparemesh.design.selection import Selection, by_cost, by_evenness
-from sparemesh.design.settings import ExtraPaths, Seconds, Seed
+from sparemesh.design.settings import ExtraPaths
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.interruption import Deadline, is_interrupted
-from sparemesh.model.base import NUMERIC, Bandwidth, Model
+from sparemesh.model.base import NUMERIC, Bandwidth, Model, Seconds, Seed
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan, Reason
 from sparemesh.verifier import verify

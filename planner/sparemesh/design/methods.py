@@ -19,7 +19,7 @@ from sparemesh.design.weights import estimated_weights, given_weights
 from sparemesh.errors import RefusalError
 from sparemesh.interruption import Deadline
 from sparemesh.kernels.arrays import Ints
-from sparemesh.model.demand import Demand, Protection
+from sparemesh.model.demand import Demand, Protection, with_default_protection
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof, Totals
 from sparemesh.schemes import route
@@ -42,8 +42,7 @@ def design_paths(
     >>> design_paths(network, DesignSettings(method="joint")).totals.min_residual
     6.0
     """
-    default = protection or Protection()
-    demands = [each.replace(protection=each.protection.over(default)) for each in network.demands]
+    demands = with_default_protection(network.demands, protection)
     design = _Design(Ledger(Topology(network)), settings or DesignSettings())
     fixed = [each for each in demands if not is_designable(each)]
     for demand in fixed:

@@ -201,7 +201,7 @@ def _change(before: Ledger, after: Ledger, name: str) -> _Change:
     arcs = np.unique(np.concatenate([claim.arcs for _, claim in claims]))
     bits = np.zeros((len(before.provision), len(arcs)), dtype=np.int64)
     for sign, claim in claims:
-        for load in (*claim.working, *claim.dedicated):
+        for load in claim.unshared:
             bits[:, np.searchsorted(arcs, load.arcs)] += sign * load.bits
         for load in claim.shared:
             bits[claim.failures[:, None], np.searchsorted(arcs, load.arcs)] += sign * load.bits

@@ -35,7 +35,7 @@ def make_room(
     closed, reachable = topology.mask(unavailable), topology.capacity - ledger.working
 
     def has_a_chance(each: Candidate) -> bool:
-        loads = (*each.claim.working, *each.claim.dedicated, *each.claim.shared)
+        loads = each.claim.unshared + each.claim.shared
         return all(reachable[x.arcs].min() >= x.bits and not closed[x.arcs].any() for x in loads)
 
     candidates = filter(has_a_chance, PathSets(topology, _EXTRA_PATHS).candidates(demand))

@@ -20,7 +20,7 @@ _MOST_PASSES = 20
 def added_load(ledger: Ledger, claim: Claim) -> Ints:
     """How much of each arc's free capacity this claim would take."""
     added = np.zeros(ledger.topology.arc_count, dtype=np.int64)
-    for load in (*claim.working, *claim.dedicated):
+    for load in claim.unshared:
         added[load.arcs] += load.bits
     for load in claim.shared:
         needed = ledger.provision[claim.failures[:, None], load.arcs].max(axis=0, initial=0)

@@ -4,12 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sparemesh.model.base import NUMERIC, Fraction, Model, Name
+from sparemesh.model.base import NUMERIC, Fraction, Model, Name, Seconds, Seed
 
 Method = Literal["separate", "balanced", "joint", "weighted"]
-Seconds = Annotated[float, Field(ge=0, le=1e6), NUMERIC]
 ExtraPaths = Annotated[int, Field(ge=0, le=50), NUMERIC]
-Seed = Annotated[int, Field(ge=0), NUMERIC]
 Weight = Annotated[float, Field(ge=1e-3, le=1e3), NUMERIC]
 
 

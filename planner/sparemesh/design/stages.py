@@ -41,7 +41,7 @@ def is_small(candidates: Iterable[Sized]) -> bool:
     return sum(map(len, candidates)) <= _FEW_CANDIDATES
 
 
-def least_residual(ledger: Ledger, weights: Floats | float = 1.0) -> float:
+def least_residual(ledger: Ledger, weights: Floats) -> float:
     """The paper's z, in bits a second, over the arcs that have a capacity."""
     limited = ledger.topology.capacity < UNLIMITED
     return float((weights * ledger.free)[limited].min(initial=math.inf))
@@ -147,7 +147,7 @@ def _cost_if_spare_were_free(selection: Selection) -> float:
     cost = selection.topology.cost
 
     def unshared(claim: Claim) -> float:
-        return float(sum(cost[x.arcs].sum() * x.bits for x in (*claim.working, *claim.dedicated)))
+        return float(sum(cost[x.arcs].sum() * x.bits for x in claim.unshared))
 
     options = (selection.candidates[name] for name in selection.chosen)
     least = sum(min(unshared(claim) for _, claim in candidates) for candidates in options)

@@ -19,7 +19,7 @@ def estimated_weights(background: Ledger, candidates: Iterable[list[Candidate]])
     provision = background.provision.astype(np.float64)
     for options in candidates:
         for _, claim in options:
-            for load in (*claim.working, *claim.dedicated):
+            for load in claim.unshared:
                 always[load.arcs] += load.bits / len(options)
             for load in claim.shared:
                 provision[claim.failures[:, None], load.arcs] += load.bits / len(options)

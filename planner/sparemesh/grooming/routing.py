@@ -9,7 +9,7 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
 from sparemesh.grooming.tributaries import Tributaries
-from sparemesh.model.demand import Protection
+from sparemesh.model.demand import Protection, with_default_protection
 from sparemesh.model.network import Network
 from sparemesh.model.pipes import Grooming
 from sparemesh.model.plan import Connection, Plan, Route
@@ -76,9 +76,7 @@ def _with_room_for_pipes(
 
 def _route(network: Network, protection: Protection, seed: int) -> Plan:
     """Pinned, unprotected demands need no search, and so no wait for the compiled kernels."""
-    demands = [
-        each.replace(protection=each.protection.over(protection)) for each in network.demands
-    ]
+    demands = with_default_protection(network.demands, protection)
     if all(each.working_path and each.protection.scheme == "none" for each in demands):
         connections = (
             Connection.planned(

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from sparemesh.model.base import NUMERIC, Model, Quantity
+from sparemesh.model.base import NUMERIC, Model, Quantity, Seconds, Seed
 from sparemesh.model.pipes import Layer
 
 Method = Literal["auto", "greedy", "ilp"]
@@ -13,7 +13,6 @@ Grade = Literal["length-traffic", "half-full", "full", "payoff"]
 SECONDS_FOR_A_LAYER = 7.0
 # The paper found that three were always enough (section VI.B).
 _PAPERS_SPLITS = 3
-_Whole = Annotated[int, Field(ge=0), NUMERIC]
 
 
 class Settings(Model):
@@ -23,10 +22,10 @@ class Settings(Model):
     grade: Grade | None = None
     local_search: bool | None = None
     direct_first: bool | None = None
-    splits: _Whole | None = None
+    splits: Annotated[int, Field(ge=0), NUMERIC] | None = None
     min_grade: Quantity | None = None
-    time_limit: Annotated[float, Field(ge=0, le=1e6), NUMERIC] | None = None
-    seed: _Whole = 0
+    time_limit: Seconds | None = None
+    seed: Seed = 0
 
     def for_layer(self, layer: Layer, layer_count: int) -> "Settings":
         """With the method's choices filled in, and one layer's share of the time."""

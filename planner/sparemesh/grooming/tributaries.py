@@ -4,10 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.ledger import Ledger, no_capacity
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import to_mbits
-from sparemesh.errors import InputError, RefusalError
+from sparemesh.errors import InputError
 from sparemesh.grooming.measures import pipes_for, units_of
 from sparemesh.grooming.problem import Flow, arc_loads
 from sparemesh.model.network import NetworkIndex
@@ -68,18 +68,14 @@ class Tributaries:
         return self._top_room[arc] * self._top_mbits + self._spare[arc]
 
     def require_room(self) -> None:
-        for arc, count in sorted(self.shortages().items()):
-            link, spare = self.topology.network.links[arc >> 1], self._spare[arc]
-            tail, head = self.topology.arc_ends(arc)
-            short_by = round(count * self._top_mbits + spare - (link.capacity or 0), 6)
-            beside = f" beside {spare:.12g} of spare" if spare else ""
-            raise RefusalError(
-                f"link {link.id} from {tail} to {head} is short of capacity by {short_by:.12g}"
-                f" Mbit/s: it needs {count} x {self._top_mbits:.12g} Mbit/s of pipes{beside}",
-                code="no_capacity",
-                link=link.id,
-                short_by=short_by,
-            )
+        if not (shortages := self.shortages()):
+            return
+        arc, count = min(shortages.items())
+        link, spare = self.topology.network.links[arc >> 1], self._spare[arc]
+        short_by = round(count * self._top_mbits + spare - (link.capacity or 0), 6)
+        beside = f" beside {spare:.12g} of spare" if spare else ""
+        detail = f": it needs {count} x {self._top_mbits:.12g} Mbit/s of pipes{beside}"
+        raise no_capacity(self.topology, arc, short_by, detail)
 
     def _loads(self, connection: Connection, unit: float) -> Iterator[Tributary]:
         for number, route in enumerate(connection.working):

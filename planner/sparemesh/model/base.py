@@ -40,6 +40,8 @@ OptionalId = Annotated[str, Field(max_length=256), PRINTABLE]
 Quantity = Annotated[float, Field(ge=0, le=MAX_MBITS), NUMERIC]
 Bandwidth = Annotated[float, Field(gt=0, le=MAX_MBITS), NUMERIC]
 Fraction = Annotated[float, Field(ge=0, le=1), NUMERIC]
+Seconds = Annotated[float, Field(ge=0, le=1e6), NUMERIC]
+Seed = Annotated[int, Field(ge=0), NUMERIC]
 
 
 class Model(BaseModel):

@@ -1,5 +1,6 @@
 """What a user asks for: bandwidth between two nodes, and what it must survive."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
@@ -10,6 +11,8 @@ from sparemesh.model.match import Match
 SchemeName = Literal["none", "dedicated", "shared", "partial", "dir"]
 FailureKind = Literal["link", "node", "srlg"]
 
+# The schemes that take one working path and at most one backup, on no particular channel.
+PATH_PAIR_SCHEMES = ("none", "dedicated", "shared")
 SMALLEST_BANDWIDTH = 1e-6
 
 
@@ -114,3 +117,9 @@ class Demand(Model):
     def as_demand(self) -> "Demand":
         """The request alone, without whatever a subclass has added to it."""
         return Demand.model_construct(**{key: getattr(self, key) for key in Demand.model_fields})
+
+
+def with_default_protection(demands: Iterable[Demand], default: Protection | None) -> list[Demand]:
+    """The demands, with what their protection leaves unsaid taken from `default`."""
+    default = default or Protection()
+    return [each.replace(protection=each.protection.over(default)) for each in demands]

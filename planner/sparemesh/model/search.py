@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sparemesh.model.base import NUMERIC, Model
+from sparemesh.model.base import NUMERIC, Model, Seconds
 
 Method = Literal["anneal", "ssr", "sr", "ns"]
 PAPERS_ORDERS = 64
@@ -16,7 +16,7 @@ class Search(Model):
     method: Method = "anneal"
     orders: Annotated[int, Field(ge=1, le=100_000), NUMERIC] | None = None
     stretch: Annotated[float, Field(ge=1), NUMERIC] | None = None
-    time_limit: Annotated[float, Field(ge=0, le=1e6), NUMERIC] | None = None
+    time_limit: Seconds | None = None
     exact: bool = False
     bound: bool = False
 

@@ -4,10 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sparemesh.model.base import NUMERIC, Fraction, Model
+from sparemesh.model.base import NUMERIC, Fraction, Model, Seconds
 
 UpdateRule = Literal["anneal", "ssr"]
-Seconds = Annotated[float, Field(ge=0, le=1e6), NUMERIC]
 
 
 class TrialSettings(Model):

@@ -7,17 +7,7 @@ from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.model.demand import Demand
 from sparemesh.partial.formulae import allocate, theorem_one
 from sparemesh.partial.multipath import Share
-from sparemesh.paths.disjoint import disjoint_path_sets
-
-
-def path_sets(
-    topology: Topology, demand: Demand, weights: Floats, most: int | None = None
-) -> list[list[Ints]]:
-    """The cheapest set of k disjoint paths for each k; by node too if nodes may fail."""
-    ends, start = topology.ends(demand), topology.graph.start
-    degree = int(min(start[end + 1] - start[end] for end in ends))
-    by_node = "node" in demand.protection.failures
-    return disjoint_path_sets(topology, weights, ends, min(degree, most or degree), by_node=by_node)
+from sparemesh.paths.disjoint import disjoint_sets_for
 
 
 def pp_dpra(topology: Topology, demand: Demand, weights: Floats) -> list[Share] | None:
@@ -26,7 +16,7 @@ def pp_dpra(topology: Topology, demand: Demand, weights: Floats) -> list[Share] 
     It is optimal for q up to 1/2, and above that costs at most twice the optimum (theorem 2).
     """
     fraction = demand.protection.fraction
-    sets = path_sets(topology, demand, weights, 2 if fraction <= 0.5 else None)
+    sets = disjoint_sets_for(topology, demand, weights, 2 if fraction <= 0.5 else None)
     if len(sets) < 2:
         return None
     if fraction <= 0.5:

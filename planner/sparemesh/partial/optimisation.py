@@ -38,7 +38,7 @@ def optimise_partial(
 
 def _cost(ledger: Ledger, connection: Connection) -> float:
     claim = claim_of(ledger.topology, connection)
-    loads = claim.working + claim.dedicated
+    loads = claim.unshared
     return (
         float(sum(ledger.topology.cost[load.arcs].sum() * load.bits for load in loads))
         / BITS_PER_MBIT

@@ -28,7 +28,7 @@ def best_shares(ledger: Ledger, demand: Demand, pool: Iterable[Ints]) -> list[Sh
     if not paths:
         return None
     program = Program()
-    held = program.add_columns([(topology.cost[path] + topology.tie_break).sum() for path in paths])
+    held = program.add_columns([topology.weights[path].sum() for path in paths])
     program.add_row(held, lower=1)
     victims: defaultdict[int, set[int]] = defaultdict(set)
     riders: defaultdict[int, list[int]] = defaultdict(list)

@@ -5,6 +5,7 @@ import numpy as np
 from sparemesh.capacity.topology import Topology
 from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.kernels.min_cost_flow import least_cost_flows
+from sparemesh.model.demand import Demand
 
 
 def disjoint_path_sets(
@@ -23,6 +24,16 @@ def disjoint_path_sets(
     capacity = np.concatenate((usable, np.full(nodes, 1 if by_node else most)))
     flows = least_cost_flows(topology.split_graph, cost, capacity, 2 * source + 1, 2 * target, most)
     return [_paths_in(topology, flow[: topology.arc_count], weights, ends) for flow in flows]
+
+
+def disjoint_sets_for(
+    topology: Topology, demand: Demand, weights: Floats, most: int | None = None
+) -> list[list[Ints]]:
+    """The same for a demand: by node if it covers nodes, and by default for every k there is."""
+    ends, start = topology.ends(demand), topology.graph.start
+    degree = int(min(start[end + 1] - start[end] for end in ends))
+    by_node = "node" in demand.protection.failures
+    return disjoint_path_sets(topology, weights, ends, min(degree, most or degree), by_node=by_node)
 
 
 def _paths_in(topology: Topology, flow: Ints, weights: Floats, ends: tuple[int, int]) -> list[Ints]:

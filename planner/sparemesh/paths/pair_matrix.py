@@ -35,7 +35,7 @@ class PathPairMatrix:
     def __init__(self, topology: Topology, pruning: Pruning, closed: frozenset[str]) -> None:
         self._topology = topology
         self._pruning = pruning
-        self._weights = np.where(topology.mask(closed), np.inf, topology.cost + topology.tie_break)
+        self._weights = np.where(topology.mask(closed), np.inf, topology.weights)
         self._rows: dict[tuple[int, int], range] = {}
         self._pinned: dict[bytes, range] = {}
         self._count = 0

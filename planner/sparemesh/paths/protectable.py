@@ -14,7 +14,7 @@ from sparemesh.capacity.topology import Topology
 from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.model.demand import Demand
-from sparemesh.paths.disjoint import disjoint_path_sets
+from sparemesh.paths.disjoint import disjoint_sets_for
 
 
 class PathPair(NamedTuple):
@@ -71,8 +71,7 @@ class PairFinder:
 
     def least_total(self) -> PathPair | None:
         """A pair made from the two disjoint paths of least total weight."""
-        by_node = "node" in self.demand.protection.failures
-        sets = disjoint_path_sets(self.topology, self._weights, self._ends, 2, by_node=by_node)
+        sets = disjoint_sets_for(self.topology, self.demand, self._weights, 2)
         return next(filter(None, map(self.protect, sets[1])), None) if len(sets) == 2 else None
 
     def protect(self, working_path: Ints) -> PathPair | None:

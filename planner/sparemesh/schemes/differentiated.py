@@ -56,7 +56,7 @@ def request_for(ledger: Ledger, demand: Demand) -> Request:
         need=need,
         free=ledger.free,
         capacity=topology.capacity,
-        cost=(topology.cost + topology.tie_break) * (need / bits),
+        cost=topology.weights * (need / bits),
         # An MCFP of 0 protects even the links that are said never to fail.
         risk=topology.failure_probability if mcfp else np.ones(len(topology.link_ids)),
         protected=np.zeros(words, dtype=np.int64),

@@ -11,9 +11,10 @@ from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
-from sparemesh.partial.dpra import path_sets, pp_dpra
+from sparemesh.partial.dpra import pp_dpra
 from sparemesh.partial.multipath import DUST, multipath_connection, with_allocation
 from sparemesh.partial.path_lp import best_shares, room_for
+from sparemesh.paths.disjoint import disjoint_sets_for
 from sparemesh.paths.protectable import PairFinder
 from sparemesh.schemes.path_protection import route_shortest
 from sparemesh.schemes.prices import ShortfallPrices
@@ -31,7 +32,7 @@ def route_partial(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Conn
     topology = ledger.topology
     if demand.working_path is not None:
         return with_allocation(route_shortest(ledger, demand, unavailable))
-    weights = np.where(topology.mask(unavailable), np.inf, topology.cost + topology.tie_break)
+    weights = np.where(topology.mask(unavailable), np.inf, topology.weights)
     shares = pp_dpra(topology, demand, weights)
     papers = shares and multipath_connection(topology, demand, shares)
     shortage = None
@@ -61,7 +62,7 @@ def _pool(ledger: Ledger, demand: Demand, weights: Floats, unavailable: Set[str]
     topology, room = ledger.topology, room_for(ledger, demand)
     for threshold in _THRESHOLDS:
         roomy = np.where(room >= threshold, weights, np.inf)
-        for paths in path_sets(topology, demand, roomy):
+        for paths in disjoint_sets_for(topology, demand, roomy):
             yield from paths
     yield from _filling_paths(ledger, demand, weights, room)
     finder = PairFinder(topology, demand, ShortfallPrices(ledger, demand, unavailable), 200)

@@ -17,7 +17,7 @@ def working_options(
     topology: Topology, demands: Iterable[Demand], stretch: float | None
 ) -> dict[str, list[Ints]]:
     """For each demand its pinned path, or its shortest few within `stretch` of the shortest."""
-    weights = topology.cost + topology.tie_break
+    weights = topology.weights
     between: dict[tuple[int, int], list[Ints]] = {}
     options = {}
     for demand in demands:

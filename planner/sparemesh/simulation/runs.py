@@ -10,7 +10,7 @@ from pydantic import Field
 from sparemesh.errors import SparemeshError
 from sparemesh.interruption import is_interrupted
 from sparemesh.kernels import dir_simulation
-from sparemesh.model.base import NUMERIC, Model
+from sparemesh.model.base import NUMERIC, Model, Seed
 from sparemesh.model.network import Network
 from sparemesh.simulation.confidence import blocking_interval
 from sparemesh.simulation.replication import Replication
@@ -46,7 +46,7 @@ class Effort(Model):
     replications: Annotated[int, Field(ge=2, le=10_000), NUMERIC]
     warm_up: Annotated[int, Field(ge=0, le=10**15), NUMERIC] | None
     confidence: Annotated[float, Field(gt=0, le=0.999999), NUMERIC]
-    seed: Annotated[int, Field(ge=0), NUMERIC]
+    seed: Seed
 
 
 def simulate(

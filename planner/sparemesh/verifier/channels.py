@@ -7,11 +7,11 @@ from itertools import chain
 
 from sparemesh.model.network import Link
 from sparemesh.model.plan import Connection
+from sparemesh.verifier.terms import Direction
 from sparemesh.verifier.violation import Violation, blame
 
-_Direction = tuple[str, str]
-_Paths = list[list[_Direction]]
-_Holders = defaultdict[tuple[_Direction, int], list[Connection]]
+_Paths = list[list[Direction]]
+_Holders = defaultdict[tuple[Direction, int], list[Connection]]
 
 
 class ChannelCheck:
@@ -93,7 +93,7 @@ class ChannelCheck:
                         violation = blame(sharer, "sharing_clash", why)
                         yield violation.replace(link=cell[0][0], failure=f"link {link}")
 
-    def charge(self, working: dict[_Direction, float], spare: dict[_Direction, float]) -> None:
+    def charge(self, working: dict[Direction, float], spare: dict[Direction, float]) -> None:
         """Add each channel in use to its link's load."""
         for loads, held in ((working, self._working), (spare, self._spare)):
             for (direction, _), holders in held.items():
@@ -108,5 +108,5 @@ def _bandwidth(connection: Connection) -> float:
     return max(route.bandwidth for route in connection.working + connection.backup)
 
 
-def _named(direction: _Direction, channel: int) -> str:
+def _named(direction: Direction, channel: int) -> str:
     return f"channel {channel} of link {direction[0]} from {direction[1]}"

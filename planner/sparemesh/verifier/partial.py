@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Set
 
 from sparemesh.model.network import Link
 from sparemesh.model.plan import Connection, Route
+from sparemesh.verifier.terms import Direction
 from sparemesh.verifier.violation import Violation, blame
 
-_Direction = tuple[str, str]
 _SLACK = 1e-6
 
 
@@ -23,7 +23,7 @@ class PartialCheck:
         self._routed = self._summed(connection.working + connection.backup)
         stated = connection.allocation
         self.unknown = [name for name in stated or () if name not in links]
-        self.held: dict[_Direction, float] = dict(self._routed) if stated is None else {}
+        self.held: dict[Direction, float] = dict(self._routed) if stated is None else {}
         for name, amount in (stated or {}).items():
             ways = (
                 []
@@ -33,7 +33,7 @@ class PartialCheck:
             crossed = [way for way in ways if way in self._routed]
             self.held |= dict.fromkeys(crossed or ways, amount)
 
-    def spare(self) -> Iterator[tuple[_Direction, float]]:
+    def spare(self) -> Iterator[tuple[Direction, float]]:
         for direction, amount in self.held.items():
             yield direction, max(0.0, amount - self._working[direction])
 
@@ -73,11 +73,11 @@ class PartialCheck:
         flow = float(nx.maximum_flow_value(graph, connection.source, connection.target))
         return flow * connection.bandwidth / 1e9
 
-    def _exceeds(self, direction: _Direction, load: float) -> bool:
+    def _exceeds(self, direction: Direction, load: float) -> bool:
         return load > self.held.get(direction, 0.0) + _SLACK * self._connection.bandwidth
 
-    def _summed(self, routes: tuple[Route, ...]) -> defaultdict[_Direction, float]:
-        loads: defaultdict[_Direction, float] = defaultdict(float)
+    def _summed(self, routes: tuple[Route, ...]) -> defaultdict[Direction, float]:
+        loads: defaultdict[Direction, float] = defaultdict(float)
         for route in routes:
             here = self._connection.source
             for name in route.links:

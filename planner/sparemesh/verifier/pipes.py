@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 
 from sparemesh.model.pipes import Grooming, Pipe
 from sparemesh.verifier.replay import Replay
+from sparemesh.verifier.terms import ONE_BIT, Direction
 from sparemesh.verifier.violation import Violation
 
-# A link, and the node from which traffic enters it.
-_Direction = tuple[str, str]
 # The layer that must carry it, then a cargo's id, route and reverse.
 _Key = tuple[int, str, int, bool]
 
@@ -20,10 +19,10 @@ class _Payload:
     """One direction of a working route, or a pipe below the top layer."""
 
     name: str
-    path: list[_Direction]
+    path: list[Direction]
     units: int
     connection: str | None = None
-    carried: Counter[_Direction] = field(default_factory=Counter)
+    carried: Counter[Direction] = field(default_factory=Counter)
 
 
 class PipeCheck:
@@ -33,7 +32,7 @@ class PipeCheck:
         self.replay = replay
         self.plan = replay.plan
         self.cost: float | None = None
-        self.paths: dict[str, list[_Direction]] = {}
+        self.paths: dict[str, list[Direction]] = {}
         self.pipes: list[Pipe] = []
 
     def check(self) -> Iterator[Violation]:
@@ -113,7 +112,7 @@ class PipeCheck:
                 payload = _Payload(f"pipe {pipe.id}", self.paths[pipe.id], pipe.count)
                 yield (pipe.layer + 1, pipe.id, 0, False), payload
 
-    def _working_routes(self) -> Iterator[tuple[tuple[str, int, bool], list[_Direction], float]]:
+    def _working_routes(self) -> Iterator[tuple[tuple[str, int, bool], list[Direction], float]]:
         for each in self.plan.connections:
             for number, route in enumerate(each.working):
                 there = self._walk(each.source, each.target, route.links)
@@ -125,12 +124,12 @@ class PipeCheck:
     def _check_capacities(self, grooming: Grooming) -> Iterator[Violation]:
         """A top pipe takes its whole size from each link, however little it carries."""
         top_size = grooming.unit * math.prod(float(layer.size) for layer in grooming.layers)
-        piped: defaultdict[_Direction, float] = defaultdict(float)
+        piped: defaultdict[Direction, float] = defaultdict(float)
         for pipe in self.pipes:
             if pipe.layer == len(grooming.layers):
                 for step in self.paths[pipe.id]:
                     piped[step] += pipe.count * top_size
-        loose: defaultdict[_Direction, float] = defaultdict(float)
+        loose: defaultdict[Direction, float] = defaultdict(float)
         ungroomed = set(grooming.ungroomed)
         for (name, *_), path, bandwidth in self._working_routes():
             for step in path if name in ungroomed else ():
@@ -138,8 +137,8 @@ class PipeCheck:
         replay = self.replay
         for step, in_pipes in piped.items():
             capacity = replay.links[step[0]].capacity
-            beside = loose[step] + replay.dedicated[step] + replay.worst_extra.get(step, (0.0,))[0]
-            slack = 1e-6 * replay.routes_over[step]
+            beside = loose[step] + replay.dedicated[step] + replay.shared_spare(step)
+            slack = ONE_BIT * replay.routes_over[step]
             if capacity is not None and in_pipes + beside > capacity * (1 + 1e-12) + slack:
                 message = (
                     f"link {step[0]} from {step[1]} needs {in_pipes:.12g} Mbit/s for pipes"
@@ -166,7 +165,7 @@ class PipeCheck:
                 message = "the summary's pipes or costs by layer are not those of the plan's pipes"
                 yield Violation(code="wrong_total", message=message)
 
-    def _walk(self, source: str, target: str, links: Sequence[str]) -> list[_Direction]:
+    def _walk(self, source: str, target: str, links: Sequence[str]) -> list[Direction]:
         """The steps of a loop-free path from source to target, or none if this is not one."""
         nodes = [source]
         for name in links:

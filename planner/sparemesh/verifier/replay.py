@@ -9,13 +9,10 @@ from sparemesh.model.network import Link
 from sparemesh.model.plan import Connection, Plan, Route, Totals
 from sparemesh.verifier.channels import ChannelCheck
 from sparemesh.verifier.partial import PartialCheck
+from sparemesh.verifier.terms import ONE_BIT, Direction
 from sparemesh.verifier.violation import Violation, blame
 
-# A link, and the node from which traffic enters it.
-_Direction = tuple[str, str]
-_Loads = defaultdict[_Direction, float]
-# Planners count in whole bits a second, so each route may be out by one.
-_ONE_BIT = 1e-6
+_Loads = defaultdict[Direction, float]
 
 
 class _BrokenRouteError(Exception):
@@ -29,12 +26,12 @@ class Replay:
     has_counted_all: bool = True
     working: _Loads = field(default_factory=lambda: defaultdict(float))
     dedicated: _Loads = field(default_factory=lambda: defaultdict(float))
-    worst_extra: dict[_Direction, tuple[float, str]] = field(default_factory=dict)
-    routes_over: Counter[_Direction] = field(default_factory=Counter)
+    worst_extra: dict[Direction, tuple[float, str]] = field(default_factory=dict)
+    routes_over: Counter[Direction] = field(default_factory=Counter)
     riders: defaultdict[str, list[Connection]] = field(default_factory=lambda: defaultdict(list))
     pieces: dict[str, dict[str, set[str]]] = field(default_factory=dict)
     partials: dict[str, PartialCheck] = field(default_factory=dict)
-    backup_directions: dict[str, list[list[_Direction]]] = field(default_factory=dict)
+    backup_directions: dict[str, list[list[Direction]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.links = {link.id: link for link in self.plan.network.links}
@@ -90,7 +87,7 @@ class Replay:
             self.dedicated[direction] += spare
             self.routes_over[direction] += 1
 
-    def _directions(self, connection: Connection, route: Route) -> list[_Direction]:
+    def _directions(self, connection: Connection, route: Route) -> list[Direction]:
         here, visited, directions = connection.source, {connection.source}, []
         for name in route.links:
             link = self.links.get(name)
@@ -104,7 +101,8 @@ class Replay:
             directions.append((name, here))
             if connection.bidirectional:
                 directions.append((name, there))
-            visited.add(here := there)
+            visited.add(there)
+            here = there
         if here != connection.target:
             raise _BrokenRouteError(f"a route ends at {here}, not at {connection.target}")
         return directions
@@ -122,7 +120,7 @@ class Replay:
                 if kind in connection.protection.failures and not is_own_end:
                     yield from self._recover(connection, f"{kind} {name}", down, extra)
             for direction, load in extra.items():
-                if load > self.worst_extra.get(direction, (0.0, ""))[0]:
+                if load > self.shared_spare(direction):
                     self.worst_extra[direction] = load, f"{kind} {name}"
 
     def _failures(self) -> dict[tuple[str, str], set[str]]:
@@ -171,11 +169,15 @@ class Replay:
                     piece_of |= dict.fromkeys(small, large)
         return connection.target not in self.pieces[failure][connection.source]
 
+    def shared_spare(self, direction: Direction) -> float:
+        """The most that any failure so far has added to this direction's load."""
+        return self.worst_extra[direction][0] if direction in self.worst_extra else 0.0
+
     def check_capacities(self) -> Iterator[Violation]:
         for link, direction in self._all_directions():
             extra, failure = self.worst_extra.get(direction, (0.0, None))
             load = self.working[direction] + self.dedicated[direction] + extra
-            slack = _ONE_BIT * self.routes_over[direction]
+            slack = ONE_BIT * self.routes_over[direction]
             if link.capacity is not None and load > link.capacity * (1 + 1e-12) + slack:
                 when = f" when {failure} fails" if failure else ""
                 message = (
@@ -189,7 +191,7 @@ class Replay:
     def totals(self) -> Totals:
         working = spare = cost = 0.0
         for link, direction in self._all_directions():
-            standby = self.dedicated[direction] + self.worst_extra.get(direction, (0.0,))[0]
+            standby = self.dedicated[direction] + self.shared_spare(direction)
             working += self.working[direction]
             spare += standby
             cost += link.cost * (self.working[direction] + standby)
@@ -199,7 +201,7 @@ class Replay:
         )
 
     def check_totals(self, counted: Totals) -> Iterator[Violation]:
-        rounding = _ONE_BIT * (self.routes_over.total() + 1)
+        rounding = ONE_BIT * (self.routes_over.total() + 1)
         dearest = max([1.0, *(link.cost for link in self.links.values())])
         slack = {"working": rounding, "spare": rounding, "cost": rounding * dearest, "blocked": 0}
         for name, allowed in slack.items():
@@ -209,13 +211,13 @@ class Replay:
                 message = f"totals.{name} is {stated:.12g}, but the routes give {found:.12g}"
                 yield Violation(code="wrong_total", message=message)
 
-    def _all_directions(self) -> Iterator[tuple[Link, _Direction]]:
+    def _all_directions(self) -> Iterator[tuple[Link, Direction]]:
         for link in self.links.values():
             yield link, (link.id, link.source)
             yield link, (link.id, link.target)
 
 
-def _add_routes(loads: _Loads, routes: tuple[Route, ...], paths: list[list[_Direction]]) -> None:
+def _add_routes(loads: _Loads, routes: tuple[Route, ...], paths: list[list[Direction]]) -> None:
     for route, directions in zip(routes, paths, strict=True):
         bandwidth = route.bandwidth
         for direction in directions:

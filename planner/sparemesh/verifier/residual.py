@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 
 from sparemesh.verifier.replay import Replay
+from sparemesh.verifier.terms import ONE_BIT
 from sparemesh.verifier.violation import Violation
-
-_ONE_BIT = 1e-6
 
 
 def min_residual(replay: Replay) -> float | None:
@@ -18,7 +17,7 @@ def min_residual(replay: Replay) -> float | None:
         link.capacity
         - replay.working[link.id, end]
         - replay.dedicated[link.id, end]
-        - replay.worst_extra.get((link.id, end), (0.0,))[0]
+        - replay.shared_spare((link.id, end))
         for link in replay.links.values()
         if link.capacity is not None
         for end in (link.source, link.target)
@@ -31,7 +30,7 @@ def check_min_residual(replay: Replay) -> Iterator[Violation]:
     if stated is None:
         return
     found = min_residual(replay)
-    rounding = _ONE_BIT * (max(replay.routes_over.values(), default=0) + 2)
+    rounding = ONE_BIT * (max(replay.routes_over.values(), default=0) + 2)
     if found is None or not math.isclose(stated, found, rel_tol=1e-9, abs_tol=rounding):
         truth = "no link has a capacity" if found is None else f"the routes give {found:.12g}"
         message = f"totals.min_residual is {stated:.12g}, but {truth}"
