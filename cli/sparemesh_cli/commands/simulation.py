@@ -139,7 +139,7 @@ def simulate(
     from sparemesh.simulation import runs
     from sparemesh_cli.runners import executors
 
-    effort = runs.Effort.parse(
+    effort = runs.Sampling.parse(
         {"requests": requests, "replications": replications, "warm_up": warm_up}
         | {"confidence": confidence, "seed": seed}
     )

@@ -213,7 +213,9 @@ def _is_tied(before: Ledger, after: Ledger, name: str) -> bool:
     old, new = before.connections.get(name), after.connections.get(name)
     if new is None:
         return False
-    if not is_designable(new) or old is None:
-        return not is_designable(new)
+    if not is_designable(new):
+        return True
+    if old is None:
+        return False
     packets = ("source", "target", "bidirectional", "match")
     return not is_designable(old) or any(getattr(old, k) != getattr(new, k) for k in packets)

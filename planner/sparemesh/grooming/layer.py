@@ -66,7 +66,7 @@ def pack_layer(
 ) -> Packed:
     """`room` is the most pipes that each limited arc can take; hop-by-hop pipes must fit it."""
     direct = [
-        Flow(path, units // layer.size * bool(settings.direct_first)) for path, units in flows
+        Flow(path, units // layer.size if settings.direct_first else 0) for path, units in flows
     ]
     aboard = [+Counter({path: count * layer.size}) for path, count in direct]
     rest = [units - taken[path] for (path, units), taken in zip(flows, aboard, strict=True)]

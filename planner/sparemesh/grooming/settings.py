@@ -33,8 +33,8 @@ class Settings(Model):
         chosen = {
             "local_search": not is_papers,
             "direct_first": is_papers,
-            "splits": _PAPERS_SPLITS * is_papers,
-            "min_grade": layer.size / 2 * is_papers,
+            "splits": _PAPERS_SPLITS if is_papers else 0,
+            "min_grade": layer.size / 2 if is_papers else 0.0,
         }
         share = self.seconds(layer_count) / layer_count
         return self.replace(**chosen | self.to_data() | {"time_limit": share})

@@ -56,9 +56,16 @@ def groom(
     """
     grooming = Grooming.parse({"unit": unit, "layers": layers})
     settings = Settings.parse(
-        {"method": method, "grade": grade, "local_search": local_search}
-        | {"direct_first": direct_first, "splits": splits, "min_grade": min_grade}
-        | {"time_limit": time_limit, "seed": seed}
+        {
+            "method": method,
+            "grade": grade,
+            "local_search": local_search,
+            "direct_first": direct_first,
+            "splits": splits,
+            "min_grade": min_grade,
+            "time_limit": time_limit,
+            "seed": seed,
+        }
     )
     depth = len(grooming.layers)
     deadline = Deadline(settings.seconds(depth))

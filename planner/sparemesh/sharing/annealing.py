@@ -11,7 +11,8 @@ from sparemesh.interruption import Deadline, is_interrupted
 from sparemesh.kernels.arrays import Floats
 from sparemesh.kernels.soft_maximum import SoftMaximum, soft_pass
 from sparemesh.sharing.assignment import Assignment
-from sparemesh.sharing.ssr import best_of, cores, settle
+from sparemesh.sharing.multistart import best_of, cores
+from sparemesh.sharing.ssr import settle
 
 # Temperatures are in units of a typical flow.
 _HOT, _COLD = 3.0, 0.12

@@ -9,7 +9,7 @@ import numpy as np
 from sparemesh.interruption import Deadline
 from sparemesh.sharing.annealing import BackupAnnealer, cooling, usual_passes
 from sparemesh.sharing.assignment import Assignment
-from sparemesh.sharing.ssr import best_of
+from sparemesh.sharing.multistart import best_of
 
 _CHAINS = 2
 # The part of the usual cooling that is used, and how fast prices move at its start and its end.

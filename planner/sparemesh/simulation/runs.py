@@ -39,7 +39,7 @@ class Outcome(Model):
     seconds: float = Field(exclude=True, description="Spent on the counted requests, on all cores")
 
 
-class Effort(Model):
+class Sampling(Model):
     """The arguments of `simulate` that say how much to run."""
 
     requests: Annotated[int, Field(ge=2, le=10**15), NUMERIC]
@@ -72,24 +72,31 @@ def simulate(
     >>> light.blocking < 0.01 < heavy.blocking
     True
     """
-    given = {"requests": requests, "replications": replications, "warm_up": warm_up}
-    effort = Effort.parse(given | {"confidence": confidence, "seed": seed})
-    count = min(effort.replications, effort.requests)
+    sampling = Sampling.parse(
+        {
+            "requests": requests,
+            "replications": replications,
+            "warm_up": warm_up,
+            "confidence": confidence,
+            "seed": seed,
+        }
+    )
+    count = min(sampling.replications, sampling.requests)
     runs = []
     for scenario in scenarios:
         workload_for(network, scenario.weighted)  # So that bad input is refused before any work.
         usual = math.ceil(_WARM_UP_HOLDING_TIMES * scenario.load)
-        skipped = usual if effort.warm_up is None else effort.warm_up
+        skipped = usual if sampling.warm_up is None else sampling.warm_up
         for number in range(count):
-            share = (effort.requests + number) // count
-            runs.append(Replication(network, scenario, skipped, share, [effort.seed, number]))
+            share = (sampling.requests + number) // count
+            runs.append(Replication(network, scenario, skipped, share, [sampling.seed, number]))
     total, done = sum(run.length for run in runs), [0] * len(runs)
     for index in _advancing(runs, executor) if executor else _advancing_here(runs):
         done[index] = runs[index].offered
         if progress:
             progress(sum(done), total)
     outcomes = [
-        _outcome(scenario, counting, effort.confidence)
+        _outcome(scenario, counting, sampling.confidence)
         for index, scenario in enumerate(scenarios)
         if (counting := [run for run in runs[index * count : (index + 1) * count] if run.counted])
     ]

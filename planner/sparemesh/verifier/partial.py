@@ -22,23 +22,21 @@ class PartialCheck:
         self._working = self._summed(connection.working)
         self._routed = self._summed(connection.working + connection.backup)
         stated = connection.allocation
-        self.unknown = [name for name in stated or () if name not in links]
-        self.held: dict[Direction, float] = dict(self._routed) if stated is None else {}
+        self._unknown = [name for name in stated or () if name not in links]
+        self._held: dict[Direction, float] = dict(self._routed) if stated is None else {}
         for name, amount in (stated or {}).items():
-            ways = (
-                []
-                if name in self.unknown
-                else [(name, links[name].source), (name, links[name].target)]
-            )
+            if name in self._unknown:
+                continue
+            ways = [(name, links[name].source), (name, links[name].target)]
             crossed = [way for way in ways if way in self._routed]
-            self.held |= dict.fromkeys(crossed or ways, amount)
+            self._held |= dict.fromkeys(crossed or ways, amount)
 
     def spare(self) -> Iterator[tuple[Direction, float]]:
-        for direction, amount in self.held.items():
+        for direction, amount in self._held.items():
             yield direction, max(0.0, amount - self._working[direction])
 
     def check(self) -> Iterator[Violation]:
-        for name in self.unknown:
+        for name in self._unknown:
             yield blame(
                 self._connection, "broken_route", f"it holds link {name}, which does not exist"
             )
@@ -61,7 +59,7 @@ class PartialCheck:
         import networkx as nx
 
         capacities: Counter[tuple[str, str]] = Counter()
-        for (name, tail), amount in self.held.items():
+        for (name, tail), amount in self._held.items():
             if name not in down:
                 # Whole numbers, because networkx's flows can go wrong on rounded fractions.
                 capacities[tail, self._far_end(name, tail)] += round(
@@ -74,7 +72,7 @@ class PartialCheck:
         return flow * connection.bandwidth / 1e9
 
     def _exceeds(self, direction: Direction, load: float) -> bool:
-        return load > self.held.get(direction, 0.0) + _SLACK * self._connection.bandwidth
+        return load > self._held.get(direction, 0.0) + _SLACK * self._connection.bandwidth
 
     def _summed(self, routes: tuple[Route, ...]) -> defaultdict[Direction, float]:
         loads: defaultdict[Direction, float] = defaultdict(float)

@@ -11,7 +11,7 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.interruption import Deadline
 from sparemesh.schemes.prices import spare_of
-from sparemesh.sharing import ssr
+from sparemesh.sharing import multistart
 from sparemesh.sharing.assignment import Assignment, sharing_connections
 from sparemesh.sharing.exact import solve_exactly
 from sparemesh_topologies import load_network
@@ -163,7 +163,7 @@ def test_every_option_together_still_verifies(seed):
 @pytest.mark.parametrize("method", ["anneal", "ssr"])
 def test_the_plan_does_not_depend_on_the_number_of_cores(monkeypatch, method):
     usual = plan(POLSKA, search=Search(method=method))
-    monkeypatch.setattr(ssr, "cores", lambda: 1)
+    monkeypatch.setattr(multistart, "cores", lambda: 1)
     assert plan(POLSKA, search=Search(method=method)) == usual
 
 

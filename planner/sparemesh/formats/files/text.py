@@ -35,12 +35,12 @@ def write_text(path: Path, text: str, *, private: bool = False) -> None:
             path.write_text(text, encoding="utf-8")  # A pipe or device cannot be swapped in.
             return
         target = path.resolve()
-        draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
+        temporary = target.with_name(f".{target.name}.{os.getpid()}.draft")
         try:
-            draft.touch(0o600 if private else 0o666)
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(target)
+            temporary.touch(0o600 if private else 0o666)
+            temporary.write_text(text, encoding="utf-8")
+            temporary.replace(target)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
