@@ -114,7 +114,7 @@ def groom(
     """
     from sparemesh.grooming import stack
     from sparemesh.grooming.routing import route_for_grooming
-    from sparemesh.grooming.settings import Settings
+    from sparemesh.grooming.settings import GroomingSettings
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.model.pipes import Grooming
     from sparemesh_cli.flags import inputs
@@ -123,7 +123,7 @@ def groom(
     if greedy and ilp:
         raise InputError("give --greedy or --ilp, not both")
     terms = Grooming.parse({"unit": unit, "layers": [_layer_from(text) for text in layers]})
-    settings = Settings.parse(
+    settings = GroomingSettings.parse(
         {"method": "greedy" if greedy else "ilp" if ilp else "auto", "grade": grade}
         | {"local_search": local_search, "direct_first": direct_first, "splits": splits}
         | {"min_grade": min_grade, "seed": seed}

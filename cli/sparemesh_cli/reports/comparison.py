@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 from sparemesh_cli.reports import charts, output
 
 if TYPE_CHECKING:
-    from sparemesh.studies.comparison import Outcome
+    from sparemesh.studies.comparison import SchemeTotals
 
 
-def print_table(outcomes: list["Outcome"]) -> None:
+def print_table(outcomes: list["SchemeTotals"]) -> None:
     loads = ("Working", "Spare", "Redundancy")
     headings = ("Scheme", "Survives", *loads, "Cost", "Blocked", "Seconds")
     output.print_table(headings, map(_cells, outcomes))
 
 
-def _cells(outcome: "Outcome") -> list[str]:
+def _cells(outcome: "SchemeTotals") -> list[str]:
     loads = [
         output.number(outcome.working),
         output.number(outcome.spare),
@@ -25,7 +25,7 @@ def _cells(outcome: "Outcome") -> list[str]:
     return [outcome.name, outcome.promise, *loads, *rest]
 
 
-def draw(outcomes: list["Outcome"], network: str, path: Path) -> None:
+def draw(outcomes: list["SchemeTotals"], network: str, path: Path) -> None:
     names = [
         each.name + (f" ({each.blocked} blocked)" if each.blocked else "") for each in outcomes
     ]

@@ -18,7 +18,7 @@ from sparemesh.grooming.problem import (
     arc_loads,
     counting_bound,
 )
-from sparemesh.grooming.settings import Settings
+from sparemesh.grooming.settings import GroomingSettings
 from sparemesh.interruption import Deadline
 from sparemesh.model.pipes import Layer
 
@@ -60,7 +60,7 @@ def pack_layer(
     layer: Layer,
     flows: Sequence[Flow],
     room: Mapping[int, int],
-    settings: Settings,
+    settings: GroomingSettings,
     deadline: Deadline,
     name: str,
 ) -> Packed:
@@ -103,7 +103,7 @@ def pack_layer(
     return Packed(aboard, bound, reduced_bound)
 
 
-def _by_heuristics(problem: Problem, settings: Settings, deadline: Deadline) -> Packing:
+def _by_heuristics(problem: Problem, settings: GroomingSettings, deadline: Deadline) -> Packing:
     first, *others = [settings.grade] if settings.grade else GRADES
     if problem.span_count > _SPANS_GRADED_A_SECOND * (settings.time_limit or 0):
         others = []
@@ -118,7 +118,9 @@ def _by_heuristics(problem: Problem, settings: Settings, deadline: Deadline) -> 
     return improve(problem, best, moves, random.Random(settings.seed), deadline)
 
 
-def _suits_the_ilp(problem: Problem, settings: Settings, deadline: Deadline, name: str) -> bool:
+def _suits_the_ilp(
+    problem: Problem, settings: GroomingSettings, deadline: Deadline, name: str
+) -> bool:
     if settings.method == "greedy" or deadline.has_passed:
         return False
     columns = problem.span_count

@@ -15,7 +15,7 @@ SECONDS_FOR_A_LAYER = 7.0
 _PAPERS_SPLITS = 3
 
 
-class Settings(Model):
+class GroomingSettings(Model):
     """The keywords of `groom`. Where one is None, the method decides."""
 
     method: Method = "auto"
@@ -27,7 +27,7 @@ class Settings(Model):
     time_limit: Seconds | None = None
     seed: Seed = 0
 
-    def for_layer(self, layer: Layer, layer_count: int) -> "Settings":
+    def for_layer(self, layer: Layer, layer_count: int) -> "GroomingSettings":
         """With the method's choices filled in, and one layer's share of the time."""
         is_papers = self.method == "ilp"
         chosen = {

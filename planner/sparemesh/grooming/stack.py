@@ -9,7 +9,7 @@ from sparemesh.capacity.topology import Topology
 from sparemesh.grooming.layer import Packed, pack_end_to_end, pack_hop_by_hop, pack_layer
 from sparemesh.grooming.measures import cost_of, is_whole, pipes_for
 from sparemesh.grooming.problem import Flow, Path, counting_bound
-from sparemesh.grooming.settings import Grade, Method, Settings
+from sparemesh.grooming.settings import Grade, GroomingSettings, Method
 from sparemesh.grooming.summary import proof_of, summarise_layer
 from sparemesh.grooming.tributaries import Tributaries, Tributary
 from sparemesh.interruption import Deadline
@@ -55,7 +55,7 @@ def groom(
     1100.0
     """
     grooming = Grooming.parse({"unit": unit, "layers": layers})
-    settings = Settings.parse(
+    settings = GroomingSettings.parse(
         {
             "method": method,
             "grade": grade,

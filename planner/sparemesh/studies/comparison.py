@@ -13,7 +13,7 @@ from sparemesh.planning import plan, warm_up
 _log = logging.getLogger(__name__)
 
 
-class Outcome(Model):
+class SchemeTotals(Model):
     """One scheme's totals. `redundancy` is spare over working, the paper's eta."""
 
     name: str
@@ -28,7 +28,7 @@ class Outcome(Model):
 
 def compare(
     network: Network, failures: tuple[FailureKind, ...], fraction: float, mcfp: float, seed: int = 0
-) -> list[Outcome]:
+) -> list[SchemeTotals]:
     """Plan the demands under each scheme in turn, whatever protection they state themselves."""
     whole = Protection.parse({"failures": failures})
     part = Protection.parse({"failures": failures, "fraction": fraction})
@@ -65,8 +65,8 @@ def _pinned(connection: Connection) -> Demand:
     return connection.as_demand().replace(working_path=path)
 
 
-def _outcome(name: str, promise: str, totals: Totals, seconds: float) -> Outcome:
-    return Outcome(
+def _outcome(name: str, promise: str, totals: Totals, seconds: float) -> SchemeTotals:
+    return SchemeTotals(
         name=name,
         promise=promise,
         working=totals.working,
