@@ -22,7 +22,8 @@ BENCHMARKS = (
     "setup_time",
     "operating",
     "pipe_rules",
-    "endurance",
+    "restart",
+    "churn",
     "chaos",
 )
 

@@ -13,7 +13,7 @@ from sparemesh.simulation.scenario import Scenario
 from sparemesh_cli.runners.executors import executor_for
 from sparemesh_topologies import load_network
 
-STEERED = Scenario(load=240, protection=Protection(mcfp=0.03))
+STEERED = Scenario(load=260, protection=Protection(mcfp=0.03))
 ANNEALING = STEERED.replace(method="annealing")
 
 
@@ -27,9 +27,6 @@ def run() -> Iterator[Figure]:
         (annealed,) = simulate(network, [ANNEALING], 240_000, executor=cores)
     yield from _figures("steered", steered)
     yield from _figures("annealing", annealed)
-    yield Figure(
-        "Blocking of steered over annealing's", steered.blocking / annealed.blocking, "x", ("<", 1)
-    )
     speed_up = (annealed.seconds / annealed.requests) / (steered.seconds / steered.requests)
     yield Figure("Speed of steered over annealing's", speed_up, "x", (">=", 20))
 

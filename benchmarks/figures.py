@@ -1,6 +1,7 @@
-"""A measured figure, and what it is held against."""
+"""A measured figure, the target that guards it, and the means to measure."""
 
 import operator
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,3 +36,8 @@ def timed(work: Callable[[], _Result]) -> tuple[float, _Result]:
     start = time.perf_counter()
     result = work()
     return time.perf_counter() - start, result
+
+
+def megabytes(pid: int, field: Literal["VmRSS", "VmHWM"]) -> float:
+    """A process's resident memory: at present, or at its peak."""
+    return int(re.findall(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1000

@@ -6,20 +6,19 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.figures import Figure, timed
-from sparemesh import plan, read_network, verify
-from sparemesh.formats.writing import write_network
+from sparemesh import plan, read_network, verify, write_network
 from sparemesh.studies.inspection import inspect_network
 from sparemesh_topologies import load_network
 from sparemesh_topologies.published import published_names
 
 
 def run() -> Iterator[Figure]:
-    yield from survey("sndlib")
-    yield from survey("topozoo")
-    yield from reading_speed()
+    yield from _survey("sndlib")
+    yield from _survey("topozoo")
+    yield from _reading_speed()
 
 
-def survey(family: str) -> Iterator[Figure]:
+def _survey(family: str) -> Iterator[Figure]:
     """Plan each network's own demands, or a full mesh where it has none."""
     names = [name for name in published_names() if name.startswith(f"{family}/")]
     demands = blocked = unsound = unexplained = 0
@@ -47,7 +46,7 @@ def survey(family: str) -> Iterator[Figure]:
     yield Figure(f"{family}: blocked with no bridge or gap to blame", unexplained, target=("<=", 0))
 
 
-def reading_speed() -> Iterator[Figure]:
+def _reading_speed() -> Iterator[Figure]:
     network = load_network("torus/100x100").with_capacity(10_000)
     with tempfile.TemporaryDirectory() as folder:
         for form in ("json", "graphml", "csv"):
@@ -55,5 +54,5 @@ def reading_speed() -> Iterator[Figure]:
             write_network(network, path)
             seconds, read = timed(partial(read_network, path))
             if read != network:
-                raise AssertionError(f"the network changed on its way through {form}")
+                raise RuntimeError(f"the network changed on its way through {form}")
             yield Figure(f"read 10,000 nodes and 20,000 links from {form}", seconds, "s")
