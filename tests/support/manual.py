@@ -14,9 +14,10 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-def typed(page):
-    """The commands of a page's `console` blocks, which need a running network."""
-    return re.findall(r"^\$ (.*)$", "".join(blocks(page, "console")), re.MULTILINE)
+def transcript(page):
+    """Each command of a page's `console` blocks, which need a lab, and the output shown for it."""
+    text = "".join(blocks(page, "console"))
+    return re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE)
 
 
 def run(script, folder, program=("bash", "-ec")):
