@@ -1,5 +1,6 @@
 export PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 # Only the lab needs root. It must leave no files of root's in the checkout.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo) env PYTHONDONTWRITEBYTECODE=1 CI=$(CI)
 LAB_PACKAGES := mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping
@@ -14,7 +15,8 @@ LAB_PYTEST := $(AS_ROOT) $(PYTEST) -p no:cacheprovider
 # The tests of one file share a lab, so they go to one process.
 SIDE_BY_SIDE := -n $(LABS_AT_ONCE) --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test quick lint stubs bench check-installs setup tools packages test-packages
+.PHONY: demo test test-lowest quick lint stubs bench check-installs
+.PHONY: setup tools packages test-packages
 
 demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, and measure
 	$(AS_ROOT) $(BIN)/sparemesh demo
@@ -23,6 +25,12 @@ test: tools packages test-packages  ## All tests, those with real packets and a 
 	$(PYTEST) -n auto --dist worksteal -m "not lab"
 	$(LAB_PYTEST) $(SIDE_BY_SIDE) -m "lab and not exclusive"
 	$(LAB_PYTEST) -m "lab and exclusive"
+
+# A cache of its own, since each Numba would overwrite the other's compiled code.
+test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/numba
+test-lowest: $(LOWEST)/.installed test-packages  ## The tests with no lab, on the lowest versions
+	$(LOWEST)/bin/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
+	$(LOWEST)/bin/pytest -q -n auto --dist worksteal -m "not lab"
 
 quick: tools  ## The tests for everyday use: no root, no subprocesses
 	$(PYTEST) -n auto --dist worksteal -m "not lab and not slow"
@@ -63,6 +71,15 @@ test-packages: | packages
 .venv/.tools: .venv/.installed | .venv/.compiled
 	@echo "Installing the tools for tests and checks into .venv"
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@
+
+# Schemathesis needs a later Rich than Sparemesh does. The tests only run it, so .venv's serves.
+$(LOWEST)/.installed: pyproject.toml scripts/lowest-versions | .venv/.tools
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) scripts/lowest-versions > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt \
+		--editable '.[dask]' playwright pytest pytest-xdist
+	ln -s ../../$(BIN)/schemathesis $(LOWEST)/bin/
 	@touch $@
 
 .venv/.compiled: .venv/.installed $(KERNELS)
