@@ -1,4 +1,4 @@
-"""The manual's examples run as they stand, and its links lead somewhere."""
+"""The manual's examples run as they stand, and what it points to exists."""
 
 import re
 import sys
@@ -36,6 +36,13 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
             assert heading in [
                 re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in titles
             ]
+
+
+def test_every_source_file_that_is_named_exists():
+    sources = [str(file) for file in ROOT.glob("[!.]*/**/*.py")]
+    named = re.findall(r"[` ](\w+/[\w/]+\.py)`", "".join(page.read_text() for page in PAGES))
+    assert named
+    assert [name for name in named if not any(each.endswith(f"/{name}") for each in sources)] == []
 
 
 def test_every_public_name_can_be_imported():
