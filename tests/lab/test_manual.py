@@ -40,6 +40,7 @@ def test_the_readme_protects_a_connection(folder):
     assert "protected" in run("\n".join(commands), folder)
 
 
+@pytest.mark.exclusive
 def test_the_tutorial_goes_as_its_page_says(folder):
     assert transcript(TUTORIAL)[-1] == ("sparemesh lab down", "The lab is down.\n")
     follow(TUTORIAL, folder)
