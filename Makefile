@@ -26,11 +26,13 @@ test: tools packages test-packages  ## All tests, those with real packets and a 
 	$(LAB_PYTEST) $(SIDE_BY_SIDE) -m "lab and not exclusive"
 	$(LAB_PYTEST) -m "lab and exclusive"
 
-# A cache of its own, since each Numba would overwrite the other's compiled code.
-test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/numba
+# This Numba overwrites the compiled code of .venv's, so the next make must compile again.
+# The recorded Python signatures hold NumPy's own types, which its older versions spell otherwise.
 test-lowest: $(LOWEST)/.installed test-packages  ## The tests with no lab, on the lowest versions
+	@rm -f .venv/.compiled
 	$(LOWEST)/bin/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
-	$(LOWEST)/bin/pytest -q -n auto --dist worksteal -m "not lab"
+	$(LOWEST)/bin/pytest -q -n auto --dist worksteal -m "not lab" \
+		--deselect tests/release/test_surfaces.py::test_python_names_and_signatures
 
 quick: tools  ## The tests for everyday use: no root, no subprocesses
 	$(PYTEST) -n auto --dist worksteal -m "not lab and not slow"
