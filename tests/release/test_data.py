@@ -61,11 +61,14 @@ def test_a_controller_serves_all_that_was_stored(release, name, tmp_path):
     with served(network_in(backup), opened(release / name, tmp_path)) as http:
         answers = stores.answers(http, len(released["/v1/events"]["items"]))
         assert http.get("/v1/audit").json()["ok"]
+    # A webhook moves on through the events of the start in its own time.
+    (webhook,) = records_in(backup)["document/webhooks"]["items"]
+    del released["/v1/webhooks"]["items"][0]["after"]
+    assert answers["/v1/webhooks"]["items"][0]["after"] >= webhook["after"]
     assert losses(released, answers) == []
 
     # No route shows a webhook's secret.
     Session(tmp_path).run("backup again.json --store store.db")
-    (webhook,) = records_in(backup)["document/webhooks"]["items"]
     assert webhook["secret"] in (tmp_path / "again.json").read_text()
 
 
