@@ -6,8 +6,8 @@ from sparemesh.capacity.channels import meets_mcfp
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.model.match import Match
 from sparemesh.model.plan import Connection, Route
+from sparemesh.schemes.switchable import weakest_failure
 from sparemesh_api.connections import State
-from sparemesh_controller.rules.switchable import weakest_failure
 from sparemesh_controller.state.liveness import Conditions
 
 _EVERYTHING = Match()

@@ -8,11 +8,11 @@ from sparemesh.errors import InputError, RefusalError
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.schemes import route
+from sparemesh.schemes.switchable import switchable_form
 from sparemesh.verifier import verify
 from sparemesh_controller.connections.intent import require_shallow
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.rules.compiler import MAX_METERED_MBITS
-from sparemesh_controller.rules.switchable import switchable_form
 from sparemesh_controller.state.liveness import Conditions
 
 MOST_IN_A_PLAN = 50_000

@@ -7,19 +7,19 @@ afresh, to restore what has lost both its paths, and in the end to go back to th
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 
+from sparemesh.capacity.failover import lanes_of
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
 from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.plan import Connection, Route
-from sparemesh.partial.lanes import lanes_of
 from sparemesh.schemes import route
+from sparemesh.schemes.switchable import switchable_form
 from sparemesh_controller.connections.protection_state import (
     carries_in_full,
     clear_of,
     is_whole,
     routes_of,
 )
-from sparemesh_controller.rules.switchable import switchable_form
 from sparemesh_controller.state.liveness import Conditions
 
 _UNPROTECTED = Protection(scheme="none")
@@ -167,7 +167,7 @@ class _Recovery:
         room = self.ledger.room
         claims = [self.ledger.claim(each.id) for each in connections]
         has_room = all(room[load.arcs].min() >= 0 for claim in claims for load in claim.working)
-        if has_room and all(self.ledger.channels.carries(claim.channels) for claim in claims):
+        if has_room and not any(self.ledger.channels.collision(c.channels) for c in claims):
             return True
         self._put(*before)
         return False

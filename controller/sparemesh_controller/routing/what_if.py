@@ -7,13 +7,13 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
 from sparemesh.model.demand import FailureKind
 from sparemesh.model.plan import Connection, Plan
+from sparemesh.schemes.switchable import switchable_form
 from sparemesh.studies.availability import Availability, Rates, weigh_states
 from sparemesh.studies.double_failures import WorstFailures, rank_pairs, work_of_pairs
 from sparemesh.studies.traffic import Traffic, Within, ledger_of
 from sparemesh.studies.what_if import Outage, WhatIf, assess
 from sparemesh_controller.connections.protection_state import state_of
 from sparemesh_controller.connections.table import ConnectionTable
-from sparemesh_controller.rules.switchable import switchable_form
 from sparemesh_controller.state.liveness import Conditions
 
 # About a minute. A thread cannot be stopped, so more than this is for the command line.

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sparemesh.capacity.failover import lanes_of
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
-from sparemesh.partial.lanes import lanes_of
 from sparemesh_controller.rules.classifier import Classifier, classifiers_of
 from sparemesh_controller.rules.lanes import SLOTS, blocks_of
 from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow, pushed

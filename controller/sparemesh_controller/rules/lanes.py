@@ -4,13 +4,12 @@ A hash puts each flow in one of 256 slots. Each slot has a lane, which is a work
 lane to which its flows go when that one fails. The slots of a lane share those by their spare.
 """
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sparemesh.partial.lanes import Lane, shares_of
+from sparemesh.capacity.failover import Lane, shares_of
 
 SLOTS = 256
-MOST_LANES = 8  # The fallback travels in a label's three traffic-class bits.
 
 
 class Block(NamedTuple):
@@ -20,15 +19,6 @@ class Block(NamedTuple):
     mask: int
     lane: int
     fallback: int
-
-
-def delivered(lanes: Sequence[Lane], dead: Set[str]) -> float:
-    """What passes the lanes' meters when many flows offer the whole bandwidth."""
-    is_alive = [dead.isdisjoint(lane.links) for lane in lanes]
-    offered = [0.0] * len(lanes)
-    for (lane, fallback), mbits in shares_of(lanes).items():
-        offered[lane if is_alive[lane] else fallback] += mbits
-    return sum(min(lane.held, offered[n]) for n, lane in enumerate(lanes) if is_alive[n])
 
 
 def blocks_of(lanes: Sequence[Lane]) -> Iterator[Block]:

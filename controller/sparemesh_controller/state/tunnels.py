@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from sparemesh.capacity.failover import guarded_links
 from sparemesh.model.plan import Connection
 
 
@@ -41,10 +42,9 @@ def tunnels_of(connection: Connection, pipes: PipesByRoute) -> list[Tunnel]:
     """One for each working route, and then one for each path that can take diverted traffic."""
     is_split = len(connection.working) > 1
     standby = connection.working + connection.backup if is_split else connection.backup
-    unprotected = connection.unprotected or ()
 
     def working(links: tuple[str, ...]) -> Tunnel:
-        guarded = tuple(link for link in links if standby and link not in unprotected)
+        guarded = guarded_links(connection, links)
         # A pipe turns back whatever is in it, at every link.
         may_ride = guarded in ((), links)
         return Tunnel(links, guarded, pipes.get(links, ((), ())) if may_ride else ((), ()))

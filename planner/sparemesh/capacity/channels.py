@@ -6,7 +6,7 @@ charged whole. On any other link a channel is as large as the largest connection
 """
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -115,26 +115,16 @@ class ChannelTable:
 
     def clash(self, uses: Iterable[ChannelUse]) -> RefusalError | None:
         """The refusal, if one of these posted uses breaks the paper's condition (3) or (4)."""
-        for use in uses:
-            if rivals := self._rivals(use):
-                link = self._topology.link_ids[use.arc >> 1]
-                tail, head = self._topology.arc_ends(use.arc)
-                return RefusalError(
-                    f"channel {use.channel} of link {link} from {tail} to {head} is held by"
-                    f" connection {rivals[0].owner}",
-                    code="no_channel",
-                    link=link,
-                )
-        return None
+        return self._refusal(rival for use in uses for rival in self._rivals(use))
+
+    def collision(self, uses: Iterable[ChannelUse]) -> RefusalError | None:
+        """The refusal, if a working channel among these carries other traffic too."""
+        rivals = (rival for use in uses if use.is_working for rival in self._rivals(use))
+        return self._refusal(rival for rival in rivals if rival.is_working)
 
     def backs(self, uses: Iterable[ChannelUse]) -> bool:
         """Whether each spare channel among these would be free when its failures come."""
         return not any(self._rivals(use) for use in uses if not use.is_working)
-
-    def carries(self, uses: Iterable[ChannelUse]) -> bool:
-        """Whether each working channel among these carries no other traffic."""
-        rivals = (rival for use in uses if use.is_working for rival in self._rivals(use))
-        return not any(rival.is_working for rival in rivals)
 
     def copy(self) -> "ChannelTable":
         twin = copy.copy(self)
@@ -142,6 +132,18 @@ class ChannelTable:
         if self._arrays is not None:
             twin._arrays = ChannelArrays(*(array.copy() for array in self._arrays))
         return twin
+
+    def _refusal(self, rivals: Iterator[ChannelUse]) -> RefusalError | None:
+        if (rival := next(rivals, None)) is None:
+            return None
+        link = self._topology.link_ids[rival.arc >> 1]
+        tail, head = self._topology.arc_ends(rival.arc)
+        return RefusalError(
+            f"channel {rival.channel} of link {link} from {tail} to {head} is held by"
+            f" connection {rival.owner}",
+            code="no_channel",
+            link=link,
+        )
 
     def _rivals(self, use: ChannelUse) -> list[ChannelUse]:
         return [

@@ -1,10 +1,13 @@
 """What one connection holds on the network, whichever scheme routed it."""
 
+from collections.abc import Set
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from sparemesh.capacity.channels import ChannelUse, channel_uses, protected_links
+from sparemesh.capacity.failover import switches_over
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import to_bits
 from sparemesh.kernels.arrays import Ints, ints
@@ -40,8 +43,12 @@ class Claim:
         return self.working + self.dedicated
 
     @property
+    def working_arcs(self) -> Ints:
+        return _joined(self.working)
+
+    @property
     def arcs(self) -> Ints:
-        return np.concatenate((_joined(self.working), self.standby_arcs))
+        return np.concatenate((self.working_arcs, self.standby_arcs))
 
     @property
     def standby_arcs(self) -> Ints:
@@ -49,8 +56,50 @@ class Claim:
             return ints(use.arc for use in self.channels if not use.is_working)
         return _joined((*self.dedicated, *self.shared))
 
+    def traffic(self, arc_count: int) -> Ints:
+        """The working load on each arc."""
+        bits = np.zeros(arc_count, dtype=np.int64)
+        for load in self.working:
+            bits[load.arcs] += load.bits
+        return bits
 
-def claim_of(topology: Topology, connection: Connection) -> Claim:
+
+NO_CLAIM = Claim((), (), (), ints(()))
+
+
+def claim_of(topology: Topology, connection: Connection, dead: Set[str] = frozenset()) -> Claim:
+    """Where `dead` links have made the ingress switch over, the spare in use counts as working.
+
+    The working path is still held then, since the ingress goes back to it by itself.
+    """
+    claim = _planned_claim(topology, connection)
+    if not dead or not switches_over(connection, dead):
+        return claim
+    if not claim.shared and not claim.channels:
+        return Claim(claim.unshared, (), (), ints(()))
+    (backup,) = connection.backup
+    reached = _reach(topology, connection, backup.links, dead)
+    if claim.shared:
+        return Claim((*claim.working, Load(ints(reached), claim.shared[0].bits)), (), (), ints(()))
+    uses = tuple(
+        use._replace(is_working=True, promised=frozenset())
+        for use in claim.channels
+        if use.is_working or use.arc in reached
+    )
+    return Claim(_loads_of(uses), (), (), ints(()), uses)
+
+
+def _reach(
+    topology: Topology, connection: Connection, links: tuple[str, ...], dead: Set[str]
+) -> list[int]:
+    """The arcs that packets cross on a path, from each ingress up to the first dead link."""
+    forward = topology.arcs(connection.source, links)
+    ways = (forward, forward[::-1] ^ 1)[: 1 + connection.bidirectional]
+    is_alive = ~topology.mask(dead)
+    return [arc for way in ways for arc in takewhile(is_alive.__getitem__, way.tolist())]
+
+
+def _planned_claim(topology: Topology, connection: Connection) -> Claim:
     if connection.protection.scheme == "dir":
         return _claim_of_channels(topology, connection)
 
@@ -93,8 +142,11 @@ def _beyond(
 
 def _claim_of_channels(topology: Topology, connection: Connection) -> Claim:
     uses = channel_uses(topology, connection)
-    working = tuple(Load(ints([use.arc]), use.bits) for use in uses if use.is_working)
-    return Claim(working, (), (), ints(protected_links(topology, connection)), uses)
+    return Claim(_loads_of(uses), (), (), ints(protected_links(topology, connection)), uses)
+
+
+def _loads_of(uses: tuple[ChannelUse, ...]) -> tuple[Load, ...]:
+    return tuple(Load(ints([use.arc]), use.bits) for use in uses if use.is_working)
 
 
 def _joined(loads: tuple[Load, ...]) -> Ints:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from sparemesh.capacity.channels import ChannelTable
-from sparemesh.capacity.claim import Claim, claim_of
+from sparemesh.capacity.claim import NO_CLAIM, Claim, claim_of
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import BITS_PER_MBIT, to_mbits
 from sparemesh.errors import InputError, RefusalError
@@ -23,6 +23,9 @@ class Ledger:
     largest such load. A failure releases no working capacity. The spare channels of DiR count as
     `dedicated`, since no other scheme can share them.
 
+    A controller's live ledger also follows the switches: it knows which links are `dead`, and what
+    is `lingering` on routes that an ingress has not yet been confirmed to have left.
+
     Schemes read the arrays; only the methods here write them, whole or not at all.
     """
 
@@ -34,6 +37,8 @@ class Ledger:
         self.provision = np.zeros((len(topology.failures), topology.arc_count), dtype=np.int64)
         self.channels = ChannelTable(topology)
         self.connections: dict[str, Connection] = {}
+        self.dead: frozenset[str] = frozenset()
+        self.lingering: dict[int, list[Claim]] = {}
         self._claims: dict[str, Claim] = {}
         for connection in connections:
             self.add(connection)
@@ -62,7 +67,7 @@ class Ledger:
         """
         if connection.id in self.connections:
             raise InputError(f"connection id {connection.id!r} is used twice", code="duplicate_id")
-        claim = claim or claim_of(self.topology, connection)
+        claim = claim or claim_of(self.topology, connection, self.dead)
         self._post(claim, +1)
         if not overbook and (refusal := self._shortage(claim)):
             self._post(claim, -1)
@@ -99,11 +104,45 @@ class Ledger:
 
     def shortage(self, connection: Connection) -> RefusalError | None:
         """The refusal that adding this connection would meet, if any."""
-        claim = claim_of(self.topology, connection)
+        claim = claim_of(self.topology, connection, self.dead)
         self._post(claim, +1)
         refusal = self._shortage(claim)
         self._post(claim, -1)
         return refusal
+
+    def overload(self, connection_id: str, before: Claim = NO_CLAIM) -> RefusalError | None:
+        """The refusal, if traffic that a connection has added since `before` has no room.
+
+        Traffic has room on others' spare, but not on their traffic.
+        """
+        claim = self._claims[connection_id]
+        if claim.channels and (
+            clash := self.channels.collision({*claim.channels} - {*before.channels})
+        ):
+            return clash
+        excess = self.working - self.topology.capacity
+        if excess.max(initial=0) > 0:
+            excess[claim.traffic(len(excess)) <= before.traffic(len(excess))] = 0
+        if excess.max(initial=0) == 0:
+            return None
+        return no_capacity(self.topology, int(excess.argmax()), to_mbits(excess.max()))
+
+    def set_dead(self, dead: frozenset[str]) -> None:
+        changed, self.dead = self.dead ^ dead, dead
+        for name, connection in self.connections.items() if changed else ():
+            if any(not changed.isdisjoint(r.links) for r in connection.working + connection.backup):
+                self._post(self._claims[name], -1)
+                self._claims[name] = claim_of(self.topology, connection, dead)
+                self._post(self._claims[name], +1)
+
+    def linger(self, key: int, claims: list[Claim]) -> None:
+        """Hold these claims, which are no connection's, in place of any held under this key."""
+        for claim in self.lingering.pop(key, ()):
+            self._post(claim, -1)
+        for claim in claims:
+            self._post(claim, +1)
+        if claims:
+            self.lingering[key] = claims
 
     def claim(self, connection_id: str) -> Claim:
         return self._claims[connection_id]

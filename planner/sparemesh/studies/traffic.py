@@ -1,23 +1,17 @@
-"""Where traffic goes when some links are dead and nobody computes a new route.
+"""The load on each link, and the contention for it, while the switches alone answer a failure."""
 
-Every path of every connection is a lane. Traffic has a home lane and a fallback, and each lane's
-meter passes no more than the lane holds. All lanes are in flat arrays, because the studies ask
-about many thousands of failures.
-"""
-
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterator, Set
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sparemesh.capacity.failover import Failover, Lane
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.errors import InputError
 from sparemesh.kernels.arrays import Flags, Floats, Ints, ints, rows_of
 from sparemesh.model.plan import Connection, Plan
-from sparemesh.partial.lanes import Lane, lanes_of, shares_of
 from sparemesh.studies.allocations import Allocation, is_pooled
 from sparemesh.verifier import verify
 
@@ -60,30 +54,20 @@ class Traffic:
         self.topology, self.within = ledger.topology, within
         self.connections = list(ledger.connections.values())
         self.bandwidth = np.array([each.bandwidth for each in self.connections], dtype=np.float64)
-        self.lanes: list[Lane] = []
-        self.allocations: dict[int, Allocation] = {}
-        owners, shares = [], dict[tuple[int, int], float]()
-        for number, connection in enumerate(self.connections):
-            if is_pooled(connection):
-                self.allocations[number] = Allocation(self.topology, connection)
-                continue
-            lanes, own_shares = _lanes_and_shares(connection)
-            first = len(self.lanes)
-            shares |= {(first + a, first + b): mbits for (a, b), mbits in own_shares.items()}
-            self.lanes += lanes
-            owners += [number] * len(lanes)
-        self.owner = ints(owners)
-        self._held = np.array([lane.held for lane in self.lanes], dtype=np.float64)
-        self._home, self._fallback = ints(a for a, _ in shares), ints(b for _, b in shares)
-        self._shares = np.array(list(shares.values()), dtype=np.float64)
-
+        self.allocations = {
+            number: Allocation(self.topology, connection)
+            for number, connection in enumerate(self.connections)
+            if is_pooled(connection)
+        }
+        self._failover = Failover(
+            [
+                Connection.planned(connection, ()) if number in self.allocations else connection
+                for number, connection in enumerate(self.connections)
+            ]
+        )
+        self.lanes, self.owner = self._failover.lanes, self._failover.owner
         paths = [self._arcs(lane) for lane in range(len(self.lanes))]
         self._crossings = _Crossings(paths)
-        self._lanes_on = _by_link(lane.links for lane in self.lanes)
-        self._exposed_on = _by_link(
-            (self.connections[owner].unprotected or ()) if lane.working else ()
-            for lane, owner in zip(self.lanes, owners, strict=True)
-        )
         self._pools, self._sizes = self._crossings, self.topology.capacity / BITS_PER_MBIT
         if within == "spare":
             self._pools, self._sizes = self._spare_pools(ledger, paths)
@@ -95,13 +79,7 @@ class Traffic:
 
     def under(self, dead: Set[str]) -> Flow:
         """The flow while these links are dead. An overfull link thins all that it carries alike."""
-        is_cut = self.crossing(dead)
-        is_stuck = np.zeros_like(is_cut)
-        for link in dead:
-            for lane in self._exposed_on.get(link, ()):
-                is_stuck[lane] = not self.turns_back(lane, dead)
-        taken = np.where((is_cut & ~is_stuck)[self._home], self._fallback, self._home)
-        rates = np.minimum(_sums(taken, self._shares, len(self.lanes)), self._held) * ~is_cut
+        rates = self._failover.rates(dead)
         loads = self._crossings.loads(rates, self.topology.arc_count)
         rerouted = {number: each.flow(dead) for number, each in self.allocations.items()}
         for _, arcs, amounts in rerouted.values():
@@ -120,27 +98,13 @@ class Traffic:
             carried[number] = mbits * (passing[arcs].min(initial=1) if is_physical else 1)
         return Flow(offered, carried, rates, loads)
 
-    def crossing(self, links: Iterable[str]) -> Flags:
-        """For each lane, whether it crosses one of these links."""
-        crosses = np.zeros(len(self.lanes), dtype=np.bool_)
-        for link in links:
-            crosses[self._lanes_on.get(link, [])] = True
-        return crosses
-
     def users_of(self, links: Set[str], dead: Set[str]) -> Flags:
         """For each connection, whether it sends over one of these links while others are dead."""
         uses = np.zeros(len(self.connections), dtype=np.bool_)
-        uses[self.owner[self.crossing(links) & (self.under(dead).rates > 0)]] = True
+        uses[self.owner[self._failover.crossing(links) & (self.under(dead).rates > 0)]] = True
         for number, allocation in self.allocations.items():
             uses[number] = not links.isdisjoint(self.topology.links(allocation.flow(dead).arcs))
         return uses
-
-    def turns_back(self, lane: int, dead: Set[str]) -> bool:
-        """Whether the first dead link that packets meet, from either end, is a protected one."""
-        connection = self.connections[self.owner[lane]]
-        cuts = [link for link in self.lanes[lane].links if link in dead]
-        met = {cuts[0], cuts[-1]} if connection.bidirectional else {cuts[0]}
-        return met.isdisjoint(connection.unprotected or ())
 
     def _arcs(self, lane: int) -> Ints:
         connection = self.connections[self.owner[lane]]
@@ -186,23 +150,6 @@ class _Crossings:
         least = np.ones(len(self._counts))
         least[self._counts > 0] = np.minimum.reduceat(shares[self.pools], self._starts)
         return least
-
-
-def _lanes_and_shares(connection: Connection) -> tuple[list[Lane], dict[tuple[int, int], float]]:
-    if not connection.working:
-        return [], {}
-    lanes = [lane for lane in lanes_of(connection) if lane.held]
-    if len(lanes) == 1:
-        return lanes, {(0, 0): lanes[0].working}
-    return lanes, shares_of(lanes)
-
-
-def _by_link(links_by_lane: Iterable[Iterable[str]]) -> dict[str, list[int]]:
-    lanes = defaultdict(list)
-    for lane, links in enumerate(links_by_lane):
-        for link in links:
-            lanes[link].append(lane)
-    return dict(lanes)
 
 
 def _sums(bins: Ints, amounts: Floats, count: int) -> Floats:

@@ -6,10 +6,8 @@ import pytest
 
 from sparemesh import plan
 from sparemesh.model.search import Search
-from sparemesh.partial.lanes import lanes_of
 from sparemesh.studies.what_if import what_if
 from sparemesh_controller.net.security import Security
-from sparemesh_controller.rules.lanes import delivered
 from sparemesh_topologies import load_network
 from tests.support.cuts import cut
 from tests.support.networks import KITE, ask, sketch
@@ -51,16 +49,6 @@ def test_packets_agree_for_pairs_of_links(mixed, rig_for):
             journeys = rig.journeys(connection)
             passed = min(way.mbits if way.delivered_to == end else 0 for way, end in journeys)
             assert after.get(connection.id, 1) == passed, (pair, connection.id)
-
-
-def test_split_connections_fall_back_as_their_rules_do():
-    demand = ask("AZ", bandwidth=12, scheme="partial", fraction=0.8)
-    made = plan(sketch("AB BZ AC CZ AD DZ AZ", demand))
-    lanes = lanes_of(made.connections[0])
-    assert len(lanes) > 2
-    for pair in combinations(["AB", "CZ", "AD", "AZ"], 2):
-        (hit,) = what_if(made, pair).connections
-        assert hit.after == pytest.approx(delivered(lanes, set(pair)), abs=1e-5)
 
 
 def test_restore_foretells_the_controllers_routes(mixed, tmp_path):

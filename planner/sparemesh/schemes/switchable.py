@@ -2,16 +2,15 @@
 
 from collections import defaultdict
 
+from sparemesh.capacity.failover import MOST_LANES, Failover, lanes_of
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
 from sparemesh.model.plan import Connection
-from sparemesh.partial.lanes import lanes_of
-from sparemesh_controller.rules.lanes import MOST_LANES, delivered
 
 
 def switchable_form(connection: Connection, topology: Topology) -> Connection:
     """The connection as the rule compiler takes it, or a refusal that says why it cannot be."""
-    if why := _obstacle(connection, topology):
+    if why := obstacle(connection, topology):
         message = f"the switches cannot carry connection {connection.id} as planned: {why}"
         raise RefusalError(message, code="not_switchable")
     if len(connection.working) > 1 or connection.protection.scheme in ("partial", "dir"):
@@ -23,19 +22,20 @@ def switchable_form(connection: Connection, topology: Topology) -> Connection:
 
 def weakest_failure(connection: Connection, topology: Topology) -> tuple[str, float] | None:
     """For several working paths: a covered failure that leaves less than promised, and how much."""
-    lanes = lanes_of(connection)
+    failover = Failover([connection])
     for route in connection.working:
         for index in topology.failures_hitting(
             connection, topology.arcs(connection.source, route.links)
         ):
             failure = topology.failures[index]
-            left = delivered(lanes, {topology.link_ids[link] for link in failure.links})
+            left = float(failover.rates({topology.link_ids[link] for link in failure.links}).sum())
             if left < connection.promised_bandwidth * (1 - 1e-6):
                 return str(failure), left
     return None
 
 
-def _obstacle(connection: Connection, topology: Topology) -> str | None:
+def obstacle(connection: Connection, topology: Topology) -> str | None:
+    """Why the switches cannot keep its promise, if they cannot."""
     is_split = len(connection.working) > 1
     if (is_split and connection.protection.scheme != "partial") or (
         not is_split and len(connection.backup) > 1
