@@ -60,7 +60,7 @@ class _NullSwitches:
     def connected(self) -> Collection[str]:
         return self._names
 
-    def send(self, edits: Sequence[Edit]) -> None:
+    def send(self, edits: Sequence[Edit], *, hurry: bool = False) -> None:
         pass
 
     def forward(self, probe: Probe) -> Probe | None:

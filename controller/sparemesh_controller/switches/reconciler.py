@@ -29,7 +29,12 @@ class Switches(Protocol):
 
     def connected(self) -> Collection[str]: ...
 
-    def send(self, edits: Sequence[Edit]) -> None: ...
+    def send(self, edits: Sequence[Edit], *, hurry: bool = False) -> None:
+        """Each switch gets its edits in their order, whatever happens to the others.
+
+        The error's `suspects` are exactly those that did not confirm them all. In a `hurry`, one
+        that falls a second behind the others is given up, and is not connected until it answers.
+        """
 
     def read(self, switches: Collection[str]) -> list[Rule]: ...
 

@@ -4,7 +4,6 @@ import logging
 import socket
 import ssl
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar
 
 from os_ken.base.app_manager import AppManager, OSKenApp
@@ -18,8 +17,9 @@ from sparemesh.model.wiring import Wiring
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.services.discovery.prober import Prober
 from sparemesh_controller.services.openflow.decoding import is_live
-from sparemesh_controller.services.openflow.sessions import SwitchSession, SwitchSessions
-from sparemesh_controller.services.openflow.transport import SwitchListener
+from sparemesh_controller.services.openflow.sessions import SwitchSessions
+from sparemesh_controller.services.openflow.switch_session import SwitchSession
+from sparemesh_controller.services.openflow.transport import NO_ANSWER, SwitchListener
 
 _log = logging.getLogger(__name__)
 _Handler = TypeVar("_Handler", bound=Callable[..., None])
@@ -54,9 +54,9 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
         datapath = event.datapath
         if event.state == _DEAD:
             if session := self._session(datapath):
-                session.close("was disconnected")
                 del self._sessions[session.switch]
-                self.writer.tell(lambda upkeep: upkeep.switch_lost(session.switch))
+                session.report_lost()
+                session.close(NO_ANSWER if datapath.is_silent else "was disconnected")
         else:
             self.greet(datapath)
 
@@ -84,10 +84,9 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
         else:
             if earlier := self._sessions.get(switch):
                 earlier.close("connected anew")
-            self._sessions[switch] = SwitchSession(switch, datapath)
-            ports = {number: is_live(port) for number, port in dict(datapath.ports).items()}
-            self.writer.tell(lambda upkeep: upkeep.switch_connected(switch, ports))
-            for port, live in ports.items():
+            session = self._sessions[switch] = SwitchSession(switch, datapath, self.writer.tell)
+            session.report_connected()
+            for port, live in session.ports.items():
                 if self._prober:
                     self._prober.on_port(switch, port, is_live=live)
 
@@ -96,8 +95,7 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
         message = event.msg
         if session := self._session(message.datapath):
             live = message.reason != ofp.OFPPR_DELETE and is_live(message.desc)
-            ports = {message.desc.port_no: live}
-            self.writer.tell(lambda upkeep: upkeep.ports_changed(session.switch, ports))
+            session.on_port(message.desc.port_no, is_live=live)
             if self._prober:
                 is_gone = message.reason == ofp.OFPPR_DELETE
                 self._prober.on_port(
@@ -174,8 +172,7 @@ def serve_switches(
     """Run the app in the background, for as long as the process lives."""
     with switch_listener.lock:
         app = AppManager.get_instance().instantiate(SparemeshApp, writer, sessions, wiring, prober)
-        switch_listener.on_flows = app.on_flows
+        switch_listener.on_flows, switch_listener.on_tick = app.on_flows, sessions.on_tick
         for datapath in switch_listener.datapaths:
             if datapath.state == _MAIN:
-                with suppress(OSError):  # It has just gone, which the listener will find.
-                    app.greet(datapath)
+                app.greet(datapath)

@@ -1,97 +1,92 @@
-"""The OpenFlow session with each switch: batches of messages, each confirmed by a barrier."""
+"""The sessions with all switches, of which none waits for another."""
 
 import itertools
 import queue
-import socket
 import threading
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
-
-from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from sparemesh_controller.rules.values import Edit, Rule
 from sparemesh_controller.services.openflow.decoding import decode_rules
 from sparemesh_controller.services.openflow.encoding import barrier, encode, look_up, read_requests
 from sparemesh_controller.services.openflow.flow_stats import decode_flows
 from sparemesh_controller.services.openflow.probe_frames import labels_of, mark_of
+from sparemesh_controller.services.openflow.switch_session import (
+    NOT_CONNECTED,
+    Batch,
+    SwitchSession,
+)
 from sparemesh_controller.storage.leadership import Leadership
 from sparemesh_controller.switches.probes import Probe
 from sparemesh_controller.switches.reconciler import SwitchError
 
-PATIENCE_SECONDS = 5.0
 _PROBE_SECONDS = 0.4
 # Open vSwitch's userspace datapath forwards packets and runs BFD in the loop that takes our
 # messages. Short batches, few at a time, keep bulk work from looking like a cut.
 _EDITS_PER_TURN = 48
 _EDITS_PER_SWITCH_IN_A_WAVE = 24
+_FAULTS_NAMED = 3
 
 
-@dataclass
-class _Batch:
-    """Its messages and its barrier share one xid, which replies and errors carry back."""
+class _Exchange:
+    """One call's messages, in waves. A switch has one batch at a time, and none after a fault.
 
-    session: "SwitchSession"
-    done: threading.Event = field(default_factory=threading.Event)
-    entries: list[Any] = field(default_factory=list)
-    fault: str | None = None
+    A wave waits for the one before it, but not for a switch that has been late. That one catches
+    up at its own pace.
+    """
 
-    def wait(self) -> None:
-        heard = -1
-        while not self.done.wait(PATIENCE_SECONDS):
-            if heard == (heard := len(self.entries)) or not heard:
-                self.session.close(f"did not answer within {PATIENCE_SECONDS:g} s")
+    def __init__(self, sessions: Mapping[str, SwitchSession], *, hurry: bool) -> None:
+        self._sessions, self._hurry = sessions, hurry
+        self._news = threading.Event()
+        self._queued: defaultdict[str, deque[Batch]] = defaultdict(deque)
+        self._in_flight: dict[str, Batch] = {}
+        self._late: set[str] = set()
+        self._faults: dict[str, str] = {}
+        self._entries: defaultdict[str, list[Any]] = defaultdict(list)
 
+    def add_wave(self, xid: int, messages: Mapping[str, bytes]) -> None:
+        ending = barrier(xid)
+        for switch, data in messages.items():
+            if switch not in self._sessions:
+                self._faults[switch] = NOT_CONNECTED
+            elif switch not in self._faults:
+                self._queued[switch].append(Batch(xid, data + ending, self._hurry, self._news))
+        self._wait_until(lambda: self._in_flight.keys() <= self._late)
+        self._submit()
 
-class SwitchSession:
-    """One switch's connection. os-ken's thread feeds it replies while the writer waits."""
+    def finish(self) -> dict[str, list[Any]]:
+        """What each switch has replied. Or one error, for all the switches that failed."""
+        while self._in_flight:
+            self._wait_until(lambda: not self._in_flight or bool(self._ready()))
+            self._submit()
+        if self._faults:
+            raise _error_for(self._faults)
+        return self._entries
 
-    def __init__(self, switch: str, datapath: Any) -> None:
-        self.switch = switch
-        self.datapath = datapath
-        self.is_open = True
-        self._batches: dict[int, _Batch] = {}
-        self._lock = threading.Lock()
+    def _ready(self) -> list[str]:
+        return [s for s, batches in self._queued.items() if batches and s not in self._in_flight]
 
-    def submit(self, xid: int, messages: bytes) -> _Batch:
-        """Send messages that end in a barrier."""
-        batch = _Batch(self)
-        with self._lock:
-            if not self.is_open:
-                raise SwitchError(self.switch, "is not connected")
-            self._batches[xid] = batch
-        try:
-            self.datapath.send(messages)
-        except OSError:
-            self.close("was disconnected")
-        return batch
+    def _submit(self) -> None:
+        for switch in self._ready():
+            batch = self._in_flight[switch] = self._queued[switch].popleft()
+            self._sessions[switch].submit(batch)
 
-    def on_entries(self, xid: int, entries: list[Any]) -> None:
-        if batch := self._batches.get(xid):
-            batch.entries += entries
-
-    def on_error(self, error: Any) -> None:
-        if (batch := self._batches.get(error.xid)) and not batch.fault:
-            code = ofp.ofp_error_code_to_str(error.type, getattr(error, "code", 0))
-            batch.fault = f"refused a rule with {code}"
-
-    def on_barrier(self, xid: int) -> None:
-        with self._lock:
-            if batch := self._batches.pop(xid, None):
-                batch.done.set()
-
-    def close(self, why: str) -> None:
-        """Fail what is waiting. The switch will connect again, and be read back then."""
-        with self._lock:
-            self.is_open = False
-            for batch in self._batches.values():
-                batch.fault = why
-                batch.done.set()
-            self._batches.clear()
-        with suppress(OSError):
-            self.datapath.socket.shutdown(socket.SHUT_RDWR)
+    def _wait_until(self, condition: Callable[[], bool]) -> None:
+        while True:
+            self._news.clear()
+            for switch, batch in list(self._in_flight.items()):
+                if batch.is_over:
+                    del self._in_flight[switch]
+                    self._entries[switch] += batch.entries
+                    if batch.fault:
+                        self._faults[switch] = batch.fault
+                        del self._queued[switch]
+                elif batch.is_late:
+                    self._late.add(switch)
+            if condition():
+                return
+            self._news.wait()
 
 
 class SwitchSessions:
@@ -104,50 +99,56 @@ class SwitchSessions:
         self._probes: dict[str, queue.SimpleQueue[tuple[str, int, bytes]]] = {}
 
     def connected(self) -> Collection[str]:
-        return [session.switch for session in list(self.by_switch.values()) if session.is_open]
+        return [session.switch for session in list(self.by_switch.values()) if session.is_usable]
 
-    def send(self, edits: Sequence[Edit]) -> None:
+    def send(self, edits: Sequence[Edit], *, hurry: bool = False) -> None:
         queues: defaultdict[str, list[Edit]] = defaultdict(list)
         for edit in edits:
             queues[edit.rule.switch].append(edit)
-        sessions = {switch: self._session(switch) for switch in queues}
-        in_flight: list[_Batch] = []
+        exchange = self._exchange(queues, hurry=hurry)
         for wave in _waves(queues):
             # Encoded while the last wave is at work, and then sent in one go: Open vSwitch
             # rebuilds its caches after each turn of its loop in which some rule has changed.
             xid = self._next_xid()
-            ending = barrier(xid)
             encoded = {
-                switch: b"".join([encode(edit, xid) for edit in part]) + ending
+                switch: b"".join([encode(edit, xid) for edit in part])
                 for switch, part in wave.items()
             }
-            _confirm(in_flight)
-            in_flight = [sessions[switch].submit(xid, data) for switch, data in encoded.items()]
-        _confirm(in_flight)
+            exchange.add_wave(xid, encoded)
+        exchange.finish()
 
     def read(self, switches: Collection[str]) -> list[Rule]:
-        rules: list[Rule] = []
-        for switch in switches:
+        exchange = self._exchange(switches)
+        for switch in switches:  # A wave each, since listing a large table is bulk work too.
             xid = self._next_xid()
-            batch = self._session(switch).submit(xid, read_requests(xid) + barrier(xid))
-            _confirm([batch])
-            for entry in batch.entries:
+            exchange.add_wave(xid, {switch: read_requests(xid)})
+        rules: list[Rule] = []
+        for switch, entries in exchange.finish().items():
+            for entry in entries:
                 is_raw = isinstance(entry, bytes)
                 rules += decode_flows(switch, entry) if is_raw else decode_rules(switch, [entry])
         return rules
 
     def forward(self, probe: Probe) -> Probe | None:
+        exchange, xid = self._exchange([probe.switch]), self._next_xid()
         caught = self._probes[probe.mark] = queue.SimpleQueue()
-        xid = self._next_xid()
-        message = look_up(probe, xid)
         try:
-            _confirm([self._session(probe.switch).submit(xid, message + barrier(xid))])
+            exchange.add_wave(xid, {probe.switch: look_up(probe, xid)})
+            exchange.finish()
             switch, port, frame = caught.get(timeout=_PROBE_SECONDS)
         except queue.Empty:
             return None
         finally:
             del self._probes[probe.mark]
         return Probe(switch, port, probe.mark, probe.headers, labels_of(frame))
+
+    def on_tick(self) -> None:
+        """While an answer is overdue, echoes show whether the other switches are any quicker."""
+        sessions = list(self.by_switch.values())
+        heard = {session for session in sessions if not session.datapath.silence}
+        overdue = [each.tick(others_answer=len(heard) > (each in heard)) for each in sessions]
+        for session in sessions if any(overdue) else ():
+            session.datapath.echo()
 
     def on_frame(self, switch: str, port: int, frame: bytes) -> None:
         if caught := self._probes.get(mark_of(frame)):
@@ -156,12 +157,11 @@ class SwitchSessions:
     def _next_xid(self) -> int:
         return next(self._xids) % 2**32
 
-    def _session(self, switch: str) -> SwitchSession:
-        if self.leadership:
+    def _exchange(self, switches: Collection[str], *, hurry: bool = False) -> _Exchange:
+        """It keeps to the present sessions: a switch that connects anew may have lost its rules."""
+        if self.leadership and switches:
             self.leadership.confirm()
-        if session := self.by_switch.get(switch):
-            return session
-        raise SwitchError(switch, "is not connected")
+        return _Exchange(dict(self.by_switch), hurry=hurry)
 
 
 def _waves(queues: Mapping[str, list[Edit]]) -> Iterator[dict[str, list[Edit]]]:
@@ -180,8 +180,10 @@ def _waves(queues: Mapping[str, list[Edit]]) -> Iterator[dict[str, list[Edit]]]:
         yield wave
 
 
-def _confirm(batches: Iterable[_Batch]) -> None:
-    for batch in batches:
-        batch.wait()
-        if batch.fault:
-            raise SwitchError(batch.session.switch, batch.fault)
+def _error_for(faults: Mapping[str, str]) -> SwitchError:
+    (first, why), *others = sorted(faults.items())
+    named, unnamed = others[: _FAULTS_NAMED - 1], others[_FAULTS_NAMED - 1 :]
+    why += "".join(f"; that of node {switch} {fault}" for switch, fault in named)
+    error = SwitchError(first, f"{why}; and {len(unnamed)} more failed" if unnamed else why)
+    error.suspects.update(faults)
+    return error
