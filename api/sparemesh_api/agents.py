@@ -23,6 +23,9 @@ class AgentReport(Model):
 class AgentsReport(Model):
     converged: bool = Field(description="Every agent that has connections has nothing to gain")
     paused: str | None = Field(default=None, description="Why no round is being held")
+    unapplied: str | None = Field(
+        default=None, description="Why the agents' best draft was refused; it is tried again"
+    )
     rule: str
     rounds: int
     items: tuple[AgentReport, ...]

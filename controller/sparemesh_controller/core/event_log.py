@@ -2,10 +2,13 @@
 
 import asyncio
 import logging
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from sparemesh_api.events import Event
@@ -28,28 +31,42 @@ class NewEvent(NamedTuple):
 
 
 class EventLog:
+    """It holds at least the latest `kept` events.
+
+    A larger batch stays whole until `kept` more have followed, so that a reader that was up to
+    date misses none of it. Ids can jump in what an earlier release stored.
+    """
+
     def __init__(self, store: Store, kept: int = KEPT) -> None:
         self.counts: Counter[str] = Counter()
         self._store, self._kept = store, kept
         # Only ever extended or replaced, so that readers need no lock.
         self._events = [Event.model_validate_json(body) for body in store.events()]
         self._stored_up_to = self.last_id
+        self._untrimmed_until = 0
+        for _, batch in groupby(self._events, attrgetter("time")):
+            self._hold_if_large(list(batch))
         self._waiting: set[Callable[[], object]] = set()
 
     @property
     def last_id(self) -> int:
         return self._events[-1].id if self._events else 0
 
+    @property
+    def is_stored(self) -> bool:
+        return self._stored_up_to == self.last_id
+
     def append(self, news: Iterable[NewEvent]) -> None:
         now, numbered = datetime.now(UTC), enumerate(news, self.last_id + 1)
         new = [Event(id=number, time=now, **each._asdict()) for number, each in numbered]
         if not new:
             return
-        self._events += new
-        if len(self._events) > 1.1 * self._kept:  # Trimming copies the list, so it is done seldom.
-            self._events = self._events[-self._kept :]
+        self._extend(new)
         self.counts.update(event.type for event in new)
-        self._save()
+        try:
+            self.save()
+        except StoreError as error:  # What has happened cannot be refused.
+            _log.error("Events after %d are only in memory, because %s", self._stored_up_to, error)
         for event in new:
             subjects = event.model_dump(exclude={"id", "time", "message"}, exclude_none=True)
             _log.info("%s", event.message, extra={"fields": {"event": event.id, **subjects}})
@@ -60,9 +77,9 @@ class EventLog:
     def read(self, after: int | None = None, limit: int = KEPT) -> list[Event]:
         """The first events that follow the id `after`, or without one the newest. Oldest first."""
         events = self._events
-        if after is None or not events:
+        if after is None:
             return events[-limit:]
-        first = max(0, after + 1 - events[0].id)
+        first = bisect_right(events, after, key=attrgetter("id"))
         return events[first : first + limit]
 
     async def wait(self, after: int, seconds: float | None = None) -> None:
@@ -81,11 +98,23 @@ class EventLog:
         finally:
             self._waiting.discard(wake)
 
-    def _save(self) -> None:
-        """What has happened cannot be refused, so events that were not stored go with the next."""
-        rows = [(event.id, event.to_json()) for event in self.read(self._stored_up_to)]
-        try:
+    def save(self) -> None:
+        """Store the events that are only in memory."""
+        if unstored := self.read(self._stored_up_to, len(self._events)):
+            rows = [(event.id, event.to_json()) for event in unstored]
             self._store.add_events(rows, keep_from=self._events[0].id)
             self._stored_up_to = self.last_id
-        except StoreError as error:
-            _log.error("%d events are only in memory, because %s", len(rows), error)
+
+    def _extend(self, batch: list[Event]) -> None:
+        if self._hold_if_large(batch):
+            self._events = self._events[-self._kept :] + batch
+            return
+        self._events += batch
+        # Trimming copies the list, so it is done seldom.
+        if len(self._events) > 1.1 * self._kept and self.last_id >= self._untrimmed_until:
+            self._events = self._events[-self._kept :]
+
+    def _hold_if_large(self, batch: list[Event]) -> bool:
+        if is_large := len(batch) > self._kept:
+            self._untrimmed_until = batch[-1].id + self._kept
+        return is_large

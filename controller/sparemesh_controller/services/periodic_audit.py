@@ -12,11 +12,17 @@ from sparemesh_controller.core.writer import Writer
 _REST_FOR_EACH_SECOND_OF_WORK = 20
 
 
-async def audit_periodically(writer: Writer, seconds_for_all: float) -> None:
-    for turn in count() if seconds_for_all else ():
-        switches, spent = await writer.ask(partial(_check, turn=turn))
-        rest = max(seconds_for_all / max(switches, 1), spent * _REST_FOR_EACH_SECOND_OF_WORK)
-        await asyncio.sleep(rest)
+class PeriodicAudit:
+    def __init__(self, writer: Writer, seconds_for_all: float) -> None:
+        self._writer, self._seconds_for_all = writer, seconds_for_all
+        # A restart goes on with the next switch, so one that always fails keeps none unchecked.
+        self._turns = count()
+
+    async def run(self) -> None:
+        for turn in self._turns if self._seconds_for_all else ():
+            switches, spent = await self._writer.ask(partial(_check, turn=turn))
+            share = self._seconds_for_all / max(switches, 1)
+            await asyncio.sleep(max(share, spent * _REST_FOR_EACH_SECOND_OF_WORK))
 
 
 def _check(controller: Controller, turn: int) -> tuple[int, float]:

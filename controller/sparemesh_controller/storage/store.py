@@ -84,7 +84,9 @@ class Store:
 
     def add_events(self, rows: list[tuple[int, str]], keep_from: int) -> None:
         """Events do not wait for the disk: a request has done that once already."""
-        expired = range(self._first_event or keep_from, keep_from)
+        # Noted first, since a write that reports a failure may have been done.
+        self._first_event = self._first_event or keep_from
+        expired = range(self._first_event, keep_from)
         gone = dict.fromkeys(_numbered(_EVENTS, number) for number in expired)
         kept = {_numbered(_EVENTS, number): body for number, body in rows}
         self._backend.write({**gone, **kept}, sync=False)

@@ -49,6 +49,9 @@ class Coordinator:
             if not proposal.verdicts.done():
                 proposal.verdicts.set_exception(_outdated())
         self._proposals.clear()
+        self._ledger = ledger
+        for node in self.peers.keys() - set(ledger.topology.node_ids):
+            self.peers[node].hang_up()
         self.peers = {node: self.peers.get(node) or Peer(node) for node in ledger.topology.node_ids}
         self.negotiation = Negotiation(ledger, self._rule, self._seed)
         self.owned = Counter(each.source for each in self.negotiation.draft.connections)
@@ -140,6 +143,13 @@ class Coordinator:
         return verdicts
 
     async def run(self) -> None:
+        try:
+            await self._hold_rounds()
+        except Exception:
+            self.rebase(self._ledger)  # The draft may be half changed, and agents are waiting.
+            raise
+
+    async def _hold_rounds(self) -> None:
         while True:
             while self.paused or not (self._proposals or self._is_unfinished()):
                 await self._wait_for_news(None)
@@ -179,7 +189,6 @@ class Coordinator:
     def _end_round(self) -> None:
         negotiation, present = self.negotiation, self._present()
         objective, proposals = negotiation.objective, self._proposals
-        self._proposals = []
         proposals.sort(key=lambda each: each.peer.node)
         moved: defaultdict[str, list[int]] = defaultdict(list)
         for number in self._random.permutation(len(proposals)).tolist():
@@ -192,6 +201,7 @@ class Coordinator:
             peer.refused.update(verdict for verdict in verdicts if verdict != "accepted")
             if not proposals[number].verdicts.done():
                 proposals[number].verdicts.set_result(verdicts)
+        self._proposals = []
         has_moved = any(moved.values())
         if present and (has_moved or not negotiation.is_settled):
             self.rounds += 1

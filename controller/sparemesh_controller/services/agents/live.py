@@ -24,6 +24,8 @@ _LOOK_SECONDS = 0.2
 # Rounds wait for this long after a user's last change, and the switches between two drafts.
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_DRAFTS = 3.0
+# A refusal can cost the writer a second, so the wait after each doubles, up to this.
+_MOST_SECONDS_AFTER_A_REFUSAL = 60.0
 _CHANGING = "connections are changing"
 
 
@@ -35,6 +37,9 @@ class LiveAgents:
         self._revision = -1
         self._changed_at = self._sent_at = 0.0
         self._sent_cost = 0.0
+        self._refusal: str | None = None
+        self._wait_after_refusal = 0.0
+        self._present: set[str] = set()
         coordinator.pause(_CHANGING)
 
     @property
@@ -48,35 +53,30 @@ class LiveAgents:
 
     async def report(self) -> AgentsReport:
         """`converged` also needs the agents' result to be in the switches."""
-        is_current = await self._writer.ask(self.is_current)
+        is_current = await self._writer.ask(self._may_send)
         report = self.coordinator.report()
-        return report.replace(
-            converged=report.converged and is_current and not self.has_unsent_gain
-        )
+        converged = report.converged and is_current and not self.has_unsent_gain
+        return report.replace(converged=converged, unapplied=self._refusal)
 
     async def log_presence(self) -> None:
         """Agents live on the event loop, where the writer's event detector cannot see them."""
-        known: set[str] = set()
         while True:
             present = {node for node, peer in self.coordinator.peers.items() if peer.stream}
-            if changed := sorted(present ^ known):
+            if changed := sorted(present ^ self._present):
                 news = [
                     _presence(node, "joined" if node in present else "left") for node in changed
                 ]
                 self._writer.submit(partial(_log_events, news))
-            known = present
+            self._present = present
             await asyncio.sleep(_LOOK_SECONDS)
 
     async def run(self) -> None:
         while True:
-            try:
-                await self._step(asyncio.get_running_loop().time())
-            except SparemeshError as error:
-                _log.warning("The agents' backups were not applied, because %s", error)
-                self._sent_cost = self.coordinator.negotiation.best.spare_cost
+            await self.step(asyncio.get_running_loop().time())
             await asyncio.sleep(_LOOK_SECONDS)
 
-    async def _step(self, now: float) -> None:
+    async def step(self, now: float) -> None:
+        """Pause or resume the rounds, or send the best draft to the switches."""
         coordinator = self.coordinator
         obstacle, revision, topology = await self._writer.ask(
             lambda each: (_obstacle(each), each.table.revision, each.topology)
@@ -85,8 +85,8 @@ class LiveAgents:
             self._revision, self._changed_at = revision, now
         if obstacle or now < self._changed_at + _QUIET_SECONDS:
             coordinator.pause(obstacle or _CHANGING)
-            if not set(topology.node_ids) <= coordinator.peers.keys():
-                # Nodes have been discovered, and their agents must be able to register.
+            if set(topology.node_ids) != coordinator.peers.keys():
+                # Nodes have been discovered or forgotten, and with them who may register.
                 self._base = None
                 coordinator.rebase(Ledger(topology))
         elif coordinator.paused:
@@ -94,12 +94,25 @@ class LiveAgents:
                 self._base = dict(ledger.connections)
                 coordinator.rebase(ledger)
                 self._sent_cost, self._sent_at = coordinator.negotiation.best.spare_cost, now
+                self._refusal = None
             coordinator.pause(None)
-        elif self.has_unsent_gain and (
-            coordinator.negotiation.is_settled or now >= self._sent_at + _SECONDS_BETWEEN_DRAFTS
-        ):
+        elif self.has_unsent_gain and now >= self._sent_at + self._wait_before_sending():
             self._sent_at = now
-            await self._send_best()
+            try:
+                await self._send_best()
+            except SparemeshError as error:
+                _log.warning("The agents' backups were not applied, because %s", error)
+                wait = max(2 * self._wait_before_sending(), _SECONDS_BETWEEN_DRAFTS)
+                self._wait_after_refusal = min(wait, _MOST_SECONDS_AFTER_A_REFUSAL)
+                self._refusal = error.message
+
+    def _wait_before_sending(self) -> float:
+        if self._refusal:
+            return self._wait_after_refusal
+        return 0.0 if self.coordinator.negotiation.is_settled else _SECONDS_BETWEEN_DRAFTS
+
+    def _may_send(self, controller: Controller) -> bool:
+        return self.is_current(controller) and not _obstacle(controller)
 
     def _changed_ledger(self, controller: Controller) -> Ledger | None:
         return None if self.is_current(controller) else controller.table.planned.copy()
@@ -110,8 +123,9 @@ class LiveAgents:
 
         def send(controller: Controller) -> None:
             # Checked again here, on the writer's thread, where no news of a failure is waiting.
-            if self.is_current(controller) and not _obstacle(controller):
+            if self._may_send(controller):
                 moved = controller.move_backups(backups)
+                self._refusal = None
                 self._base = dict(controller.table.planned.connections)
                 self._revision, self._sent_cost = controller.table.revision, best.spare_cost
                 spare = controller.table.planned.totals().spare
@@ -131,6 +145,8 @@ def _log_events(news: list[NewEvent], controller: Controller) -> None:
 def _obstacle(controller: Controller) -> str | None:
     """While anything has failed, any backup may be carrying traffic, so none may move."""
     conditions = controller.conditions
-    if conditions.unavailable or conditions.unreachable or controller.table.displaced:
+    # The sessions know of a loss before its news has been taken in.
+    away = conditions.unreachable or controller.wiring.keys() - controller.switches.connected()
+    if away or conditions.unavailable or controller.table.displaced:
         return "part of the network has failed, is drained, or is not connected"
     return "the backups belong to a robust design" if controller.intent.is_design else None

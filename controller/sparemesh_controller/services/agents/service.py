@@ -1,6 +1,5 @@
 """The coordinator as a gRPC server, with health, reflection, a token and TLS."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
@@ -15,6 +14,7 @@ from sparemesh_controller.net.listening import join_address, split_address
 from sparemesh_controller.net.security import Security
 from sparemesh_controller.services.agents.coordinator import Coordinator
 from sparemesh_controller.services.agents.peers import Peer
+from sparemesh_controller.services.supervision import start_task
 from sparemesh_proto.options import SERVER_OPTIONS
 from sparemesh_proto.v1 import agents_pb2 as pb
 from sparemesh_proto.v1 import agents_pb2_grpc
@@ -123,7 +123,7 @@ async def serving(coordinator: Coordinator, address: str, security: Security) ->
     except RuntimeError:
         raise InputError(f"cannot listen for agents on {address}; is the port taken?") from None
     await server.start()
-    rounds = asyncio.create_task(coordinator.run())
+    rounds = start_task("agents' rounds", coordinator.run)
     try:
         yield join_address(host, port)
     finally:

@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from ipaddress import IPv4Network
 from typing import Any
@@ -16,6 +15,7 @@ from sparemesh.model.network import Network
 from sparemesh.model.wiring import Wiring
 from sparemesh_api.cabling import Finding
 from sparemesh_controller.services.discovery import features, frames
+from sparemesh_controller.services.supervision import start_thread
 from sparemesh_controller.state.cabling import UNPLUGGED, Cabling, CablingRecord, End
 
 _log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ class Prober:
         self._published = cabling.record()
         self._warned: set[str] = set()
         self._lock = threading.RLock()
-        threading.Thread(target=self._run, name="discovery", daemon=True).start()
+        start_thread("discovery", self._run)
 
     def meet(self, datapath: Any) -> str | None:
         """The node that a new switch is, which the controller is told of first; or None."""
@@ -147,8 +147,8 @@ class Prober:
 
     def _publish(self) -> None:
         if (record := self._cabling.record()) != self._published:
-            self._published = record
             self._rewire(self._cabling.network(), self._cabling.wiring(), record)
+            self._published = record
 
     def _warn(self) -> None:
         messages = {finding.message for finding in self.findings()}
@@ -164,10 +164,7 @@ def _tick(switch: _Switch) -> dict[int, int]:
 
 def _send(datapath: Any, ports: list[int], payloads: list[bytes]) -> None:
     actions = [parser.OFPActionOutput(port) for port in ports]
-    with suppress(OSError):  # A switch that has gone is probed again when it returns.
-        for payload in payloads if ports else ():
-            datapath.send_msg(
-                parser.OFPPacketOut(
-                    datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, payload
-                )
-            )
+    for payload in payloads if ports else ():
+        datapath.send_msg(
+            parser.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, payload)
+        )

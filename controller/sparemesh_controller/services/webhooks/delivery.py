@@ -13,6 +13,7 @@ from sparemesh.errors import InputError, RefusalError, SparemeshError
 from sparemesh_api.events import Event
 from sparemesh_api.webhooks import SIGNATURE_HEADER, Webhook, WebhookList, WebhookRequest, signature
 from sparemesh_controller.core.writer import Writer
+from sparemesh_controller.services.supervision import start_task
 from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
 
 _log = logging.getLogger(__name__)
@@ -71,7 +72,7 @@ class WebhookSender:
 
     def _begin(self, webhook: Webhook) -> None:
         self.by_id[webhook.id] = webhook.replace(after=min(webhook.after, self._events.last_id))
-        self._tasks[webhook.id] = asyncio.create_task(self._serve(webhook.id))
+        self._tasks[webhook.id] = start_task(webhook.id, lambda: self._serve(webhook.id))
 
     async def _serve(self, name: str) -> None:
         try:

@@ -24,10 +24,11 @@ function spareChart(history, since) {
   ];
 }
 
-function liveAgents({ items, converged, paused, rounds, rule }) {
+function liveAgents({ items, converged, paused, unapplied, rounds, rule }) {
   const running = items.filter((agent) => agent.state !== "absent").length;
   if (!running) return note("No agent is running. Start one for each node with sparemesh agent NODE.");
-  const progress = paused ? `paused: ${paused}` : converged ? "nothing more to gain" : "improving";
+  const unfinished = unapplied ? `not applied: ${unapplied}` : "improving";
+  const progress = paused ? `paused: ${paused}` : converged ? "nothing more to gain" : unfinished;
   const row = (agent) => [agent.node, agent.state, agent.connections, agent.proposed, agent.accepted];
   return [
     note(`${running} of ${counted(items.length, "agent")} running, rule ${rule}, ${counted(rounds, "round")}; ${progress}.`),
