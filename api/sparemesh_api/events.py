@@ -12,7 +12,7 @@ _KINDS = {
     "backups": "moved",
     "link": "down up drained undrained",
     "node": "drained undrained",
-    "switch": "connected disconnected",
+    "switch": "connected disconnected forgotten",
     "agent": "joined left",
 }
 TYPES = tuple(f"{kind}.{what}" for kind, whats in _KINDS.items() for what in whats.split())

@@ -141,6 +141,10 @@ class Client:
     def drains(self) -> Drains:
         return Drains.parse(self.get("/v1/drains"))
 
+    def forget(self, node: str) -> None:
+        """Forget a discovered switch that is gone for good, with its links and hosts."""
+        self.call("DELETE", f"/v1/switches/{_segment(node)}")
+
     def trace(self, connection_id: str) -> Trace:
         return Trace.parse(self.call("POST", "/v1/traces", {"connection": connection_id}))
 

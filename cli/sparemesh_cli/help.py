@@ -27,6 +27,7 @@ JOBS = {
         "drain",
         "undrain",
         "drains",
+        "forget",
         "trace",
         "events",
         "backup",

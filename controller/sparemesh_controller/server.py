@@ -81,6 +81,8 @@ def serve(network: Network | None, settings: Settings) -> None:
             writer.tell(lambda upkeep: upkeep.cabling_changed(network, wiring, record))
 
         prober = Prober(cabling, settings.host_range, rewire) if cabling else None
+        if prober:
+            stack.callback(prober.stop)
         serve_switches(switch_listener, writer, sessions, controller.wiring, prober)
         _log.info("Switches connect to %s", address_of(openflow))
         server = ClientServer(writer, controller.topology, settings, prober)

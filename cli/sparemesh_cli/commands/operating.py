@@ -1,4 +1,4 @@
-"""drain, undrain, drains, trace and events: looking after a running controller."""
+"""drain, undrain, drains, forget, trace and events: looking after a running controller."""
 
 from typing import Annotated
 
@@ -55,6 +55,19 @@ def drains(api: options.Api = None, as_json: options.Json = False) -> None:
 
     with Client(api) as client:
         report.print_drains(client.drains(), as_json)
+
+
+@app.command()
+def forget(node: Annotated[str, typer.Argument(metavar="NODE")], api: options.Api = None) -> None:
+    """Forget a discovered switch that is gone for good.
+
+    Its links and hosts go with it. If it connects again, it is discovered afresh.
+    """
+    from sparemesh_cli.client import Client
+
+    with Client(api) as client:
+        client.forget(node)
+    print(f"Forgot node {node}, with its links and hosts.")
 
 
 @app.command()

@@ -67,7 +67,8 @@ class EventDetector:
         # A link is not known to be up again until both of its switches can say so.
         wiring = self._controller.wiring
         silent = (wiring[node].ports for node in wiring.keys() - connected)
-        dead = set(conditions.dead) | (self._dead & set[str]().union(*silent))
+        forgotten = self._dead - self._controller.topology.index.links.keys()
+        dead = set(conditions.dead) | (self._dead & forgotten.union(*silent))
         for link in sorted(dead ^ self._dead):
             what = "down" if link in dead else "up"
             yield NewEvent(f"link.{what}", f"Link {link} is {what}", link=link)

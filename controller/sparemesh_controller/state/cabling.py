@@ -26,12 +26,22 @@ class Host(Model):
 
 
 class CablingRecord(Model):
-    """The stored form. Nothing is forgotten, since connections may be waiting for its return."""
+    """The stored form. What goes away stays in it, since connections may wait for its return."""
 
     switches: dict[str, int] = {}  # noqa: RUF012 (pydantic copies it)
     found_links: tuple[Link, ...] = ()
     cables: dict[str, tuple[End, End]] = {}  # noqa: RUF012
     hosts: tuple[Host, ...] = ()
+
+    def without(self, node: str) -> "CablingRecord":
+        """As if this switch, its links and its hosts had never been seen."""
+        links = {each.id: each for each in self.found_links if node not in (each.source, each.target)}
+        return CablingRecord(
+            switches={name: each for name, each in self.switches.items() if name != node},
+            found_links=tuple(links.values()),
+            cables={name: ends for name, ends in self.cables.items() if name in links},
+            hosts=tuple(host for host in self.hosts if host.node != node),
+        )
 
 
 class Cabling:
@@ -46,6 +56,10 @@ class Cabling:
         self._hosts = list(record.hosts)
         self._strangers: dict[int, str] = {}
         self._unexpected: set[tuple[End, End]] = set()
+
+    @property
+    def follows_a_file(self) -> bool:
+        return self._given is not None
 
     def name_switch(self, datapath_id: int, bridge: str) -> str | None:
         """The node that this switch is: by its bridge's name, or else by its place in the file."""

@@ -50,8 +50,12 @@ class Liveness:
         self._flaps: dict[str, int] = {}
 
     def rewire(self, index: NetworkIndex, wiring: Wiring, now: float) -> None:
-        """Carry on with more nodes and links, or with the same ones on other ports."""
-        self._unreachable |= wiring.keys() - self._wiring.keys()
+        """Carry on with other nodes and links, or with the same ones on other ports."""
+        self._ports = {switch: ports for switch, ports in self._ports.items() if switch in wiring}
+        self._dead &= index.links.keys()
+        self._dead_hosts = {host for host in self._dead_hosts if host[0] in wiring}
+        self._settles_at = {k: when for k, when in self._settles_at.items() if k in index.links}
+        self._unreachable = wiring.keys() - (self._wiring.keys() - self._unreachable)
         self._index, self._wiring, self._other_hosts = index, wiring, _other_hosts(wiring)
         for switch in self._ports:
             self.report(switch, {}, now)

@@ -7,12 +7,16 @@ import pytest
 from sparemesh import InputError, RefusalError
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
+from sparemesh.design.settings import DesignSettings
+from sparemesh_api.redesigns import Move, Proposal, Redesign
 from sparemesh_controller.services.agents.coordinator import Coordinator
 from sparemesh_controller.services.agents.live import LiveAgents
+from sparemesh_controller.services.redesign.job import Job
 from sparemesh_controller.services.supervision import start_task
 from sparemesh_controller.switches.reconciler import SwitchError
 from sparemesh_proto.v1 import agents_pb2 as pb
 from tests.support.networks import ask, sketch
+from tests.support.rig import HOLD_OFF
 
 NETWORK = sketch("AB AC CB AD DE EB BF FG GB", capacity=10)
 DEAR, CHEAP = ("AD", "DE", "EB"), ("AC", "CB")
@@ -121,6 +125,23 @@ def test_a_failure_just_before_the_draft_is_sent_stops_it(agents):
     agents.ask = ask_then_cut
     agents.wait(1)
     assert agents.backup == DEAR
+
+
+@pytest.mark.parametrize("trouble", ["cut AB", "cut DE", "cut AC", "unplug E", "unplug C"])
+def test_a_redesign_moves_no_connection_that_trouble_touches(agents, trouble):
+    rig, (verb, where) = agents.rig, trouble.split()
+    before, totals = rig.controller.circuit("x").planned, rig.controller.plan().totals
+    move = Move(before=before, after=before.replace(backup=(before.backup[0].replace(links=CHEAP),)))
+    proposal = Proposal(before=totals, after=totals, moves=(move,), steps=(("x",),))
+    job = Job.__new__(Job)  # With no search.
+    job.status = Redesign(id="r", state="ready", settings=DesignSettings(), proposal=proposal)
+    getattr(rig, verb)(where)
+    with pytest.raises(RefusalError, match="touches the routes of connection x"):
+        job.apply(rig.controller, dry_run=False)
+    assert agents.backup == DEAR
+    (rig.mend if verb == "cut" else rig.plug)(where)
+    rig.wait(HOLD_OFF)
+    assert job.apply(rig.controller, dry_run=False).moved == ("x",)
 
 
 def test_the_agent_of_a_node_that_is_gone_is_sent_away():

@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from ipaddress import IPv4Network
@@ -11,6 +10,7 @@ from typing import Any
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from sparemesh.errors import RefusalError
 from sparemesh.model.network import Network
 from sparemesh.model.wiring import Wiring
 from sparemesh_api.cabling import Finding
@@ -40,14 +40,19 @@ class Prober:
     """The thread that reads switches calls in with news, and one of its own sends the probes."""
 
     def __init__(self, cabling: Cabling, host_range: IPv4Network, rewire: Rewire) -> None:
+        self.follows_a_file = cabling.follows_a_file
         self._cabling, self._rewire = cabling, rewire
         self._host_probes = [frames.host_probe(str(each)) for each in host_range.hosts()]
         self._switches: dict[str, _Switch] = {}
         self._largest_seen: dict[End, int] = {}
-        self._published = cabling.record()
+        self._published: CablingRecord | None = cabling.record()
         self._warned: set[str] = set()
         self._lock = threading.RLock()
+        self._stopping = threading.Event()
         start_thread("discovery", self._run)
+
+    def stop(self) -> None:
+        self._stopping.set()
 
     def meet(self, datapath: Any) -> str | None:
         """The node that a new switch is, which the controller is told of first; or None."""
@@ -62,6 +67,36 @@ class Prober:
         for question in features.questions(datapath) if node else ():
             datapath.send_msg(question)
         return node
+
+    def on_lost(self, node: str) -> None:
+        """Its session has ended, and the controller has been told. It is probed if it returns."""
+        with self._lock:
+            del self._switches[node]
+            self._largest_seen = {
+                end: size for end, size in self._largest_seen.items() if end.node != node
+            }
+
+    def require_gone(self, node: str) -> None:
+        if node in self._switches:
+            raise RefusalError(
+                f"node {node} cannot be forgotten: its switch is connected, and would be found again",
+                code="switch_connected",
+                node=node,
+            )
+
+    def forget(self, node: str, save: Callable[[CablingRecord], None]) -> None:
+        """Nothing changes if `save` raises, or if the switch returns meanwhile."""
+        with self._lock:
+            record = self._cabling.record().without(node)
+        try:
+            save(record)  # Outside the lock, which the thread that reads the switches needs.
+            with self._lock:
+                self.require_gone(node)
+                self._cabling = Cabling(None, self._cabling.record().without(node))
+        finally:
+            with self._lock:  # Whichever way it went, the store must end with the truth.
+                self._published = None
+                self._publish()
 
     def on_port(self, node: str, port: int, *, is_live: bool, is_gone: bool = False) -> None:
         with self._lock:
@@ -111,6 +146,7 @@ class Prober:
                 self._cabling.link_at(end)
                 for end, size in self._largest_seen.items()
                 if size < _LARGEST_FRAME
+                and end.node in self._switches
                 and self._switches[end.node].ticks_up.get(end.port, 0) > _LINK_TICKS[1]
             }
         for link in sorted(filter(None, narrow)):
@@ -119,8 +155,7 @@ class Prober:
         return found
 
     def _run(self) -> None:
-        while True:
-            time.sleep(_TICK_SECONDS)
+        while not self._stopping.wait(_TICK_SECONDS):
             with self._lock:
                 self._publish()
                 due = [(switch.datapath, _tick(switch)) for switch in self._switches.values()]

@@ -57,6 +57,8 @@ class SparemeshApp(OSKenApp):  # type: ignore[misc]
                 del self._sessions[session.switch]
                 session.report_lost()
                 session.close(NO_ANSWER if datapath.is_silent else "was disconnected")
+                if self._prober:
+                    self._prober.on_lost(session.switch)
         else:
             self.greet(datapath)
 

@@ -5,6 +5,7 @@ from fastapi import APIRouter, Request, Response
 from sparemesh_api.cabling import CablingReport
 from sparemesh_api.network import AuditReport, Health, LiveNetwork, SpareMatrix
 from sparemesh_api.sharing import Sharing
+from sparemesh_controller.services.discovery.forgetting import forget_switch
 from sparemesh_controller.web import views
 from sparemesh_controller.web.handling import reply, run, services
 from sparemesh_controller.web.problems import documented
@@ -36,6 +37,14 @@ async def read_cabling(request: Request) -> Response:
     prober = services(request).prober
     findings = prober.findings() if prober else None
     return reply(await run(request, lambda controller: views.cabling(controller.wiring, findings)))
+
+
+@router.delete("/v1/switches/{node:path}", status_code=204, responses=documented(409, 422, 503))
+async def forget(request: Request, node: str) -> Response:
+    """Forgets a discovered switch that is gone and that nothing needs, with its links and hosts."""
+    prober = services(request).prober
+    await run(request, lambda controller: forget_switch(controller, prober, node))
+    return Response(status_code=204)
 
 
 @router.get("/v1/audit", response_model=AuditReport, responses=documented(503))
