@@ -42,7 +42,9 @@ class FakeSwitch:
             self.socket.sendall(_HEADER.pack(ofp.OFP_VERSION, kind, 8 + len(body), xid) + body)
 
     def report_port(self, number, *, is_live):
-        self.say(ofp.OFPT_PORT_STATUS, struct.pack("!B7x", ofp.OFPPR_MODIFY) + _port(number, is_live))
+        self.say(
+            ofp.OFPT_PORT_STATUS, struct.pack("!B7x", ofp.OFPPR_MODIFY) + _port(number, is_live)
+        )
 
     def hang_up(self):
         with suppress(OSError):

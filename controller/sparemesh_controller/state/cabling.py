@@ -35,7 +35,9 @@ class CablingRecord(Model):
 
     def without(self, node: str) -> "CablingRecord":
         """As if this switch, its links and its hosts had never been seen."""
-        links = {each.id: each for each in self.found_links if node not in (each.source, each.target)}
+        links = {
+            each.id: each for each in self.found_links if node not in (each.source, each.target)
+        }
         return CablingRecord(
             switches={name: each for name, each in self.switches.items() if name != node},
             found_links=tuple(links.values()),

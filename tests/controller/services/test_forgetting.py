@@ -113,7 +113,9 @@ def test_a_forgotten_switch_stays_so_after_a_restart_and_can_be_discovered_afres
         assert (health.ready, health.links_down, nodes_of(client)) == (True, (), "ABC")
         assert [link.id for link in client.plan().network.links] == ["A-B", "B-C", "A-C"]
         assert client.connection("x").state == "protected"
-        assert [(each.type, each.node) for each in client.events(seen)] == [("switch.forgotten", "D")]
+        assert [(each.type, each.node) for each in client.events(seen)] == [
+            ("switch.forgotten", "D")
+        ]
         wait_until(lambda: "paused" not in client.get("/v1/agents"), "the agents to go on")
         assert [each["node"] for each in client.get("/v1/agents")["items"]] == list("ABC")
         with pytest.raises(InputError, match="D"):
@@ -123,7 +125,11 @@ def test_a_forgotten_switch_stays_so_after_a_restart_and_can_be_discovered_afres
         assert "link.up" not in [each.type for each in bed.client.events(seen)]
         bed.plug("D")
         wait_until(lambda: nodes_of(bed.client) == "ABCD" and bed.client.health().ready, "D")
-        assert bed.client.get("/v1/cabling")["switches"][3] == {"node": "D", "links": {}, "hosts": {}}
+        assert bed.client.get("/v1/cabling")["switches"][3] == {
+            "node": "D",
+            "links": {},
+            "hosts": {},
+        }
 
 
 def test_a_switch_that_is_connected_or_needed_is_not_forgotten(bed):

@@ -131,7 +131,9 @@ def test_a_failure_just_before_the_draft_is_sent_stops_it(agents):
 def test_a_redesign_moves_no_connection_that_trouble_touches(agents, trouble):
     rig, (verb, where) = agents.rig, trouble.split()
     before, totals = rig.controller.circuit("x").planned, rig.controller.plan().totals
-    move = Move(before=before, after=before.replace(backup=(before.backup[0].replace(links=CHEAP),)))
+    move = Move(
+        before=before, after=before.replace(backup=(before.backup[0].replace(links=CHEAP),))
+    )
     proposal = Proposal(before=totals, after=totals, moves=(move,), steps=(("x",),))
     job = Job.__new__(Job)  # With no search.
     job.status = Redesign(id="r", state="ready", settings=DesignSettings(), proposal=proposal)

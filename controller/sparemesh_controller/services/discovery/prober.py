@@ -79,7 +79,7 @@ class Prober:
     def require_gone(self, node: str) -> None:
         if node in self._switches:
             raise RefusalError(
-                f"node {node} cannot be forgotten: its switch is connected, and would be found again",
+                f"node {node} cannot be forgotten: its switch is connected; stop it first",
                 code="switch_connected",
                 node=node,
             )

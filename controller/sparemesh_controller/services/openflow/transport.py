@@ -18,6 +18,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import os_ken.base.app_manager  # noqa: F401 (its imports run in a circle, which must start here)
 from os_ken.controller import ofp_event
 from os_ken.controller.controller import Datapath
 from os_ken.controller.handler import HANDSHAKE_DISPATCHER
