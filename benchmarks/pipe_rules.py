@@ -10,7 +10,7 @@ from benchmarks.figures import Figure
 from sparemesh import Layer, Match, Plan, Protection, groom, plan
 from sparemesh_cli.client import Client
 from sparemesh_cli.runners.testbed import temporary_testbed
-from sparemesh_controller.switches.reconciler import GRACE_SECONDS
+from sparemesh_controller.switches.mover import GRACE_SECONDS
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.handle import Lab
 

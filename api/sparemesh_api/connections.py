@@ -19,7 +19,7 @@ class Routes(Model):
 
 
 class LiveConnection(Connection):
-    """A connection with the routes that are in the switches now."""
+    """A connection with the routes in the switches now, and a `reason` unless it is `protected`."""
 
     state: State
     reverts_to: Routes | None = Field(

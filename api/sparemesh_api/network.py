@@ -62,7 +62,9 @@ class AuditReport(Model):
 
 
 class Health(Model):
-    ready: bool = Field(description="Every switch is connected and holds its rules")
+    ready: bool = Field(
+        description="Every switch has confirmed all of its rules, and recovery is not failing"
+    )
     switches_missing: tuple[str, ...]
     links_down: tuple[str, ...]
     connections: int

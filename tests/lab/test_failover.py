@@ -24,6 +24,7 @@ def survives(live, connections, links, *, silent=False):
         assert live.carries(connections), f"no UDP after cutting {links}"
         for each in connections:
             assert tcp_echoes(live.lab, each.source, each.target), f"no TCP on {each.id}"
+    live.unlearn({end for each in connections for end in (each.source, each.target)})
 
 
 def hit_by(made, links):

@@ -3,6 +3,7 @@
 import random
 import socket
 from contextlib import ExitStack, suppress
+from functools import partial
 
 from sparemesh import RefusalError
 from sparemesh_cli.runners.testbed import controller_frozen
@@ -50,10 +51,10 @@ class Taps:
             delivered_to = target
         return crossed, delivered_to
 
-    def wait_for_journey(self, source, target, dscp, modelled):
+    def wait_for_journey(self, source, target, dscp, modelled, before_each_try=lambda: None):
         expected = modelled.crossed, modelled.delivered_to
         wait_until(
-            lambda: self.journey(source, target, dscp) == expected,
+            lambda: before_each_try() or self.journey(source, target, dscp) == expected,
             f"a packet from {source} to {target} with DSCP {dscp} to go {expected}",
         )
 
@@ -62,13 +63,18 @@ def turned_back(journey):
     return len(set(journey.links)) < len(journey.links)
 
 
-def compare(taps, rig, connection):
-    """The journeys of the connection's packets, on which the model and the switches agree."""
-    journeys = rig.journeys(connection)
-    for modelled, target in journeys:
+def compare(live, taps, rig, connection):
+    """The journeys of the connection's first packets and of the later ones, as both have them."""
+    journeys, dscp = [], connection.match.dscp
+    for later, target in rig.journeys(connection):
         source = connection.source if target == connection.target else connection.target
-        taps.wait_for_journey(source, target, connection.match.dscp, modelled)
-    return [modelled for modelled, _ in journeys]
+        first = rig.switches.send_packet(source, target, ip_dscp=dscp)
+        rig.switches.expire()
+        if first.crossed != later.crossed:
+            taps.wait_for_journey(source, target, dscp, first, partial(live.unlearn, [source]))
+        taps.wait_for_journey(source, target, dscp, later)
+        journeys += [first, later]
+    return journeys
 
 
 def test_the_model_agrees_with_open_vswitch(tmp_path):
@@ -87,6 +93,7 @@ def test_the_model_agrees_with_open_vswitch(tmp_path):
             rig.switches.dead = set(dead)
             with live.failure_of(dead):
                 for connection in connections:
-                    journeys += compare(taps, rig, connection)
+                    journeys += compare(live, taps, rig, connection)
+            live.unlearn(live.lab.hosts)
     outcomes = {(bool(each.delivered_to), turned_back(each)) for each in journeys}
     assert {(True, False), (True, True), (False, False)} <= outcomes

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from sparemesh import Plan, SparemeshError, plan
 from sparemesh_cli.client import Client
 from sparemesh_cli.runners.testbed import is_healthy, temporary_testbed
+from sparemesh_controller.rules.values import LEARNT_TABLE
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import reachable
 from tests.support.packets import directions
@@ -69,6 +70,11 @@ class Live:
         self.lab.wait_until_seen_dead(links)
         yield
         self.lab.mend(links)
+
+    def unlearn(self, nodes):
+        """Save the wait for these ingresses to forget their switch-overs."""
+        for node in nodes:
+            self.ofctl("del-flows", node, f"table={LEARNT_TABLE}")
 
     def packets_matched(self, node):
         """The sum of the counters of all flows in the node's switch."""

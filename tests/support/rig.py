@@ -1,6 +1,12 @@
 """The real controller and store, on modelled switches and a clock that tests move."""
 
+from collections import Counter
+from contextlib import contextmanager
+from unittest.mock import patch
+
 from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.rules.values import LEARNT_SECONDS
+from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.storage.store import Store
 from sparemesh_controller.web import views
@@ -38,6 +44,8 @@ class Rig:
         while (due := self.controller.upkeep.due_at()) is not None and due <= end:
             self.now = max(self.now, due)
             self.controller.upkeep.run()
+        if seconds > LEARNT_SECONDS:
+            self.switches.expire()
         self.now = end
 
     def cut(self, *links):
@@ -80,6 +88,25 @@ class Rig:
 
     def delivers(self, connection):
         return all(journey.delivered_to == target for journey, target in self.journeys(connection))
+
+    def overfull_links(self):
+        """By following each connection's packets, at its meters' rate."""
+        loads = Counter()
+        for circuit in self.controller.table.circuits.values():
+            for journey, _ in self.journeys(circuit.present):
+                loads.update(
+                    dict.fromkeys(journey.crossed, journey.mbits if journey.crossed else 0)
+                )
+        links = self.switches.links
+        return {link for (link, _), load in loads.items() if load > links[link].capacity + 0.02}
+
+    @contextmanager
+    def failing_store(self):
+        def refuse(*_, **__):
+            raise StoreError("the disk is full")
+
+        with patch.object(self.store._backend, "write", refuse):
+            yield
 
     def _report(self, links):
         for link in map(self.switches.links.get, links):

@@ -1,4 +1,4 @@
-"""A model of OpenFlow switches: flows, fast-failover groups, port liveness, labels and meters.
+"""A model of OpenFlow switches: flows, groups, port liveness, labels, meters and learning.
 
 It refuses what a real switch refuses. tests/lab/test_model.py holds it against Open vSwitch.
 """
@@ -8,9 +8,21 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network
 
 from sparemesh.model.wiring import standard_wiring
-from sparemesh_controller.rules.values import IN_PORT, IPV4, MPLS, Flow, Group, Meter
+from sparemesh_controller.rules.values import (
+    IN_PORT,
+    IPV4,
+    LEARNT_TABLE,
+    MPLS,
+    REHEARSAL_BIT,
+    Flow,
+    Group,
+    Meter,
+    all_learnt,
+)
 from sparemesh_controller.switches.probes import Probe, trap
-from sparemesh_controller.switches.reconciler import SwitchError
+from sparemesh_controller.switches.protocol import SwitchError
+
+REGISTERS = ("reg0", "reg1", "reg2", "reg3", "reg4")
 
 
 @dataclass
@@ -36,6 +48,7 @@ class SwitchModel:
         self.wiring = standard_wiring(network)
         self.links = {link.id: link for link in network.links}
         self.tables = defaultdict(dict)
+        self.learnt = set()
         self.dead = set()
         self.absent = set()
         self.edits_sent = 0
@@ -51,24 +64,47 @@ class SwitchModel:
     def snapshot(self):
         return {key: rule for table in self.tables.values() for key, rule in table.items()}
 
-    def send(self, edits):
-        self._require(edit.rule.switch for edit in edits)
+    def send(self, edits, *, hurry=False):
+        """A switch that fails takes no more of these edits, and the others take all of theirs."""
+        errors = {}
         for edit in edits:
-            self.before_edit(edit)
-            self._apply(*edit)
-            self.edits_sent += 1
+            if edit.rule.switch not in errors:
+                try:
+                    self._require([edit.rule.switch])
+                    self.before_edit(edit)
+                    self._apply(*edit)
+                    self.edits_sent += edit.rule != all_learnt(edit.rule.switch)
+                except SwitchError as error:
+                    errors[edit.rule.switch] = error
+        for error in errors.values():
+            error.suspects = set(errors)
+            raise error
+
+    def expire(self):
+        self.learnt.clear()
 
     def ports(self, switch):
         site = self.wiring[switch]
         return {site.host_port: True} | {p: link not in self.dead for link, p in site.ports.items()}
 
     def follow(self, source, target, **headers):
+        """Where a stream's packets go, once the first have taught the ingress all that they can."""
+        learnt = set(self.learnt)
+        while True:
+            known = len(self.learnt)
+            journey = self.send_packet(source, target, **headers)
+            if len(self.learnt) == known:
+                self.learnt = learnt
+                return journey
+
+    def send_packet(self, source, target, **headers):
         """Send one packet from a host. Fails on a loop, or if a labelled packet reaches a host."""
         packet = {
             "eth_type": IPV4,
             "ipv4_src": self.wiring[source].host_address,
             "ipv4_dst": self.wiring[target].host_address,
             "labels": [],
+            **dict.fromkeys(REGISTERS, 0),
         } | headers
         journey, switch, in_port = Journey(), source, self.wiring[source].host_port
         while (out_port := self._look_up(switch, in_port, in_port, packet, journey)) is not None:
@@ -83,7 +119,7 @@ class SwitchModel:
                 break
             journey.crossed.append((name, switch))
             journey.deepest = max(journey.deepest, len(packet["labels"]))
-            packet.pop("reg0", None)
+            packet |= dict.fromkeys(REGISTERS, 0)
             assert len(journey.crossed) <= 4 * len(self.wiring), "the packet is in a loop"
             link = self.links[name]
             switch = link.target if switch == link.source else link.source
@@ -95,9 +131,11 @@ class SwitchModel:
         packet = {
             name: value[0] if isinstance(value, tuple) else value for name, value in probe.headers
         }
-        packet |= {"labels": [list(each) for each in probe.labels[::-1]], "reg0": probe.slot}
-        seen_as = probe.seen_as or probe.port
-        out_port = self._look_up(probe.switch, probe.port, seen_as, packet, Journey())
+        packet |= dict.fromkeys(REGISTERS, 0) | {"reg1": 1} | dict(probe.registers)
+        packet["labels"] = [list(each) for each in probe.labels[::-1]]
+        out_port = self._look_up(
+            probe.switch, probe.port, probe.port, packet, Journey(), probe.table
+        )
         for name, port in self.wiring[probe.switch].ports.items():
             if port == out_port and name not in self.dead:
                 (end,) = {self.links[name].source, self.links[name].target} - {probe.switch}
@@ -113,6 +151,9 @@ class SwitchModel:
 
     def _apply(self, verb, rule):
         table = self.tables[rule.switch]
+        if rule == all_learnt(rule.switch):
+            self.learnt = {each for each in self.learnt if each[0] != rule.switch}
+            return
         if verb == "delete":
             table.pop(rule.key, None)
             if not isinstance(rule, Flow):  # Its flows go with a group or a meter.
@@ -134,8 +175,10 @@ class SwitchModel:
                 "eth_type": MPLS,
                 "mpls_label": label,
                 "mpls_tc": traffic_class,
-                "reg0": packet.get("reg0", 0),
+                **{name: packet[name] for name in REGISTERS},
             }
+        if table == LEARNT_TABLE:
+            packet["reg2"] |= _lesson(switch, packet) in self.learnt
         flows = [
             rule
             for rule in self.tables[switch].values()
@@ -153,18 +196,13 @@ class SwitchModel:
 
     def _act(self, switch, in_port, actions, packet, journey):
         for kind, value in actions:
-            if kind == "push_mpls":
-                packet["labels"].append([0, 0])
-                assert len(packet["labels"]) <= 3, "Open vSwitch drops a fourth label"
-            elif kind == "pop_mpls":
-                packet["labels"].pop()
-            elif kind in ("set_label", "set_class"):
-                packet["labels"][-1][kind == "set_class"] = value
-            elif kind == "set_in_port":
+            if kind == "set_in_port":
                 in_port = value
-            elif kind == "hash":
-                assert not packet["labels"], "a label hides the flow from the hash"
-                packet["reg0"] = packet.get("flow", 0) % value
+            elif kind == "learn":
+                self.learnt.add(_lesson(switch, packet))
+            elif kind == "look_up":
+                if out_port := self._look_up(switch, in_port, in_port, packet, journey, value):
+                    return out_port
             elif kind == "resubmit":
                 return self._look_up(switch, in_port, value, packet, journey)
             elif kind == "group":
@@ -173,11 +211,31 @@ class SwitchModel:
                 return (
                     self._act(switch, in_port, live[0].actions, packet, journey) if live else None
                 )
+            elif kind != "output":
+                _rewrite(packet, kind, value)
             else:
-                assert kind == "output"
                 # OpenFlow sends a packet back where it came from only if told IN_PORT.
                 return {IN_PORT: in_port, in_port: None}.get(value, value)
         return None
+
+
+def _rewrite(packet, kind, value):
+    if kind == "push_mpls":
+        packet["labels"].append([0, 0])
+        assert len(packet["labels"]) <= 3, "Open vSwitch drops a fourth label"
+    elif kind == "pop_mpls":
+        packet["labels"].pop()
+    elif kind in ("set_label", "set_class"):
+        packet["labels"][-1][kind == "set_class"] = value
+    elif kind == "hash":
+        assert not packet["labels"], "a label hides the flow from the hash"
+        packet["reg0"] = packet.get("flow", 0) % value
+    else:
+        packet[{"set_failed": "reg2", "set_split": "reg3", "set_tunnel": "reg4"}[kind]] = value
+
+
+def _lesson(switch, packet):
+    return switch, packet["reg4"], packet["reg1"] >> REHEARSAL_BIT & 1
 
 
 def _fits(actual, wanted):

@@ -23,7 +23,11 @@ def print_connections(items: Iterable[dict[str, Any]]) -> None:
         return [item["id"], ends, rate, item["protection"]["scheme"], item["state"], *paths]
 
     headings = ("Id", "Between", "Mbit/s", "Scheme", "State", "Working", "Backup")
+    items = list(items)
     output.print_table(headings, map(row, items))
+    for item in items:
+        if (reason := item.get("reason")) and reason["code"] not in ("not_asked", "dry_run"):
+            print(f"{item['id']} is {item['state']}: {reason['message']}.")
 
 
 def print_applied(applied: dict[str, Any], dry_run: bool) -> None:

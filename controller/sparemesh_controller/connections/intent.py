@@ -5,7 +5,6 @@ from sparemesh.grooming.chains import ChainIndex, PipeChain
 from sparemesh.grooming.editing import keep_pipes, ungroom
 from sparemesh.model.base import Model
 from sparemesh.model.plan import Connection, Plan
-from sparemesh.verifier import verify
 from sparemesh_api.drains import Drains
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.state.tunnels import PipesByRoute, PipeTunnel
@@ -14,11 +13,28 @@ MOST_LAYERS = 2
 
 
 class Intent(Model):
-    """`groomed` is the plan that was last groomed. Some of its connections may have left since."""
+    """`groomed` is the plan that was last groomed. Some of its connections may have left since.
+
+    A design is of the circuits up to the position `designed_up_to`, or without one of all.
+    """
 
     groomed: Plan | None = None
     is_design: bool = False
+    designed_up_to: int | None = None
     drains: Drains = Drains()
+
+    def pruned(self, table: ConnectionTable) -> "Intent":
+        """Without a grooming or a design that has lost its last connection."""
+        circuits, last = table.circuits.values(), self.designed_up_to
+        intent = self
+        if self.groomed and not any(circuit.pipes for circuit in circuits):
+            intent = intent.replace(groomed=None)
+        if self.is_design and last is None:
+            last = max((circuit.position for circuit in circuits), default=0)
+            intent = intent.replace(designed_up_to=last)
+        if self.is_design and not any(circuit.position <= (last or 0) for circuit in circuits):
+            intent = intent.replace(is_design=False, designed_up_to=None)
+        return intent
 
     def plan_of(self, table: ConnectionTable) -> Plan:
         """The planned routes, with the pipes that they ride."""
@@ -29,13 +45,6 @@ class Intent(Model):
         loose = [circuit.id for circuit in circuits if not circuit.pipes]
         piped = keep_pipes(self.groomed, routed)
         return ungroom(piped, loose) if loose else piped
-
-    def require_room_beside_pipes(self, table: ConnectionTable) -> None:
-        """A pipe holds its whole size on its links, which the ledger does not know."""
-        if self.groomed and any(link.capacity is not None for link in table.topology.network.links):
-            for violation in verify(self.plan_of(table)).violations:
-                if violation.code == "pipes_over_capacity" and violation.link:
-                    raise RefusalError(violation.message, code="no_capacity", link=violation.link)
 
 
 def require_shallow(layers: int) -> None:

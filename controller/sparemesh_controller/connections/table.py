@@ -1,13 +1,16 @@
 """The table of connections and their ledgers, changed whole or not at all."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 
+from sparemesh.capacity.claim import NO_CLAIM
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
+from sparemesh.kernels.arrays import Ints
 from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring
+from sparemesh_controller.connections.lingering import lingering_of
 from sparemesh_controller.rules.classifier import Classifier, classifiers_of
 from sparemesh_controller.state.circuit import Circuit, Numbering
 
@@ -16,8 +19,12 @@ class ConnectionTable:
     """Two ledgers, which are equal while nothing has failed.
 
     `planned` holds each connection's planned routes and is never over capacity, so there is always
-    a sound state to revert to. `live` holds the routes in the switches; after a failure it may
-    promise more spare than is left, and the connections concerned are degraded.
+    a sound state to revert to. `live` holds what the switches do with the present routes under
+    the dead links; after a failure it may promise more spare than is left, and the connections
+    concerned are degraded.
+
+    `leaving` has the earlier versions of circuits that some ingress may still be using, by circuit
+    number and then by the order of their moves. They keep their labels and their capacity.
     """
 
     def __init__(
@@ -29,10 +36,18 @@ class ConnectionTable:
         self.live = Ledger(topology)
         self.circuits: dict[str, Circuit] = {}
         self.displaced: set[str] = set()
+        self.leaving: dict[int, dict[int, Circuit]] = {}
+        self.by_number: dict[int, Circuit] = {}
+        self._lingers_as: dict[int, str] = {}
         self.revision = 0
         self.numbering = Numbering(circuits)
         self._classifiers: defaultdict[object, dict[str, Classifier]] = defaultdict(dict)
         self.exchange((), circuits)
+
+    @property
+    def is_disturbed(self) -> bool:
+        """Whether the live ledger may differ from the planned one."""
+        return bool(self.displaced or self.live.dead or self.live.lingering)
 
     def in_order(self) -> list[Circuit]:
         return sorted(self.circuits.values(), key=lambda circuit: circuit.position)
@@ -54,16 +69,48 @@ class ConnectionTable:
             self.exchange(added, old)
             raise
 
+    def leave(self, earlier: Mapping[int, Circuit]) -> None:
+        for serial, circuit in earlier.items():
+            self.leaving.setdefault(circuit.number, {})[serial] = circuit
+            self.numbering.hold(circuit)
+
+    def linger(self, number: int, ingresses: Set[str]) -> None:
+        """Hold what a circuit's earlier versions send from these switches."""
+        if name := self._lingers_as.pop(number, None):
+            self.live.linger(name, None)
+        earlier = [circuit.present for circuit in self.leaving.get(number, {}).values()]
+        if lingering := lingering_of(self.live, earlier, ingresses):
+            # A deleted connection's id is free to be used again. No id has a control character.
+            circuit = self.by_number.get(number)
+            self._lingers_as[number] = name = circuit.id if circuit else f"\0{number}"
+            self.live.linger(name, lingering)
+
+    def rise(self, number: int) -> Ints:
+        """The load that a circuit adds to each arc by leaving its earlier versions."""
+        circuit, live = self.by_number.get(number), self.live
+        load = (live.claim(circuit.id) if circuit else NO_CLAIM).traffic(live.topology.arc_count)
+        if number in self._lingers_as:
+            load -= live.lingering[self._lingers_as[number]].traffic
+        return load.clip(min=0)
+
+    def has_left(self, number: int) -> list[int]:
+        """Let a circuit's earlier versions go. Returns their serials."""
+        self.linger(number, frozenset())
+        earlier = self.leaving.pop(number, {})
+        for circuit in earlier.values():
+            self.numbering.release(circuit)
+        return list(earlier)
+
     def _add(self, circuit: Circuit) -> None:
         classifiers = classifiers_of(circuit.planned, self.wiring)
         self._refuse_ties(circuit.id, classifiers)
         self.planned.add(circuit.planned)
-        known = None if circuit.is_displaced else self.planned.claim(circuit.id)
+        known = None if circuit.is_displaced or self.live.dead else self.planned.claim(circuit.id)
         self.live.add(circuit.present, overbook=True, claim=known)
         for classifier in classifiers:
             self._classifiers[classifier.rivalry][circuit.id] = classifier
         self.numbering.hold(circuit)
-        self.circuits[circuit.id] = circuit
+        self.circuits[circuit.id] = self.by_number[circuit.number] = circuit
         if circuit.is_displaced:
             self.displaced.add(circuit.id)
 
@@ -73,7 +120,7 @@ class ConnectionTable:
         for classifier in classifiers_of(circuit.planned, self.wiring):
             del self._classifiers[classifier.rivalry][circuit.id]
         self.numbering.release(circuit)
-        del self.circuits[circuit.id]
+        del self.circuits[circuit.id], self.by_number[circuit.number]
         self.displaced.discard(circuit.id)
 
     def _refuse_ties(self, name: str, classifiers: Iterable[Classifier]) -> None:

@@ -25,13 +25,14 @@ from sparemesh_controller.core.transaction import Change, Transactions
 from sparemesh_controller.core.upkeep import Upkeep
 from sparemesh_controller.routing import admission
 from sparemesh_controller.routing.evacuation import degraded_after, evacuate, require_no_ends_at
+from sparemesh_controller.routing.invariant import Cause
+from sparemesh_controller.routing.ordering import recovery_moves
 from sparemesh_controller.routing.quotes import quote_for
 from sparemesh_controller.routing.rearranging import admit_by_rearranging
 from sparemesh_controller.state.circuit import Circuit
 from sparemesh_controller.state.liveness import Conditions
 from sparemesh_controller.storage.store import Store
 from sparemesh_controller.switches.probes import ProbedSwitches
-from sparemesh_controller.switches.reconciler import SwitchError
 
 _log = logging.getLogger(__name__)
 
@@ -54,7 +55,7 @@ class Controller:
         """With a `wiring`, the cabling is being discovered. Otherwise it is the lab's."""
         self.store, self.switches = store, switches
         self.transactions = Transactions(network, store, switches, clock, pause, wiring)
-        self.upkeep = Upkeep(self.transactions, switches, clock, hold_off)
+        self.upkeep = Upkeep(self.transactions, store, clock, hold_off)
         self.events = EventLog(store)
 
     @property
@@ -110,10 +111,12 @@ class Controller:
         if before.planned.as_demand() == demand:
             return before
         try:
-            connection = admission.readmit(self.table, before.planned, demand, self.conditions)
+            routes = admission.readmit(self.table, before, demand, self.conditions)
         except RefusalError as refusal:
+            if before.is_displaced:
+                raise
             return self._rearrange_for(demand, refusal, dry_run)
-        return self._commit(Change([(connection, connection)]), dry_run)[0]
+        return self._commit(Change([routes]), dry_run)[0]
 
     def delete(self, connection_id: str) -> None:
         self._commit(Change(removed=[self.circuit(connection_id).id]))
@@ -139,13 +142,14 @@ class Controller:
             "changed": [name for name in presents if name in held],
             "removed": [name for name in held if name not in wanted],
         }
-        if conditions.unavailable or self.table.displaced:
+        if conditions.unavailable or self.table.is_disturbed:
             presents |= self._around_failures(wanted, presents)
+        intent = self.intent.replace(groomed=plan if plan.pipes else None)
         is_design |= plan.totals.min_residual is not None
-        is_design |= self.intent.is_design and not any(summary.values())
-        intent = self.intent.replace(groomed=plan if plan.pipes else None, is_design=is_design)
+        if is_design or any(summary.values()):
+            intent = intent.replace(is_design=is_design, designed_up_to=None)
         changes = [(wanted[name], each) for name, each in presents.items()]
-        self._commit(Change(changes, summary["removed"], piping, intent, in_steps=True), dry_run)
+        self._commit(Change(changes, summary["removed"], piping, intent, "detour"), dry_run)
         blocked = tuple(each.id for each in plan.connections if each.status == "blocked")
         ledger = Ledger(self.topology, wanted.values()) if dry_run else self.table.planned
         return Applied.parse({**summary, "blocked": blocked, "totals": ledger.totals(len(blocked))})
@@ -158,7 +162,7 @@ class Controller:
             for name, links in backups.items()
             if links != held[name].backup[0].links
         ]
-        self._commit(Change([(each, each) for each in moved], in_steps=True))
+        self._commit(Change([(each, each) for each in moved]))
         return len(moved)
 
     def set_drained(
@@ -172,41 +176,42 @@ class Controller:
             require_no_ends_at(name, self.table.planned.connections)
         drains, planned = before.setting(part, name, drained=drained), self.table.planned_in_order()
         conditions = self.upkeep.conditions(drains)
-        moved = evacuate(self.table.live, planned, conditions)
-        degraded = degraded_after(self.table.live, moved, conditions)
-        change = Change(
-            [(planned[each.id], each) for each in moved],
-            intent=self.intent.replace(drains=drains),
-            # Going back is never refused for want of an order, just as after a failure.
-            in_steps=conditions.drained > self.conditions.drained,
-        )
-        self._commit(change, dry_run)
+        # Going back is never refused for want of an order: upkeep takes the moves that are left.
+        cause: Cause = "detour" if conditions.drained > self.conditions.drained else "recovery"
+        if cause == "detour":
+            moves = evacuate(self.table.live, planned, conditions)
+        else:
+            moves = recovery_moves(self.table.live, planned, conditions).moves
+        degraded = degraded_after(self.table.live, moves, conditions)
+        routes = [(planned[each.id], each) for each in moves]
+        change = Change(routes, intent=self.intent.replace(drains=drains), cause=cause)
+        moved = self._commit(change, dry_run, conditions)
         return DrainReport(**vars(drains), moved=tuple(c.id for c in moved), degraded=degraded)
 
     def _around_failures(
         self, wanted: Mapping[str, Connection], changed: Mapping[str, Connection]
     ) -> dict[str, Connection]:
         """Where a new plan's connections must be for as long as the present failures last."""
-        presents = [changed.get(name) or self.table.live.connections[name] for name in wanted]
-        live = Ledger(self.topology)
-        live.exchange((), presents, overbook=True)
+        live = self.table.live.copy()
+        leaving = [name for name in live.connections if name in changed or name not in wanted]
+        live.exchange(leaving, changed.values(), overbook=True)
         return {each.id: each for each in evacuate(live, wanted, self.conditions)}
 
     def _rearrange_for(self, demand: Demand, refusal: RefusalError, dry_run: bool) -> Circuit:
         connections = admit_by_rearranging(self.table, demand, self.conditions, refusal)
-        changes = [(each, each) for each in connections]
-        *moved, circuit = self._commit(Change(changes, in_steps=True), dry_run)
+        try:
+            *moved, circuit = self._commit(Change([(each, each) for each in connections]), dry_run)
+        except RefusalError as error:
+            raise refusal if error.code in ("no_capacity", "no_safe_order") else error from None
         if not dry_run:
             _log.info("Moved %d backups to admit connection %s", len(moved), demand.id)
         return circuit
 
-    def _commit(self, change: Change, dry_run: bool = False) -> list[Circuit]:
-        """A user's change. It may free capacity that a degraded connection is waiting for."""
+    def _commit(
+        self, change: Change, dry_run: bool = False, conditions: Conditions | None = None
+    ) -> list[Circuit]:
         try:
-            circuits = self.transactions.run(change, dry_run=dry_run)
-        except SwitchError as error:
-            self.upkeep.retry_later(error)
-            raise
-        if self.table.displaced and not dry_run:
-            self.upkeep.review_now()
-        return circuits
+            return self.transactions.run(change, conditions or self.conditions, dry_run=dry_run)
+        finally:
+            if not dry_run:
+                self.upkeep.after_a_request()

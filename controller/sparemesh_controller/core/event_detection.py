@@ -92,7 +92,7 @@ class EventDetector:
         changed = {name: each for name, each in circuits.items() if earlier.get(name) is not each}
         # Working out every state is slow, and only displaced traffic can take another's spare.
         is_widespread = has_shifted or any(each.is_displaced for each in changed.values())
-        is_widespread |= bool(table.displaced) and table.live.free.min(initial=0) < 0
+        is_widespread |= table.live.free.min(initial=0) < 0
         impaired = {name: circuits[name] for name in self._impaired if name in circuits}
         backups_moved = 0
         for name, circuit in (circuits if is_widespread else changed | impaired).items():

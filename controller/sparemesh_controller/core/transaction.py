@@ -1,115 +1,207 @@
 """The transaction: a change reaches the table, the store and the switches, or none of them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.design.migration import order_moves
+from sparemesh.errors import RefusalError
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring, standard_wiring
 from sparemesh_controller.connections.intent import Intent
 from sparemesh_controller.connections.table import ConnectionTable
-from sparemesh_controller.rules.compiler import compile_circuit
+from sparemesh_controller.core.rollout import Rollout
+from sparemesh_controller.routing.admission import unreachable
+from sparemesh_controller.routing.invariant import Cause, Invariant
+from sparemesh_controller.routing.ordering import in_safe_order
 from sparemesh_controller.rules.discovery import discovery_rules
 from sparemesh_controller.rules.paths import failover_groups
-from sparemesh_controller.rules.values import Rule
-from sparemesh_controller.state.cabling import CablingRecord
 from sparemesh_controller.state.circuit import Circuit
+from sparemesh_controller.state.liveness import Conditions
 from sparemesh_controller.state.tunnels import PipesByRoute
+from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.storage.store import Store
-from sparemesh_controller.switches.probes import ProbedSwitches
-from sparemesh_controller.switches.reconciler import Reconciler, SwitchError
-from sparemesh_controller.switches.steps import steps_of, take_steps
+from sparemesh_controller.switches.mover import Mover
+from sparemesh_controller.switches.protocol import SwitchError, Switches
+
+_NETWORK = "network"  # The owner of the rules that belong to no connection.
 
 
 @dataclass(frozen=True)
 class Change:
     """`routes` pairs each connection's planned routes with its present ones.
 
-    `in_steps` takes the switches there in an order that overbooks no link on the way.
+    Those of recovery come in a safe order. For any other cause, the transaction finds one.
     """
 
     routes: Sequence[tuple[Connection, Connection]] = ()
     removed: Sequence[str] = ()
     piping: Mapping[str, PipesByRoute] | None = None
     intent: Intent | None = None
-    in_steps: bool = False
+    cause: Cause = "request"
 
 
 class Transactions:
-    """Owns the table, the intent and the desired rules. Nothing else changes them."""
+    """Owns the table, the intent and the wanted rules. Nothing else changes them."""
 
     def __init__(
         self,
         network: Network,
         store: Store,
-        switches: ProbedSwitches,
+        switches: Switches,
         clock: Callable[[], float],
         pause: Callable[[float], None],
         wiring: Wiring | None,
     ) -> None:
-        self._store, self._switches, self._clock, self.pause = store, switches, clock, pause
-        self._is_discovering = wiring is not None
+        self._store, self._is_discovering = store, wiring is not None
         wiring = standard_wiring(network) if wiring is None else wiring
         self.table = ConnectionTable(Topology(network), wiring, store.circuits())
         self.intent = store.intent()
-        self.reconciler = self._new_reconciler()
+        self.mover = Mover(switches, wiring, clock)
+        self.rollout = Rollout(self.table, self.mover, store, pause)
+        leaving = store.leaving()
+        self._serials = count(max(leaving, default=0) + 1)
+        self._resume(leaving)
 
-    def run(self, change: Change, *, dry_run: bool = False) -> list[Circuit]:
-        """The circuits that the change makes."""
-        table, intent = self.table, change.intent or self.intent
+    def run(
+        self, change: Change, conditions: Conditions, *, dry_run: bool = False
+    ) -> list[Circuit]:
+        """The circuits that the change makes. Recovery may make only some, and raises no error."""
+        table, revision = self.table, self.table.revision
         routes = ((table.circuits.get(pair[0].id), *pair) for pair in change.routes)
         new = table.numbering.circuits(routes, change.piping)
-        names = (*change.removed, *(each.id for each in new))
-        old = [table.circuits[name] for name in names if name in table.circuits]
-        before = table.live.copy() if change.in_steps else None
-        with ExitStack() as afterwards, ExitStack() as undo:
-            table.exchange(old, new)
-            undo.callback(table.exchange, new, old)
-            if intent.groomed and {each.planned for each in new} - {each.planned for each in old}:
-                intent.require_room_beside_pipes(table)
-            steps = steps_of(order_moves(before, table.live) if before else (), old, new)
-            if not dry_run:
-                self._store.exchange(old, new, change.intent)
-                undo.callback(self._store.exchange, new, old, change.intent and self.intent)
-                take_steps(
-                    steps,
-                    self._change_rules,
-                    self.pause,
-                    lambda error: afterwards.callback(self._start_afresh, error),
-                )
-                undo.pop_all()
-                self.intent = intent
-        return new
+        names = list(dict.fromkeys((*change.removed, *(each.id for each in new))))
+        old = {name: table.circuits[name] for name in names if name in table.circuits}
+        must_order = len(names) > 1 and change.cause != "recovery"
+        before = table.live.copy() if must_order else None
+        invariant = Invariant(table, list(old.values()))
+        table.exchange(list(old.values()), new)
+        is_stored = False
+        try:
+            intent = (change.intent or self.intent).pruned(table)
+            invariant.check(new, intent, change.cause, conditions)
+            order = _safe_order(before, table.live, names) if before else [names]
+            if dry_run:
+                return new
+            leaving = {next(self._serials): old[n] for step in order for n in step if n in old}
+            self._store.exchange(leaving, new, None if intent is self.intent else intent)
+            is_stored = True
+        finally:
+            if not is_stored:
+                table.exchange(new, list(old.values()))
+                table.revision = revision
+        earlier_intent, self.intent = self.intent, intent
+        self.rollout.begin(leaving, new)
+        numbers = {circuit.id: circuit.number for circuit in (*old.values(), *new)}
+        steps = [[numbers[name] for name in step] for step in order]
+        try:
+            if change.cause == "recovery":
+                return self._go_as_far_as_possible(steps, new, old.values())
+            self._go_all_the_way(steps, new, old.values(), earlier_intent)
+            return new
+        finally:
+            self.mover.retire()
+            with suppress(StoreError):  # Upkeep tries again.
+                self._store.settle()
 
-    def rewire(self, network: Network, wiring: Wiring, record: CablingRecord) -> set[str]:
-        """Carry on with this cabling. Returns the switches that must now hold other rules."""
-        self._store.save_cabling(record)
-        revision = self.table.revision
-        self.table = ConnectionTable(Topology(network), wiring, self.table.in_order())
-        self.table.revision += revision
-        earlier, self.reconciler = self.reconciler, self._new_reconciler()
-        return self.reconciler.differs_from(earlier)
+    def withdraw_outdated_moves(self) -> None:
+        """A move may have waited for its ingress until the links that it was leaving are mended."""
+        for current, better in list(self.rollout.outdated()):
+            self._undo([current.number], [current], [better], None)
 
-    def _change_rules(self, old: Iterable[Circuit], new: Iterable[Circuit]) -> None:
-        self.reconciler.change(self._rules(old), self._rules(new), self._clock)
+    def rewire(self, network: Network, wiring: Wiring) -> None:
+        """Carry on with this cabling."""
+        earlier = self.table
+        self.table = self.rollout.table = ConnectionTable(
+            Topology(network), wiring, earlier.in_order()
+        )
+        self.table.revision += earlier.revision
+        self.mover.set_switches(wiring)
+        self._resume({s: c for versions in earlier.leaving.values() for s, c in versions.items()})
 
-    def _start_afresh(self, error: SwitchError) -> None:
-        """After a change that could not be undone, bring every switch back to the table."""
-        self.reconciler = self._new_reconciler()
-        error.suspects.update(self._switches.connected())
-        with suppress(SwitchError):  # Upkeep tries the suspects again, one by one.
-            self.reconciler.repair(self._switches.connected())
-
-    def _new_reconciler(self) -> Reconciler:
+    def _resume(self, leaving: Mapping[int, Circuit]) -> None:
         wiring = self.table.wiring
-        rules = [*failover_groups(wiring), *self._rules(self.table.circuits.values())]
-        if self._is_discovering:
-            rules += (rule for switch in wiring for rule in discovery_rules(switch))
-        return Reconciler(self._switches, wiring, rules)
+        found = (rule for switch in wiring for rule in discovery_rules(switch))
+        self.mover.want(
+            _NETWORK, [*failover_groups(wiring), *(found if self._is_discovering else ())]
+        )
+        self.rollout.resume(leaving)
 
-    def _rules(self, circuits: Iterable[Circuit]) -> Iterator[Rule]:
-        for circuit in circuits:
-            yield from compile_circuit(circuit, self.table.topology.index, self.table.wiring)
+    def _go_all_the_way(
+        self,
+        steps: list[list[int]],
+        new: list[Circuit],
+        old: Iterable[Circuit],
+        earlier_intent: Intent,
+    ) -> None:
+        """A removal is made even if its ingress is away, which is told when it returns."""
+        try:
+            self.rollout.advance(steps)
+            if any(circuit.number in self.mover.moving for circuit in new):
+                raise self._held_up()
+        except (SwitchError, RefusalError) as error:
+            intent, self.intent = self.intent, earlier_intent
+            order = [number for step in steps for number in step][::-1]
+            self._undo(order, new, old, None if intent is earlier_intent else earlier_intent)
+            for switch in sorted(error.suspects) if isinstance(error, SwitchError) else ():
+                with suppress(SwitchError):
+                    self.mover.read(switch)
+            self.rollout.advance([step[::-1] for step in reversed(steps)], persist=True)
+            raise
+
+    def _go_as_far_as_possible(
+        self, steps: list[list[int]], new: list[Circuit], old: Iterable[Circuit]
+    ) -> list[Circuit]:
+        """Those that cannot begin to move stay as they were, so that another way can be sought."""
+        self.rollout.advance(steps, persist=True)
+        unmoved = [each.number for each in new if not self.mover.has_begun(each.number)]
+        if unmoved:
+            self._undo(unmoved[::-1], new, old, None)
+            self.rollout.advance([unmoved], persist=True)
+        return [circuit for circuit in new if self.table.circuits[circuit.id] is circuit]
+
+    def _undo(
+        self,
+        numbers: list[int],
+        new: list[Circuit],
+        old: Iterable[Circuit],
+        intent: Intent | None,
+    ) -> None:
+        """Want the earlier circuits again. The way back is a move like any other."""
+        made, earlier = {c.number: c for c in new}, {c.number: c for c in old}
+        unmade = {next(self._serials): made[number] for number in numbers if number in made}
+        restored = [earlier[number] for number in numbers if number in earlier]
+        self.table.exchange(list(unmade.values()), restored)
+        self._store.exchange(unmade, restored, intent, is_done=True)
+        self.rollout.begin(unmade, restored)
+
+    def _held_up(self) -> RefusalError:
+        """No switch has failed, so the change needs one that is away, or room that one holds."""
+        needed = set[str]().union(*map(self.mover.switches_of, self.rollout.waiting()))
+        if away := needed - self.mover.in_touch():
+            return unreachable(min(away))
+        return _no_safe_order()
+
+
+def _safe_order(before: Ledger, after: Ledger, names: list[str]) -> list[list[str]]:
+    """All of the names, in steps. Those that hold the same capacity as before join the last."""
+    if min(before.free.min(initial=0), after.free.min(initial=0)) == 0:
+        order = order_moves(before, after) or [[]]
+        ordered = {name for step in order for name in step}
+        order[-1] += (name for name in names if name not in ordered)
+        return order
+    removed = [name for name in names if name not in after.connections]
+    before.exchange(removed, ())
+    found = in_safe_order(before, [after.connections[n] for n in names if n in after.connections])
+    if found.stuck:
+        raise _no_safe_order()
+    return [removed + [each.id for each in found.moves]]
+
+
+def _no_safe_order() -> RefusalError:
+    message = "no order of moves was found that overbooks no link on the way"
+    return RefusalError(message, code="no_safe_order")

@@ -3,118 +3,166 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 from sparemesh.errors import SparemeshError
 from sparemesh.model.network import Network
 from sparemesh.model.wiring import Wiring
 from sparemesh_api.drains import Drains
 from sparemesh_controller.core.transaction import Change, Transactions
-from sparemesh_controller.routing.recovery import recover
+from sparemesh_controller.routing.ordering import recovery_moves
 from sparemesh_controller.state.cabling import CablingRecord
 from sparemesh_controller.state.liveness import Conditions, Liveness
-from sparemesh_controller.switches.probes import ProbedSwitches
-from sparemesh_controller.switches.reconciler import SwitchError
+from sparemesh_controller.storage.store import Store
+from sparemesh_controller.switches.mover import GRACE_SECONDS
 
 _log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1.0
+# Switches return one by one after a restart, so the others are given this long to follow.
+_REDIAL_SECONDS = 3.0
 
 
 class Upkeep:
     """News only marks work as due. `run` does it, so that many reports cost one recovery."""
 
     def __init__(
-        self,
-        transactions: Transactions,
-        switches: ProbedSwitches,
-        clock: Callable[[], float],
-        hold_off: float,
+        self, transactions: Transactions, store: Store, clock: Callable[[], float], hold_off: float
     ) -> None:
-        self._transactions, self._switches, self._clock = transactions, switches, clock
+        self._transactions, self._store, self._clock = transactions, store, clock
+        self._mover, self._rollout = transactions.mover, transactions.rollout
         table = transactions.table
         self._liveness = Liveness(table.topology.index, table.wiring, hold_off)
-        self._unrepaired: set[str] = set()
+        self._connected: set[str] = set()
+        self._must_unlearn = False
+        self._awaits_switches_until = 0.0
         self._review_at: float | None = None
+        self.is_failing = False
 
     def conditions(self, drains: Drains | None = None) -> Conditions:
         """As they are now, or as they would be with other drains."""
-        closed = (drains or self._transactions.intent.drains).closed_links(
-            self._transactions.table.wiring
-        )
-        return self._liveness.conditions(self._clock()).draining(closed)
+        table = self._transactions.table
+        closed = (drains or self._transactions.intent.drains).closed_links(table.wiring)
+        now = self._liveness.conditions(self._clock(), self._mover.unread).draining(closed)
+        moving = (table.by_number.get(n) for n in self._mover.moving if isinstance(n, int))
+        unconfirmed = frozenset(circuit.id for circuit in moving if circuit)
+        return replace(now, unconfirmed=unconfirmed) if unconfirmed else now
 
     def switch_connected(self, switch: str, ports: Mapping[int, bool]) -> None:
-        self._liveness.lose(switch)
-        self._unrepaired.add(switch)
-        self.ports_changed(switch, ports)
+        self._connected.add(switch)
+        self._mover.unread.add(switch)
+        self._liveness.meet(switch, ports, self._clock())
+        self._awaits_switches_until = self._clock() + _REDIAL_SECONDS
+        self._follow_links()
 
     def switch_lost(self, switch: str) -> None:
         _log.warning("The switch of node %s is disconnected", switch)
-        self._liveness.lose(switch)
-        self._unrepaired.discard(switch)
+        self._connected.discard(switch)
+        if switch in self._transactions.table.wiring:
+            self._mover.unread.add(switch)
+        self._liveness.lose(switch, self._clock())
+        self._follow_links()
 
     def ports_changed(self, switch: str, ports: Mapping[int, bool]) -> None:
         self._liveness.report(switch, ports, self._clock())
-        self.review_now()
+        self._follow_links()
 
     def cabling_changed(self, network: Network, wiring: Wiring, record: CablingRecord) -> None:
-        outdated = self._transactions.rewire(network, wiring, record)
+        self._transactions.rewire(network, wiring)
         self._liveness.rewire(self._transactions.table.topology.index, wiring, self._clock())
-        self._unrepaired |= outdated & set(self._switches.connected())
-        self.review_now()
+        self._store.save_cabling(record, is_done=True)
+        self._follow_links()
 
     def check_switch(self, switch: str) -> None:
-        """Read a connected switch back, and put right whatever has changed there."""
-        if switch in self.conditions().unreachable:
-            return
-        try:
-            if edits := self._repair(switch):
-                _log.warning("The switch of node %s had changed, and took %d edits", switch, edits)
-        except SwitchError as error:
-            self.retry_later(error)
+        """Read a switch back, and put right whatever has changed there."""
+        if switch in self._mover.in_touch():
+            with self._retrying():
+                if wrong := self._mover.read(switch):
+                    _log.warning("The switch of node %s had changed, in %d rules", switch, wrong)
+                    self._review_in(0)
+                    self.run()
 
-    def review_now(self) -> None:
-        self._review_at = self._clock()
-
-    def retry_later(self, error: SparemeshError) -> None:
-        if isinstance(error, SwitchError):
-            self._unrepaired |= error.suspects & set(self._switches.connected())
-        retry_at = self._clock() + _RETRY_SECONDS
-        self._review_at = min(self._review_at or retry_at, retry_at)
+    def after_a_request(self) -> None:
+        """It may have freed capacity that a degraded connection is waiting for."""
+        if self._transactions.table.displaced or self._mover.moving:
+            self._review_in(0)
 
     def due_at(self) -> float | None:
         """When `run` next has something to do."""
-        times = (self._review_at, self._transactions.reconciler.next_retirement())
+        if self._mover.unread & self._connected or self._store.owed:
+            self._review_in(_RETRY_SECONDS)
+        times = (self._review_at, self._mover.next_retirement())
         return min((when for when in times if when is not None), default=None)
 
     def run(self) -> None:
-        """Do what is due: repair switches, answer failures, revert, and delete idle rules."""
+        """Do what is due: read switches, answer failures, revert, and delete idle rules."""
         now = self._clock()
-        with self._retrying():
-            if self._review_at is not None and self._review_at <= now:
-                self._review_at = self._liveness.next_settling(now)
-                self._repair_switches()
-                self._recover()
-            self._transactions.reconciler.retire(now)
+        if self._review_at is not None and self._review_at <= now:
+            self._review_at, self.is_failing = self._liveness.next_settling(now), False
+            self._review()
+        self._mover.retire()
 
-    def _repair_switches(self) -> None:
-        for switch in sorted(self._unrepaired & self._transactions.table.wiring.keys()):
+    def _review(self) -> None:
+        mover, rollout = self._mover, self._rollout
+        for switch in sorted(mover.unread & self._connected):
             with self._retrying():
-                edits = self._repair(switch)
-                _log.info("The switch of node %s is in step after %d edits", switch, edits)
-                self._unrepaired.remove(switch)
-                self._liveness.confirm(switch)
-
-    def _repair(self, switch: str) -> int:
-        return sum(map(len, self._transactions.reconciler.repair([switch])))
+                edits = mover.read(switch)
+                _log.info("The switch of node %s will be in step after %d edits", switch, edits)
+                self._must_unlearn = True
+        rollout.account()
+        # Removals go first: they may be what a switch with a full table is waiting for.
+        removed = [n for n in rollout.waiting() if n not in self._transactions.table.by_number]
+        with self._retrying():
+            rollout.switch_over(removed, hurry=True)
+        mover.retire()
+        if self._must_unlearn:
+            self._must_unlearn = False
+            mover.unlearn()
+        self._transactions.withdraw_outdated_moves()
+        rollout.advance([], persist=True)
+        lingering = set(self._transactions.table.live.lingering)
+        # Recovery comes before the moves that have been waiting, since it may replace them.
+        with self._retrying():
+            self._recover()
+        rollout.advance([rollout.waiting()], persist=True)
+        with self._retrying():
+            rollout.finish()
+        if lingering - self._transactions.table.live.lingering.keys():
+            self._review_in(GRACE_SECONDS)  # There is room now that recovery could not count on.
+        with self._retrying():
+            self._store.settle()
 
     def _recover(self) -> None:
-        conditions, table = self.conditions(), self._transactions.table
-        if not conditions.dead and not table.displaced:
-            return
-        planned = table.planned_in_order()
-        if moved := recover(table.live, planned, conditions):
-            self._transactions.run(Change([(planned[each.id], each) for each in moved]))
-            _log.info("Moved %d connections", len(moved))
+        """Each time that a switch fails to confirm, try at once without it."""
+        table, tried_without = self._transactions.table, None
+        while tried_without != frozenset(self._mover.unread):
+            conditions = replace(self.conditions(), stalled=self._stalled())
+            if not (conditions.dead or conditions.stalled or table.displaced):
+                return
+            tried_without, planned = conditions.unreachable, table.planned_in_order()
+            order = recovery_moves(table.live, planned, conditions)
+            change = Change([(planned[each.id], each) for each in order.moves], cause="recovery")
+            if order.moves and (moved := self._transactions.run(change, conditions)):
+                _log.info("Moved %d connections", len(moved))
+                if order.stuck:
+                    self._review_in(GRACE_SECONDS)
+
+    def _stalled(self) -> frozenset[str]:
+        if self._mover.unread and (patience := self._awaits_switches_until - self._clock()) > 0:
+            self._review_in(patience)
+            return frozenset()
+        return frozenset(circuit.id for circuit in self._rollout.stalled())
+
+    def _follow_links(self) -> None:
+        live, dead = self._transactions.table.live, self._liveness.dead
+        self._must_unlearn |= not live.dead <= dead
+        if dead != live.dead:
+            live.set_dead(dead)
+            self._rollout.account()
+        self._review_in(0)
+
+    def _review_in(self, seconds: float) -> None:
+        when = self._clock() + seconds
+        self._review_at = when if self._review_at is None else min(self._review_at, when)
 
     @contextmanager
     def _retrying(self) -> Iterator[None]:
@@ -122,4 +170,5 @@ class Upkeep:
             yield
         except SparemeshError as error:
             _log.error("Trying again shortly, because %s", error)
-            self.retry_later(error)
+            self.is_failing = True
+            self._review_in(_RETRY_SECONDS)

@@ -1,6 +1,8 @@
 """Turning requests into routes that the live network can take now. Nothing here commits."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
@@ -12,7 +14,9 @@ from sparemesh.schemes.switchable import switchable_form
 from sparemesh.verifier import verify
 from sparemesh_controller.connections.intent import require_shallow
 from sparemesh_controller.connections.table import ConnectionTable
+from sparemesh_controller.routing.recovery import recover
 from sparemesh_controller.rules.compiler import MAX_METERED_MBITS
+from sparemesh_controller.state.circuit import Circuit
 from sparemesh_controller.state.liveness import Conditions
 
 MOST_IN_A_PLAN = 50_000
@@ -29,7 +33,7 @@ def admit(table: ConnectionTable, demand: Demand, conditions: Conditions) -> Con
             with suppress(RefusalError):
                 return route(_planned_and_displaced(table), demand, avoided)
         connection = route(table.planned, demand, avoided)
-        first_shortage = shortage = table.live.shortage(connection) if table.displaced else None
+        first_shortage = shortage = table.live.shortage(connection) if table.is_disturbed else None
         while shortage and first_shortage:
             # Traffic that a failure has displaced is using this link.
             avoided.add(str(shortage.details["link"]))
@@ -51,16 +55,51 @@ def _planned_and_displaced(table: ConnectionTable) -> Ledger:
 
 
 def readmit(
-    table: ConnectionTable, before: Connection, demand: Demand, conditions: Conditions
+    table: ConnectionTable, before: Circuit, demand: Demand, conditions: Conditions
+) -> tuple[Connection, Connection]:
+    """A changed demand's planned and present routes, on its old working path if that still serves.
+
+    One that a failure or drain has displaced is planned for the sound network, and stays away.
+    """
+    if not before.is_displaced:
+        connection = _on_same_path(
+            before.planned, demand, partial(admit, table, conditions=conditions)
+        )
+        return connection, connection
+    table.topology.index.check_demand(demand)
+    require_switchable(demand, table, conditions)
+    with table.planned.without(demand.id):
+        planned = _on_same_path(before.planned, demand, partial(route, table.planned))
+    planned = switchable_form(planned, table.topology)
+    live, start = table.live.copy(), _left_where_it_is(before.present, planned)
+    live.exchange([demand.id], [start], overbook=True)
+    moved = recover(live, {demand.id: planned}, conditions, reverting="never")
+    return planned, moved[0] if moved else start
+
+
+def _on_same_path(
+    before: Connection, demand: Demand, find: Callable[[Demand], Connection]
 ) -> Connection:
-    """Routes for a changed demand, on its old working path if that still serves."""
     route_keys = ("source", "target", "working_path")
     is_one_path = len(before.working) == 1 and demand.protection.scheme != "partial"
     if is_one_path and all(getattr(before, k) == getattr(demand, k) for k in route_keys):
         with suppress(RefusalError):
-            kept = admit(table, demand.replace(working_path=before.working[0].links), conditions)
+            kept = find(demand.replace(working_path=before.working[0].links))
             return kept.replace(working_path=demand.working_path)
-    return admit(table, demand, conditions)
+    return find(demand)
+
+
+def _left_where_it_is(present: Connection, planned: Connection) -> Connection:
+    """The changed connection on the path that its traffic takes now, with no more than it has."""
+    has_same_ends = (present.source, present.target) == (planned.source, planned.target)
+    is_dir = {each.protection.scheme == "dir" for each in (present, planned)}
+    if len(present.working) != 1 or not has_same_ends or len(is_dir) > 1:
+        return planned
+    (path,) = present.working
+    kept = Connection.planned(
+        planned, [path.replace(bandwidth=min(path.bandwidth, planned.bandwidth))]
+    )
+    return kept.replace(working_channel=present.working_channel).without_backup()
 
 
 def require_switchable(demand: Demand, table: ConnectionTable, conditions: Conditions) -> None:

@@ -1,12 +1,12 @@
-"""Moving traffic off drained links. It goes where a failure would send it, but none may be lost."""
+"""Moving traffic off drained links. It goes where a failure would send it."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
 from sparemesh.model.plan import Connection
 from sparemesh.schemes import route
-from sparemesh_controller.connections.protection_state import carried, clear_of, is_whole, routes_of
+from sparemesh_controller.connections.protection_state import clear_of, routes_of, state_of
 from sparemesh_controller.routing.admission import unreachable
 from sparemesh_controller.routing.recovery import recover, unprotected
 from sparemesh_controller.state.liveness import Conditions
@@ -15,26 +15,24 @@ from sparemesh_controller.state.liveness import Conditions
 def evacuate(
     live: Ledger, planned: Mapping[str, Connection], conditions: Conditions
 ) -> list[Connection]:
-    """The moves of `recover`, or a refusal if a drain would cost some connection its traffic."""
+    """The moves of `recover`, or a refusal if some connection cannot be told to leave."""
     moved = recover(live, planned, conditions)
-    if not conditions.drained:
-        return moved
-    after = _after(live, moved)
-    for name in planned:
-        old, new = live.connections[name], after.connections[name]
-        if not clear_of(routes_of(new), conditions.drained):
-            raise unreachable(min(conditions.unreachable & {new.source, new.target}))
-        if carried(new, conditions.dead) < carried(old, conditions.dead) * (1 - 1e-6):
-            raise _stranded(after, old, conditions.unavailable)
+    after = live.connections | {each.id: each for each in moved}
+    for connection in after.values() if conditions.drained else ():
+        if not clear_of(routes_of(connection), conditions.drained):
+            ends = conditions.unreachable & {connection.source, connection.target}
+            raise unreachable(min(ends or conditions.unreachable))
     return moved
 
 
 def degraded_after(
     live: Ledger, moved: Sequence[Connection], conditions: Conditions
 ) -> tuple[str, ...]:
-    after = _after(live, moved)
-    short = (c.id for c in after.connections.values() if not is_whole(after, c, conditions.dead))
-    return tuple(sorted(short))
+    after = live.copy()
+    after.exchange([each.id for each in moved], moved, overbook=True)
+    links_alone = Conditions(dead=conditions.dead)
+    states = {name: state_of(after, each, links_alone) for name, each in after.connections.items()}
+    return tuple(sorted(name for name, state in states.items() if state in ("degraded", "down")))
 
 
 def require_no_ends_at(node: str, connections: Mapping[str, Connection]) -> None:
@@ -48,17 +46,13 @@ def require_no_ends_at(node: str, connections: Mapping[str, Connection]) -> None
         )
 
 
-def _after(live: Ledger, moved: Sequence[Connection]) -> Ledger:
-    after = live.copy()
-    after.exchange([each.id for each in moved], moved, overbook=True)
-    return after
-
-
-def _stranded(ledger: Ledger, connection: Connection, unavailable: Set[str]) -> RefusalError:
-    message = f"the drain leaves connection {connection.id} nowhere to go"
+def stranded(live: Ledger, connection: Connection, conditions: Conditions) -> RefusalError:
+    """The refusal of a change that would take traffic from this connection."""
+    change = "drain" if conditions.drained else "change"
+    message = f"the {change} leaves connection {connection.id} nowhere to go"
     try:
-        with ledger.without(connection.id):
-            route(ledger, unprotected(connection).replace(working_path=None), unavailable)
+        with live.without(connection.id):
+            route(live, unprotected(connection).replace(working_path=None), conditions.unavailable)
     except RefusalError as cause:
         return RefusalError(f"{message}: {cause.message}", code=cause.code, **cause.details)
     return RefusalError(f"{message} with all of its bandwidth", code="no_capacity")

@@ -1,6 +1,5 @@
 """A second chance for a request that was refused for capacity. Nothing here commits."""
 
-from sparemesh.design.migration import order_moves
 from sparemesh.design.rearrangement import make_room
 from sparemesh.errors import RefusalError
 from sparemesh.model.demand import Demand
@@ -23,10 +22,4 @@ def admit_by_rearranging(
         connections = make_room(table.planned, demand, table.displaced, conditions.unavailable)
     if not connections:
         raise refusal
-    live = table.live.copy()
-    try:
-        live.exchange([each.id for each in connections if each.id in live.connections], connections)
-        order_moves(table.live, live)
-    except RefusalError:
-        raise refusal from None
     return connections

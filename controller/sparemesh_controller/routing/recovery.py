@@ -4,10 +4,11 @@ The switches have already moved the traffic. What is left is to move the ingress
 afresh, to restore what has lost both its paths, and in the end to go back to the plan.
 """
 
-from collections.abc import Iterator, Mapping, Set
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import dataclass
+from typing import Literal
 
-from sparemesh.capacity.failover import lanes_of
+from sparemesh.capacity.failover import carrying_lanes, delivered, lanes_of, switches_over
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
 from sparemesh.model.demand import Demand, Protection
@@ -17,30 +18,37 @@ from sparemesh.schemes.switchable import switchable_form
 from sparemesh_controller.connections.protection_state import (
     carries_in_full,
     clear_of,
-    is_whole,
     routes_of,
+    shortfall,
 )
+from sparemesh_controller.routing.entitlement import entitlement
 from sparemesh_controller.state.liveness import Conditions
+
+Reverting = Literal["together", "one by one", "never"]
 
 _UNPROTECTED = Protection(scheme="none")
 _UNPROTECTED_CHANNEL = Protection(scheme="dir", mcfp=1)
 
 
 def recover(
-    live: Ledger, planned: Mapping[str, Connection], conditions: Conditions
+    live: Ledger,
+    planned: Mapping[str, Connection],
+    conditions: Conditions,
+    *,
+    reverting: Reverting = "together",
 ) -> list[Connection]:
-    """The connections of `live` that should move, each with its new routes."""
-    conditions = replace(conditions, dead=conditions.dead | conditions.drained)
-    recovery = _Recovery(live.copy(), planned, conditions)
+    """Those of the `planned` connections that should move, each with its new routes."""
+    ledger = live.copy()
+    ledger.set_dead(conditions.dead)
+    recovery = _Recovery(ledger, planned, conditions, conditions.dead | conditions.drained)
     recovery.switch_over()
-    recovery.revert()
+    if reverting != "never":
+        recovery.revert(together=reverting == "together")
     recovery.mend()
-    after = recovery.ledger.connections
-    return [
-        after[name]
-        for name, before in live.connections.items()
-        if after[name] is not before and after[name] != before
-    ]
+    pairs = ((live.connections[name], ledger.connections[name]) for name in planned)
+    moved = (after for before, after in pairs if after is not before and after != before)
+    # One that is stalled and has no other way had better keep waiting.
+    return [each for each in moved if each.working or each.id not in conditions.stalled]
 
 
 def unprotected(demand: Demand) -> Demand:
@@ -58,37 +66,36 @@ def _on_surviving_lanes(connection: Connection, dead: Set[str]) -> Connection:
 
 @dataclass
 class _Recovery:
+    """Traffic must leave the `closed` links: the dead and the drained."""
+
     ledger: Ledger
     planned: Mapping[str, Connection]
     conditions: Conditions
+    closed: frozenset[str]
 
     def switch_over(self) -> None:
-        """Make each backup that is carrying traffic the working path, if there is room for it.
+        """Make each backup that is carrying traffic the working path, and relieve what is full."""
+        stalled = (each for each in self._movable() if each.id in self.conditions.stalled)
+        self._put(*(Connection.planned(each, ()) for each in stalled))
+        hit = {c.id: c for c in self._movable() if not clear_of(c.working, self.closed)}
+        stopped = [each for each in hit.values() if not carrying_lanes(each, self.closed)]
+        self._put(*(Connection.planned(each, ()) for each in stopped))
+        for connection in hit.values():
+            self._follow_the_switches(connection)
+        self._relieve(hit, self._reclaim_backups())
+        for connection in stopped:
+            # It was cut where DiR promises nothing, so it may have only what is promised to nobody.
+            is_usable = len(connection.working) == 1 and clear_of(connection.backup, self.closed)
+            if connection.backup and is_usable and not self.ledger.shortage(connection.on_backup()):
+                self._put(connection.on_backup())
 
-        Those with a promise for this failure come first, and may fill the spare. The others may
-        use only capacity that is promised to nobody.
-        """
-        hit = [each for each in self._movable() if not clear_of(each.working, self.conditions.dead)]
-        promised = {each.id for each in hit if self._was_promised(each)}
-        self._put(*(Connection.planned(each, ()) for each in hit))
-        for connection in sorted(hit, key=lambda each: each.id not in promised):
-            if len(connection.working) > 1:
-                self._put_if_it_fits(_on_surviving_lanes(connection, self.conditions.dead))
-                continue
-            if not connection.backup or not clear_of(connection.backup, self.conditions.dead):
-                continue
-            on_backup = connection.on_backup()
-            if connection.id in promised or not self.ledger.shortage(on_backup):
-                self._put_if_it_fits(on_backup)
-
-    def revert(self) -> None:
+    def revert(self, *, together: bool) -> None:
         """Send home those whose planned links have all been up for the hold-off."""
         unready = self.conditions.unavailable | self.conditions.unsettled
-        away = [each for each in self._movable() if each is not self.planned[each.id]]
-        homes = [self.planned[each.id] for each in away]
+        homes = [self.planned[c.id] for c in self._movable() if c is not self.planned[c.id]]
         ready = [home for home in homes if clear_of(routes_of(home), unready)]
         # All at once if possible, since two connections may be standing on each other's paths.
-        if not self._put_if_it_fits(*ready):
+        if not (together and self._put_if_it_fits(*ready)):
             for home in ready:
                 self._put_if_it_fits(home)
         for home in homes:
@@ -98,14 +105,64 @@ class _Recovery:
 
     def mend(self) -> None:
         """Give each connection that is short of its promise the best that is still to be had."""
-        dead = self.conditions.dead
+        closed = self.closed
         for connection in self._movable():
-            if not clear_of(connection.backup, dead):
+            # Its working path then needs a tunnel that turns nothing back.
+            if not clear_of(connection.backup, closed) and self._can_build(connection.working):
                 self._put(connection.without_backup())
         # Traffic that is not flowing has a better claim to free capacity than a new backup has.
-        for connection in sorted(self._movable(), key=lambda each: carries_in_full(each, dead)):
-            if not is_whole(self.ledger, connection, dead) and not self._return_early(connection):
+        for connection in sorted(self._movable(), key=lambda each: carries_in_full(each, closed)):
+            if shortfall(self.ledger, connection, closed) and not self._return_early(connection):
                 any(self._reroute(connection, demand) for demand in self._fallbacks(connection))
+
+    def _follow_the_switches(self, connection: Connection) -> None:
+        if not carrying_lanes(connection, self.closed):
+            return
+        if len(connection.working) == 1:
+            self._put(connection.on_backup())
+        elif self._can_build((surviving := _on_surviving_lanes(connection, self.closed)).working):
+            self._put(surviving)
+
+    def _reclaim_backups(self) -> Set[str]:
+        """Let those that are down contend for the planned backups that they are promised."""
+        homes = (self.planned[each.id] for each in self._movable() if not each.working)
+        owed = {
+            home.id: home
+            for home in homes
+            if len(home.working) == len(home.backup) == 1
+            and clear_of(home.backup, self.conditions.unavailable)
+            and entitlement(self.ledger.topology, home, self.conditions.dead)[0]
+        }
+        self._put(*(home.on_backup() for home in owed.values()))
+        return owed.keys()
+
+    def _relieve(self, hit: Mapping[str, Connection], reclaiming: Set[str]) -> None:
+        """Where traffic that has left its planned path overfills a link or channel, stop some.
+
+        Those that cover the failure come first, and then those that were there first. Those just
+        `hit` are given as they were before.
+        """
+        ledger, now = self.ledger, self.conditions
+        topology, away_from = ledger.topology, self.closed | now.unsettled
+
+        def rank(each: Connection) -> tuple[object, ...]:
+            home, was_hit = self.planned[each.id], hit.get(each.id, each)
+            is_newcomer = each.id in hit or switches_over(each, now.dead)
+            if each.id in reclaiming:
+                right = True, False
+            elif is_newcomer:
+                right = entitlement(topology, was_hit, now.dead)
+            else:
+                right = max(entitlement(topology, home, links) for links in (now.dead, away_from))
+            return right, not self._can_stop(each), not is_newcomer and each.id not in reclaiming
+
+        # Nothing here can move what lingers, so nobody should be stopped for it.
+        with ledger.without_lingering(*ledger.lingering):
+            away = (c for c in self._in_order() if self._is_away(c) and ledger.overload(c.id))
+            contenders = sorted(away, key=rank, reverse=True)
+            self._put(*(Connection.planned(each, ()) for each in contenders))
+            losers = [each for each in contenders if not self._put_if_it_fits(each)]
+            self._put(*(each for each in losers if not self._can_stop(each)))
 
     def _return_early(self, connection: Connection) -> bool:
         """With no traffic to lose, there is no reason to wait for the hold-off."""
@@ -126,7 +183,7 @@ class _Recovery:
             yield connection.replace(working_path=stay)
         if stay is None or stay != connection.working_path:
             yield connection.replace(working_path=None)
-        if not carries_in_full(connection, self.conditions.dead):
+        if not carries_in_full(connection, self.closed):
             if stay:
                 yield unprotected(connection).replace(working_path=stay)
             yield unprotected(connection).replace(working_path=None)
@@ -142,32 +199,39 @@ class _Recovery:
         self._put(connection.routed_as(routed))
         return True
 
-    def _was_promised(self, connection: Connection) -> bool:
-        """Whether one covered failure accounts for all the damage to the working path."""
-        topology = self.ledger.topology
-        links = (link for each in connection.working for link in each.links)
-        damage = {topology.link_number[link] for link in links if link in self.conditions.dead}
-        covered = self.ledger.claim(connection.id).failures.tolist()
-        return any(damage.issubset(topology.failures[index].links) for index in covered)
+    def _in_order(self) -> list[Connection]:
+        return [self.ledger.connections[name] for name in self.planned]
 
     def _movable(self) -> list[Connection]:
         """Those whose ingress switches can be told to move."""
         unreachable = self.conditions.unreachable
-        connections = self.ledger.connections
-        in_order = (connections[name] for name in self.planned)
-        return [each for each in in_order if unreachable.isdisjoint((each.source, each.target))]
+        return [each for each in self._in_order() if unreachable.isdisjoint(_ingresses(each))]
+
+    def _can_stop(self, connection: Connection) -> bool:
+        """One whose far end has failed can still be stopped at the near one."""
+        in_reach = [each not in self.conditions.unreachable for each in _ingresses(connection)]
+        return all(in_reach) or (any(in_reach) and not delivered(connection, self.conditions.dead))
+
+    def _can_build(self, routes: Iterable[Route]) -> bool:
+        return clear_of(routes, self.conditions.unavailable - self.closed)
+
+    def _is_away(self, connection: Connection) -> bool:
+        is_moved = connection.working != self.planned[connection.id].working
+        is_rechannelled = connection.working_channel != self.planned[connection.id].working_channel
+        return is_moved or is_rechannelled or switches_over(connection, self.conditions.dead)
 
     def _put(self, *connections: Connection) -> None:
         self.ledger.exchange([each.id for each in connections], connections, overbook=True)
 
     def _put_if_it_fits(self, *connections: Connection) -> bool:
-        """Put these in place if their traffic has room, though it be on others' shared spare."""
+        """Put these in place if their traffic has room, though it be on others' spare."""
         before = [self.ledger.connections[each.id] for each in connections]
         self._put(*connections)
-        room = self.ledger.room
-        claims = [self.ledger.claim(each.id) for each in connections]
-        has_room = all(room[load.arcs].min() >= 0 for claim in claims for load in claim.working)
-        if has_room and not any(self.ledger.channels.collision(c.channels) for c in claims):
+        if not any(self.ledger.overload(each.id) for each in connections):
             return True
         self._put(*before)
         return False
+
+
+def _ingresses(demand: Demand) -> tuple[str, ...]:
+    return (demand.source, demand.target)[: 1 + demand.bidirectional]

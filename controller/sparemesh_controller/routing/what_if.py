@@ -12,7 +12,7 @@ from sparemesh.studies.availability import Availability, Rates, weigh_states
 from sparemesh.studies.double_failures import WorstFailures, rank_pairs, work_of_pairs
 from sparemesh.studies.traffic import Traffic, Within, ledger_of
 from sparemesh.studies.what_if import Outage, WhatIf, assess
-from sparemesh_controller.connections.protection_state import state_of
+from sparemesh_controller.connections.protection_state import dead_host
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.state.liveness import Conditions
 
@@ -69,8 +69,7 @@ class Situation:
 
     def _as_sending(self, connection: Connection) -> Connection:
         """A connection whose host is dead sends nothing, whatever the links do."""
-        hosts_alone = replace(self.conditions, dead=frozenset())
-        is_down = hosts_alone.dead_hosts and state_of(self.live, connection, hosts_alone) == "down"
+        is_down = dead_host(connection, self.conditions)
         return Connection.planned(connection, ()) if is_down else connection
 
 

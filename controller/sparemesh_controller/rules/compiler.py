@@ -1,16 +1,21 @@
 """The rule compiler: from a circuit to the flows and meters that carry it.
 
 Each path is a tunnel with one MPLS label from end to end. Where a working tunnel's next link is
-dead, a fast-failover group sends the packet back the way it came. Switches know such a packet by
-the port it arrives on, and the ingress gives it a backup's label.
+dead, a fast-failover group sends the packet back the way it came. The first such packet makes the
+ingress learn that the label has failed, and from then on it gives packets a backup's label at once.
+
+One flow at the ingress admits a connection's packets and chooses all else, meters included. So
+changing that flow moves every packet from the old rules to the new at one stroke.
 """
 
 import math
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from sparemesh.capacity.failover import lanes_of
+from sparemesh.model.demand import Demand
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.rules.classifier import Classifier, classifiers_of
@@ -18,9 +23,14 @@ from sparemesh_controller.rules.lanes import SLOTS, blocks_of
 from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow, pushed
 from sparemesh_controller.rules.values import (
     COOKIE,
-    IN_PORT,
+    FAILED,
+    INGRESS_TABLE,
     IPV4,
+    LEARNT_TABLE,
+    MPLS,
     OWN_IDS,
+    SLOT,
+    SPLIT,
     Action,
     Fields,
     Flow,
@@ -34,6 +44,8 @@ MAX_METERED_MBITS = (2**32 - 1) / 1000
 # A shallower bucket starves TCP, whose retransmission timer is at least 200 ms.
 _BURST_SECONDS = 0.25
 _SMALLEST_BURST_KBITS = 128
+# Meters are numbered by labels. Those for all the traffic of a single path lie above the others.
+_WHOLE_METERS = 2**20
 
 
 def compile_circuit(circuit: Circuit, index: NetworkIndex, wiring: Wiring) -> Iterator[Rule]:
@@ -50,8 +62,9 @@ class _Path(NamedTuple):
     legs: list[Leg]
 
     @property
-    def first_port(self) -> int:
-        return self.legs[0].out_port
+    def turns_back(self) -> bool:
+        """A pipe turns back whatever is in it."""
+        return any(leg.turns_back or leg.pipe for leg in self.legs)
 
 
 @dataclass
@@ -78,69 +91,99 @@ class _Direction:
         for path in paths:
             yield from self._carry(path)
         working, standby = paths[: len(present.working)], paths[len(present.working) :]
-        yield (
-            whole := self._meter(self.own_label, sum(each.bandwidth for each in present.working))
-        )
         if len(working) > 1:
-            yield from self._split(working, standby, whole)
+            yield from self._split(working, standby)
             return
-        entry = *pushed(working[0].label), *self.paths.onward(working[0].legs[0])
-        yield self._admit(entry)._replace(meter=whole.id)
-        for backup, route in zip(standby, present.backup, strict=True):
-            diversion = self._divert(working[0], backup)
-            if route.bandwidth < present.working[0].bandwidth:
-                yield (meter := self._meter(backup.label, route.bandwidth))
-                diversion = diversion._replace(meter=meter.id)
-            yield diversion
+        (path,), (route,) = working, present.working
+        yield (whole := self._meter(_WHOLE_METERS + path.label, route.bandwidth))
+        yield self._admit((Action("push_mpls", MPLS), *self._enter(path)))._replace(meter=whole.id)
+        for backup, spare in zip(standby, present.backup, strict=True):
+            meter = self._meter(backup.label, spare.bandwidth)
+            if is_metered := spare.bandwidth < route.bandwidth:
+                yield meter
+            yield self._fall_back(path, backup)._replace(meter=meter.id if is_metered else None)
 
-    def _split(self, working: list[_Path], standby: list[_Path], whole: Meter) -> Iterator[Rule]:
+    def _split(self, working: list[_Path], standby: list[_Path]) -> Iterator[Rule]:
         """Hash before any label is pushed, since a label hides the ports from the hash."""
         lanes = lanes_of(self.circuit.present)
+        whole = self._meter(self.own_label, sum(lane.working for lane in lanes))
         meters = [
             self._meter(path.label, lane.held) for path, lane in zip(standby, lanes, strict=True)
         ]
-        yield from meters
-        # On a trunk's port, so that no host can send a packet that is taken for one of these.
-        port = working[0].first_port
-        choose = Action("hash", SLOTS), *pushed(self.own_label), Action("resubmit", port)
-        yield self._admit(choose)._replace(meter=whole.id)
+        yield from (whole, *meters)
         blocks = list(blocks_of(lanes))
+        # Another division of the slots has another number, and so can be built beside this one.
+        labels = [path.label for path in working]
+        split = zlib.crc32(repr((labels, [*map(tuple, blocks)])).encode())
+        choose = Action("hash", SLOTS), Action("set_split", split), *pushed(self.own_label)
+        yield self._admit((*choose, Action("look_up", INGRESS_TABLE)))._replace(meter=whole.id)
         for first, mask, lane, fallback in blocks:
-            path, slots = working[lane], (("reg0", (first, mask)),) if mask else ()
-            mark = Action("set_label", path.label), Action("set_class", fallback)
-            actions = *mark, *self.paths.onward(path.legs[0])
-            flow = label_flow(self.ingress, port, self.own_label, actions, self.cookie, slots)
+            slots = ((SLOT, (first, mask)),) if mask else ()
+            actions = Action("set_class", fallback), *self._enter(working[lane])
+            flow = self._ingress_flow(self.own_label, (*slots, (SPLIT, split)), actions)
             yield flow._replace(meter=meters[lane].id)
         for lane, fallback in dict.fromkeys((block.lane, block.fallback) for block in blocks):
-            diversion = self._divert(working[lane], standby[fallback], (("mpls_tc", fallback),))
-            yield diversion._replace(meter=meters[fallback].id)
+            flow = self._fall_back(working[lane], standby[fallback], (("mpls_tc", fallback),))
+            yield flow._replace(meter=meters[fallback].id)
 
-    def _divert(self, working: _Path, backup: _Path, also: Fields = ()) -> Flow:
-        port = IN_PORT if backup.first_port == working.first_port else backup.first_port
-        actions = Action("set_label", backup.label), Action("output", port)
-        return label_flow(
-            self.ingress, working.first_port, working.label, actions, self.cookie, also
-        )
+    def _enter(self, path: _Path) -> Actions:
+        labelled = Action("set_label", path.label)
+        if not path.turns_back:
+            return labelled, *self.paths.onward(path.legs[0])
+        recall = Action("set_tunnel", path.label), Action("look_up", LEARNT_TABLE)
+        return labelled, *recall, Action("look_up", INGRESS_TABLE)
+
+    def _watch(self, path: _Path) -> Iterator[Flow]:
+        """Packets take the path until one returns. With no fallback, they are then dropped here."""
+        yield self._ingress_flow(path.label, ((FAILED, 0),), self.paths.onward(path.legs[0]))
+        learn = Action("set_tunnel", path.label), Action("learn"), Action("set_failed", 1)
+        # With no in-port, the packet may leave by the port that it came back on.
+        actions = *learn, Action("set_in_port", 0), Action("look_up", INGRESS_TABLE)
+        yield label_flow(self.ingress, path.legs[0].out_port, path.label, actions, self.cookie)
+
+    def _fall_back(self, working: _Path, backup: _Path, also: Fields = ()) -> Flow:
+        afresh = (Action("set_failed", 0),) if backup.turns_back else ()
+        actions = *afresh, *self._enter(backup)
+        return self._ingress_flow(working.label, (*also, (FAILED, 1)), actions)
+
+    def _ingress_flow(self, label: int, fields: Fields, actions: Actions) -> Flow:
+        """The narrower wins, where an old and a new flow stand side by side for a moment."""
+        match: Fields = (("eth_type", MPLS), ("mpls_label", label), *fields)
+        return Flow(self.ingress, len(match), match, actions, self.cookie, table=INGRESS_TABLE)
 
     def _carry(self, path: _Path) -> Iterator[Rule]:
         last = path.legs[-1]
         deliver = Action("pop_mpls", IPV4), Action("output", self.classifier.exit_port)
         yield label_flow(last.end, last.in_port, path.label, deliver, self.cookie)
         yield from self.paths.between(path.legs, path.label, self.cookie)
+        if path.turns_back:
+            yield from self._watch(path)
         for leg in path.legs:
             if leg.pipe:
                 yield from self.paths.pipe_rules(leg.pipe)
 
     def _path(self, tunnel: Tunnel) -> _Path:
         links = tunnel.links[::-1] if self.way else tunnel.links
-        legs = self.paths.legs(self.ingress, links, tunnel.guarded, tunnel.pipes[self.way])
+        guarded = tunnel.guarded or (links if _can_lose_both_paths(self.circuit.present) else ())
+        legs = self.paths.legs(self.ingress, links, guarded, tunnel.pipes[self.way])
         return _Path(2 * self.circuit.lsp_numbers[tunnel] + self.way, legs)
 
     def _admit(self, actions: Actions) -> Flow:
         fields = self.classifier.fields()
         return Flow(self.ingress, self.classifier.priority, fields, actions, self.cookie)
 
-    def _meter(self, label: int, mbits: float) -> Meter:
+    def _meter(self, number: int, mbits: float) -> Meter:
         rate = max(1, math.ceil(round(mbits * 1000, 6)))
         burst = max(_SMALLEST_BURST_KBITS, round(rate * _BURST_SECONDS))
-        return Meter(self.ingress, OWN_IDS.start + label, rate, burst)
+        return Meter(self.ingress, OWN_IDS.start + number, rate, burst)
+
+
+def _can_lose_both_paths(demand: Demand) -> bool:
+    """Whether a failure of a kind that it covers can cut its backup too, as its own end node does.
+
+    G has no spare for that, so its backup turns packets back too, and the ingress then drops them.
+    """
+    protection = demand.protection
+    return protection.scheme == "shared" and (
+        "node" in protection.failures or protection.best_effort
+    )

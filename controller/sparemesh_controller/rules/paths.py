@@ -58,13 +58,9 @@ def pushed(label: int) -> Actions:
     return Action("push_mpls", MPLS), Action("set_label", label)
 
 
-def label_flow(
-    switch: str, in_port: int, label: int, actions: Actions, cookie: int, also: Fields = ()
-) -> Flow:
+def label_flow(switch: str, in_port: int, label: int, actions: Actions, cookie: int) -> Flow:
     fields: Fields = (("eth_type", MPLS), ("in_port", in_port), ("mpls_label", label))
-    return Flow(
-        switch, _LABEL_PRIORITY, tuple(sorted(fields + also)) if also else fields, actions, cookie
-    )
+    return Flow(switch, _LABEL_PRIORITY, fields, actions, cookie)
 
 
 class Leg(NamedTuple):

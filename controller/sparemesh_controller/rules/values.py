@@ -13,30 +13,51 @@ COOKIE = 0x53504D48 << 32
 COOKIE_MASK = 0xFFFFFFFF << 32
 OWN_IDS = range(0x53000000, 0x55000000)
 
+# An ingress uses two tables beside table 0. They are high, to keep clear of other applications'.
+LEARNT_TABLE, INGRESS_TABLE = 240, 241
+# A switch-over that no controller confirms is forgotten after this long, and learnt again if the
+# link is still dead. So traffic goes home by itself, and a flapping link moves it no more often.
+LEARNT_SECONDS = 2
+
+# The registers: a flow's slot, a probe's marks, whether the tunnel has failed, and which split.
+SLOT, PROBE, FAILED, SPLIT = "reg0", "reg1", "reg2", "reg3"
+# The tunnel's label again, since Open vSwitch leaves MPLS labels out of the flows that it learns.
+TUNNEL = "reg4"
+# A probe with this bit in its marks teaches the ingress nothing that real packets would follow.
+REHEARSAL_BIT = 1
+
 # A field's value is a number, an address, or an address and its mask.
 FieldValue = int | str | tuple[str, str] | tuple[int, int]
 Fields = tuple[tuple[str, FieldValue], ...]
+
+ActionKind = Literal[
+    "output",
+    "group",
+    "push_mpls",
+    "pop_mpls",
+    "set_label",
+    "set_class",
+    "set_in_port",
+    "set_failed",
+    "set_split",
+    "set_tunnel",
+    "resubmit",
+    "look_up",
+    "learn",
+    "hash",
+    "foreign",
+]
 
 
 class Action(NamedTuple):
     """`resubmit` looks the packet up again as if it had come in on port `value`.
 
-    `hash` puts the number of the packet's flow, out of `value`, in register 0. Those two and
-    `set_in_port` are extensions of Open vSwitch.
+    `look_up` does so in table `value`, and then carries on. `hash` puts the number of the packet's
+    flow, out of `value`, in `SLOT`. `learn` adds a flow to `LEARNT_TABLE` that sets `FAILED` for
+    this `TUNNEL`. Those, `set_in_port` and the registers are extensions of Open vSwitch.
     """
 
-    kind: Literal[
-        "output",
-        "group",
-        "push_mpls",
-        "pop_mpls",
-        "set_label",
-        "set_class",
-        "set_in_port",
-        "resubmit",
-        "hash",
-        "foreign",
-    ]
+    kind: ActionKind
     value: int = 0
 
 
@@ -97,6 +118,11 @@ class Edit(NamedTuple):
 def admits_traffic(rule: Rule) -> bool:
     """Whether this rule takes packets from a host. All others wait for such a rule to use them."""
     return type(rule) is Flow and ("eth_type", IPV4) in rule.match
+
+
+def all_learnt(switch: str) -> Flow:
+    """Deleting this deletes every flow that the switch has learnt."""
+    return Flow(switch, 0, (), (), table=LEARNT_TABLE)
 
 
 def describe(rule: Rule) -> str:

@@ -4,7 +4,7 @@ import asyncio
 
 from sparemesh_api.drains import DrainReport, Part
 from sparemesh_controller.core.writer import Writer
-from sparemesh_controller.switches.reconciler import GRACE_SECONDS
+from sparemesh_controller.switches.mover import GRACE_SECONDS
 
 
 async def drain_and_wait(writer: Writer, part: Part, name: str, *, dry_run: bool) -> DrainReport:

@@ -6,21 +6,33 @@ back on the same port. So each table forwards it and each link carries it, in a 
 
 import asyncio
 import secrets
-import time
 from collections.abc import Iterator
 from functools import cache
 
+from sparemesh.capacity.failover import carrying_lanes, lanes_of
 from sparemesh_api.traces import Hop, Role, Trace, TracedPath
-from sparemesh_controller.connections.protection_state import routes_of
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.routing.admission import unreachable
 from sparemesh_controller.rules.compiler import compile_circuit
-from sparemesh_controller.rules.values import COOKIE, IPV4, Action, Flow, admits_traffic
+from sparemesh_controller.rules.values import (
+    COOKIE,
+    FAILED,
+    INGRESS_TABLE,
+    IPV4,
+    PROBE,
+    REHEARSAL_BIT,
+    SLOT,
+    SPLIT,
+    Action,
+    Flow,
+    admits_traffic,
+)
 from sparemesh_controller.switches.probes import Probe, trap
 
 # A connection's meter may drop a probe like any other packet.
 _TRIES = 3
+_REHEARSAL = ((PROBE, 1 | 1 << REHEARSAL_BIT),)
 
 
 async def trace(writer: Writer, connection_id: str) -> Trace:
@@ -41,15 +53,18 @@ class Tracer:
         self._read = cache(lambda switch: self._switches.read([switch]))
         rules = compile_circuit(circuit, controller.topology.index, self._wiring)
         self._flows = [r for r in rules if isinstance(r, Flow) and r.cookie == cookie]
-        connected = self._wiring.keys() & self._switches.connected()
+        connected = controller.transactions.mover.in_touch()
         if absent := {flow.switch for flow in self._flows} - connected:
             raise unreachable(min(absent))
+        self._expected = {
+            "working": list(carrying_lanes(self._present, controller.conditions.dead)),
+            "backup": [lane.links for lane in lanes_of(self._present)],
+        }
         self._mark = "02:" + secrets.token_bytes(5).hex(":")
-        self._traps = [trap(switch, self._mark) for switch in connected]
-        controller.transactions.reconciler.change((), self._traps, time.monotonic)
+        controller.transactions.mover.place(self._mark, [trap(s, self._mark) for s in connected])
 
     def close(self, controller: Controller) -> None:
-        controller.transactions.reconciler.change(self._traps, (), time.monotonic)
+        controller.transactions.mover.withdraw(self._mark)
 
     def run(self) -> Trace:
         present = self._present
@@ -71,19 +86,27 @@ class Tracer:
         headers = next(flow.match for flow in flows if admits_traffic(flow))
         from_host = Probe(ingress, _number(dict(headers)["in_port"]), self._mark, headers)
         yield "working", from_host
-        by_label = {
-            flow.actions[0].value: flow
+        returns_on = {
+            dict(flow.match)["mpls_label"]: _number(dict(flow.match)["in_port"])
             for flow in flows
-            if flow.actions and flow.actions[0].kind == "set_label"
+            if Action("learn") in flow.actions
+        }
+        by_label = {
+            label: flow
+            for flow in flows
+            if flow.table == INGRESS_TABLE and (FAILED, 0) not in flow.match
+            for kind, label in flow.actions
+            if kind == "set_label"
         }
         for flow in by_label.values():
             numbers = {name: _number(value) for name, value in flow.match}
-            label = numbers["mpls_label"], numbers.get("mpls_tc", 0)
-            probe, port = from_host._replace(labels=(label,)), numbers["in_port"]
-            if any(action.kind == "set_class" for action in flow.actions):
-                yield "working", probe._replace(slot=numbers.get("reg0", 0), seen_as=port)
+            probe = from_host._replace(labels=((numbers["mpls_label"], numbers.get("mpls_tc", 0)),))
+            if SPLIT in numbers:
+                registers = (SLOT, numbers.get(SLOT, 0)), (SPLIT, numbers[SPLIT])
+                yield "working", probe._replace(registers=registers, table=INGRESS_TABLE)
             else:
-                yield "backup", probe._replace(port=port)
+                port = returns_on[numbers["mpls_label"]]
+                yield "backup", probe._replace(port=port, registers=_REHEARSAL)
 
     def _follow(self, role: Role, probe: Probe, target: str) -> TracedPath:
         source, hops = probe.switch, list[Hop]()
@@ -101,8 +124,8 @@ class Tracer:
         if not fault and not self._is_handed_over(probe):
             fault = f"node {target} has no rule of this connection that delivers the probe"
         links = tuple(hop.link for hop in hops)
-        routes = self._present.working if role == "working" else routes_of(self._present)
-        expected = [r.links if source == self._present.source else r.links[::-1] for r in routes]
+        paths = self._expected[role]
+        expected = [path if source == self._present.source else path[::-1] for path in paths]
         strayed = None if links in expected else f"the probe strayed from the {role} route"
         return TracedPath(
             role=role,

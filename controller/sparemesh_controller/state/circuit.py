@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from sparemesh.errors import RefusalError
+from sparemesh.errors import InputError, RefusalError
+from sparemesh.model.network import NetworkIndex
 from sparemesh.model.plan import Connection
 from sparemesh_controller.state.tunnels import Lsp, PipesByRoute, PipeTunnel, lsps_of, tunnels_of
 
@@ -34,6 +35,17 @@ class Circuit:
     @property
     def is_displaced(self) -> bool:
         return self.present is not self.planned and self.present != self.planned
+
+    def fits(self, index: NetworkIndex) -> bool:
+        """Whether its present routes exist in this network."""
+        present = self.present
+        try:
+            index.check_nodes(present.source, present.target)
+            for route in present.working + present.backup:
+                index.walk(present.source, present.target, route.links)
+        except InputError:
+            return False
+        return True
 
     @property
     def numbers(self) -> list[int]:

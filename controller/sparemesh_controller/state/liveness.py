@@ -1,6 +1,6 @@
 """What the switches have said about their ports, and what follows for links. No I/O, no clock."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
 
 from sparemesh.model.network import NetworkIndex
@@ -14,8 +14,10 @@ class Conditions:
     """The network at one moment.
 
     `unsettled` links are up again but still within their hold-off. `unreachable` switches have no
-    confirmed control channel, though they may well be forwarding. `unavailable` links are those
-    that no new route may use: the dead ones, those at unreachable switches, and the `drained`.
+    control channel or have not confirmed their rules, though they may well be forwarding.
+    `unavailable` links are those that no new route may use: the dead ones, those at unreachable
+    switches, and the `drained`. `unconfirmed` are the connections whose rules are not all in place,
+    and the `stalled` ones among them carry nothing while they wait for an unreachable switch.
     """
 
     dead: frozenset[str] = frozenset()
@@ -25,6 +27,8 @@ class Conditions:
     dead_hosts: frozenset[tuple[str, str | None]] = frozenset()
     other_hosts: frozenset[tuple[str, str | None]] = frozenset()
     drained: frozenset[str] = frozenset()
+    unconfirmed: frozenset[str] = frozenset()
+    stalled: frozenset[str] = frozenset()
 
     def has_dead_host(self, node: str, address: str | None) -> bool:
         """Of the host with this address, or else of the node's own, which goes by None."""
@@ -43,7 +47,6 @@ class Liveness:
         self._other_hosts = _other_hosts(wiring)
         self._hold_off = hold_off
         self._ports: dict[str, dict[int, bool]] = {}
-        self._unreachable = set(wiring)
         self._dead: set[str] = set()
         self._dead_hosts: set[tuple[str, str | None]] = set()
         self._settles_at: dict[str, float] = {}
@@ -55,7 +58,6 @@ class Liveness:
         self._dead &= index.links.keys()
         self._dead_hosts = {host for host in self._dead_hosts if host[0] in wiring}
         self._settles_at = {k: when for k, when in self._settles_at.items() if k in index.links}
-        self._unreachable = wiring.keys() - (self._wiring.keys() - self._unreachable)
         self._index, self._wiring, self._other_hosts = index, wiring, _other_hosts(wiring)
         for switch in self._ports:
             self.report(switch, {}, now)
@@ -71,21 +73,27 @@ class Liveness:
         for link in site.ports:
             self._judge(link, now)
 
-    def confirm(self, switch: str) -> None:
-        """The switch is connected, and holds the rules that it should."""
-        self._unreachable.discard(switch)
-
-    def lose(self, switch: str) -> None:
-        self._unreachable.add(switch)
+    def meet(self, switch: str, ports: Mapping[int, bool], now: float) -> None:
+        """Take a switch's word on all of its ports."""
         self._ports.pop(switch, None)
+        self.report(switch, ports, now)
 
-    def conditions(self, now: float) -> Conditions:
-        cut_off = {link for switch in self._unreachable for link in self._wiring[switch].ports}
+    def lose(self, switch: str, now: float) -> None:
+        if self._ports.pop(switch, None) is not None:
+            for link in self._wiring[switch].ports:
+                self._judge(link, now)
+
+    @property
+    def dead(self) -> frozenset[str]:
+        return frozenset(self._dead)
+
+    def conditions(self, now: float, unreachable: Set[str]) -> Conditions:
+        cut_off = {link for switch in unreachable for link in self._wiring[switch].ports}
         return Conditions(
-            dead=frozenset(self._dead),
+            dead=self.dead,
             unsettled=frozenset(link for link, when in self._settles_at.items() if when > now),
             unavailable=frozenset(self._dead | cut_off),
-            unreachable=frozenset(self._unreachable),
+            unreachable=frozenset(unreachable),
             dead_hosts=frozenset(self._dead_hosts),
             other_hosts=self._other_hosts,
         )
@@ -96,6 +104,8 @@ class Liveness:
     def _judge(self, name: str, now: float) -> None:
         link = self._index.links[name]
         ends = [end for end in (link.source, link.target) if end in self._ports]
+        if not ends:
+            return
         alive = all(self._ports[end].get(self._wiring[end].ports[name]) for end in ends)
         if alive and name in self._dead:
             self._dead.remove(name)

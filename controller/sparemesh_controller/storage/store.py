@@ -1,7 +1,7 @@
 """What the controller keeps. A change is on disk before anyone is told that it happened."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 from sparemesh.errors import InputError
@@ -13,18 +13,23 @@ from sparemesh_controller.connections.intent import Intent
 from sparemesh_controller.state.cabling import CablingRecord
 from sparemesh_controller.state.circuit import Circuit
 from sparemesh_controller.state.tunnels import Lsp, PipeChains, PipeTunnel, Tunnel
-from sparemesh_controller.storage.backend import Backend
+from sparemesh_controller.storage.backend import Backend, Changes
 from sparemesh_controller.storage.formats import bring_up_to_date
 
 _Document = TypeVar("_Document", bound=Model)
-CIRCUITS, _EVENTS, _DOCUMENTS = "circuit/", "event/", "document/"
+CIRCUITS, _LEAVING, _EVENTS, _DOCUMENTS = "circuit/", "leaving/", "event/", "document/"
 
 
 class Store:
-    """The controller's values as JSON records in a backend, which it closes when it is closed."""
+    """The controller's values as JSON records in a backend, which it closes when it is closed.
+
+    A change that `is_done` already cannot be refused. It is `owed` to the store until a write
+    succeeds, and no later change is stored without it.
+    """
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
+        self.owed: dict[str, str | None] = {}
         self._first_event: int | None = None
         try:
             bring_up_to_date(backend)
@@ -47,8 +52,8 @@ class Store:
     def cabling(self) -> CablingRecord | None:
         return self._document("survey", CablingRecord)
 
-    def save_cabling(self, record: CablingRecord) -> None:
-        self._backend.write(_as_document("survey", record))
+    def save_cabling(self, record: CablingRecord, *, is_done: bool = False) -> None:
+        self._write(_as_document("survey", record), is_done)
 
     def webhooks(self) -> WebhookList:
         return self._document("webhooks", WebhookList) or WebhookList()
@@ -60,22 +65,38 @@ class Store:
         return bool(self._backend.read(CIRCUITS))
 
     def circuits(self) -> list[Circuit]:
-        circuits = []
-        for key, body in self._backend.read(CIRCUITS).items():
-            try:
-                circuits.append(_decode(int(key.removeprefix(CIRCUITS)), body))
-            except (ValueError, LookupError, TypeError, InputError):
-                raise self._damaged(key) from None
-        return circuits
+        return list(self._circuits(CIRCUITS).values())
+
+    def leaving(self) -> dict[int, Circuit]:
+        """By serial, the earlier versions of circuits that an ingress may still be using."""
+        return self._circuits(_LEAVING)
 
     def exchange(
-        self, old: Iterable[Circuit], new: Iterable[Circuit], intent: Intent | None = None
+        self,
+        leaving: Mapping[int, Circuit],
+        new: Iterable[Circuit],
+        intent: Intent | None = None,
+        *,
+        is_done: bool = False,
     ) -> None:
         """Replace some circuits by others in one transaction."""
-        gone = dict.fromkeys(_numbered(CIRCUITS, each.position) for each in old)
-        kept = {_numbered(CIRCUITS, each.position): _encode(each) for each in new}
-        stated = _as_document("arrangement", intent) if intent else {}
-        self._backend.write({**gone, **kept, **stated})
+        changes: dict[str, str | None] = {}
+        for serial, circuit in leaving.items():
+            changes[_numbered(CIRCUITS, circuit.position)] = None
+            changes[_numbered(_LEAVING, serial)] = _encode(circuit)
+        changes |= {_numbered(CIRCUITS, each.position): _encode(each) for each in new}
+        changes |= _as_document("arrangement", intent) if intent else {}
+        self._write(changes, is_done)
+
+    def has_left(self, serials: Iterable[int]) -> None:
+        self.owed |= dict.fromkeys(_numbered(_LEAVING, serial) for serial in serials)
+
+    def settle(self) -> None:
+        """Write what is owed. Losing only the news that circuits have left would do no harm."""
+        if self.owed:
+            sync = not all(key.startswith(_LEAVING) and not body for key, body in self.owed.items())
+            self._backend.write(dict(self.owed), sync=sync)
+            self.owed.clear()
 
     def events(self) -> list[str]:
         records = self._backend.read(_EVENTS)
@@ -91,6 +112,23 @@ class Store:
         kept = {_numbered(_EVENTS, number): body for number, body in rows}
         self._backend.write({**gone, **kept}, sync=False)
         self._first_event = keep_from
+
+    def _write(self, changes: Changes, is_done: bool) -> None:
+        if is_done:
+            self.owed |= changes
+        else:
+            self._backend.write({**self.owed, **changes})
+            self.owed.clear()
+
+    def _circuits(self, kind: str) -> dict[int, Circuit]:
+        circuits = {}
+        for key, body in self._backend.read(kind).items():
+            try:
+                number = int(key.removeprefix(kind))
+                circuits[number] = _decode(number if kind == CIRCUITS else 0, body)
+            except (ValueError, LookupError, TypeError, InputError):
+                raise self._damaged(key) from None
+        return circuits
 
     def _document(self, name: str, kind: type[_Document]) -> _Document | None:
         key = _DOCUMENTS + name

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from sparemesh_controller.rules.values import CONTROLLER, Action, Fields, Flow
-from sparemesh_controller.switches.reconciler import Switches
+from sparemesh_controller.rules.values import CONTROLLER, PROBE, Action, Fields, Flow
+from sparemesh_controller.switches.protocol import Switches
 
 _TRAP_PRIORITY = 65_000
 
@@ -12,8 +12,8 @@ class Probe(NamedTuple):
     """A packet about to be looked up by a switch, as if it had come in on `port`.
 
     `mark` is its Ethernet source, which no label hides. `labels` pairs each label with its traffic
-    class, from the outermost in. `slot` stands in for the hash that splits a connection's flows,
-    after which the ingress looks a packet up again on the port `seen_as`.
+    class, from the outermost in. With `registers` and a `table`, it starts part of the way through
+    the ingress, as a packet of one lane would.
     """
 
     switch: str
@@ -21,8 +21,8 @@ class Probe(NamedTuple):
     mark: str
     headers: Fields
     labels: tuple[tuple[int, int], ...] = ()
-    slot: int = 0
-    seen_as: int | None = None
+    registers: tuple[tuple[str, int], ...] = ()
+    table: int = 0
 
 
 class ProbedSwitches(Switches, Protocol):
@@ -31,6 +31,6 @@ class ProbedSwitches(Switches, Protocol):
 
 
 def trap(switch: str, mark: str) -> Flow:
-    """The controller sets register 1 on a probe that it puts back, to get it past this rule."""
-    fields: Fields = (("eth_src", mark), ("reg1", 0))
+    """The controller sets `PROBE` on a probe that it puts back, to get it past this rule."""
+    fields: Fields = (("eth_src", mark), (PROBE, 0))
     return Flow(switch, _TRAP_PRIORITY, fields, (Action("output", CONTROLLER),))

@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED, to_mbits
 from sparemesh.model.demand import FailureName
+from sparemesh.model.plan import Reason
 from sparemesh.model.wiring import Wiring
 from sparemesh_api.cabling import CablingReport, Finding, SwitchPorts
 from sparemesh_api.connections import ConnectionPage, LiveConnection, Routes, State
@@ -21,11 +23,13 @@ from sparemesh_api.network import (
     SpareRow,
 )
 from sparemesh_api.sharing import SharedChannel, Sharer, Sharing, SharingTable, WorkingChannel
-from sparemesh_controller.connections.protection_state import state_of
+from sparemesh_controller.connections.protection_state import state_and_reason, state_of
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.rules.values import Rule, describe
 from sparemesh_controller.state.cabling import UNPLUGGED
 from sparemesh_controller.state.circuit import Circuit
+
+_DRY_RUN: tuple[State, Reason] = "pending", Reason(code="dry_run", message="this is a dry run")
 
 
 def connections(controller: Controller, circuits: Iterable[Circuit]) -> list[LiveConnection]:
@@ -33,11 +37,13 @@ def connections(controller: Controller, circuits: Iterable[Circuit]) -> list[Liv
 
     def view(circuit: Circuit) -> LiveConnection:
         is_held = table.circuits.get(circuit.id) is circuit  # A dry run's circuit is not.
-        state = state_of(table.live, circuit.present, conditions) if is_held else "pending"
+        state, reason = (
+            state_and_reason(table.live, circuit.present, conditions) if is_held else _DRY_RUN
+        )
         home = None
         if circuit.is_displaced:
             home = Routes(working=circuit.planned.working, backup=circuit.planned.backup)
-        fields = vars(circuit.present)
+        fields: dict[str, Any] = vars(circuit.present) | {"reason": reason}
         return LiveConnection.model_construct(**fields, state=state, reverts_to=home)
 
     return [view(circuit) for circuit in circuits]
@@ -128,7 +134,7 @@ def audit(controller: Controller) -> AuditReport:
     def listed(rules: list[Rule]) -> tuple[AuditedRule, ...]:
         return tuple(AuditedRule(node=rule.switch, rule=describe(rule)) for rule in rules)
 
-    found = controller.transactions.reconciler.audit()
+    found = controller.transactions.mover.audit()
     return AuditReport(
         ok=not any(found),
         missing=listed(found.missing),
@@ -140,7 +146,9 @@ def audit(controller: Controller) -> AuditReport:
 def health(controller: Controller) -> Health:
     conditions = controller.conditions
     return Health(
-        ready=not conditions.unreachable,
+        ready=not (
+            conditions.unreachable or conditions.unconfirmed or controller.upkeep.is_failing
+        ),
         switches_missing=tuple(sorted(conditions.unreachable)),
         links_down=tuple(sorted(conditions.dead)),
         connections=len(controller.table.circuits),

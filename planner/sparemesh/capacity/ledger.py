@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ from sparemesh.kernels.arrays import Ints
 from sparemesh.model.plan import Connection, Plan, Totals
 
 
+class Lingering(NamedTuple):
+    """What a connection may still send, and still need as spare, on routes that it is leaving."""
+
+    traffic: Ints
+    spare: tuple[Claim, ...] = ()
+
+
 class Ledger:
     """Working load, dedicated spare and the spare provision matrix G, in whole bits a second.
 
@@ -24,7 +32,8 @@ class Ledger:
     `dedicated`, since no other scheme can share them.
 
     A controller's live ledger also follows the switches: it knows which links are `dead`, and what
-    is `lingering` on routes that an ingress has not yet been confirmed to have left.
+    is `lingering` on routes that an ingress has not yet been confirmed to have left. An ingress is
+    on one set of routes at a time, so each arc holds the larger of the two loads.
 
     Schemes read the arrays; only the methods here write them, whole or not at all.
     """
@@ -38,7 +47,7 @@ class Ledger:
         self.channels = ChannelTable(topology)
         self.connections: dict[str, Connection] = {}
         self.dead: frozenset[str] = frozenset()
-        self.lingering: dict[int, list[Claim]] = {}
+        self.lingering: dict[str, Lingering] = {}
         self._claims: dict[str, Claim] = {}
         for connection in connections:
             self.add(connection)
@@ -68,15 +77,14 @@ class Ledger:
         if connection.id in self.connections:
             raise InputError(f"connection id {connection.id!r} is used twice", code="duplicate_id")
         claim = claim or claim_of(self.topology, connection, self.dead)
-        self._post(claim, +1)
+        self._set_claim(connection.id, claim)
         if not overbook and (refusal := self._shortage(claim)):
-            self._post(claim, -1)
+            self._set_claim(connection.id, None)
             raise refusal
         self.connections[connection.id] = connection
-        self._claims[connection.id] = claim
 
     def remove(self, connection_id: str) -> Connection:
-        self._post(self._claims.pop(connection_id), -1)
+        self._set_claim(connection_id, None)
         return self.connections.pop(connection_id)
 
     def exchange(
@@ -98,9 +106,21 @@ class Ledger:
         """Lift connections out for a moment, to ask where else they could go."""
         lifted = [self.remove(name) for name in connection_ids if name in self.connections]
         try:
-            yield
+            with self.without_lingering(*connection_ids):
+                yield
         finally:
             self.exchange((), lifted, overbook=True)
+
+    @contextmanager
+    def without_lingering(self, *connection_ids: str) -> Iterator[None]:
+        lifted = {name: self.lingering[name] for name in connection_ids if name in self.lingering}
+        for name in lifted:
+            self.linger(name, None)
+        try:
+            yield
+        finally:
+            for name, lingering in lifted.items():
+                self.linger(name, lingering)
 
     def shortage(self, connection: Connection) -> RefusalError | None:
         """The refusal that adding this connection would meet, if any."""
@@ -131,18 +151,15 @@ class Ledger:
         changed, self.dead = self.dead ^ dead, dead
         for name, connection in self.connections.items() if changed else ():
             if any(not changed.isdisjoint(r.links) for r in connection.working + connection.backup):
-                self._post(self._claims[name], -1)
-                self._claims[name] = claim_of(self.topology, connection, dead)
-                self._post(self._claims[name], +1)
+                self._set_claim(name, claim_of(self.topology, connection, dead))
 
-    def linger(self, key: int, claims: list[Claim]) -> None:
-        """Hold these claims, which are no connection's, in place of any held under this key."""
-        for claim in self.lingering.pop(key, ()):
-            self._post(claim, -1)
-        for claim in claims:
-            self._post(claim, +1)
-        if claims:
-            self.lingering[key] = claims
+    def linger(self, connection_id: str, lingering: Lingering | None) -> None:
+        """The connection itself may be gone."""
+        self._post_lingering(connection_id, -1)
+        self.lingering.pop(connection_id, None)
+        if lingering is not None:
+            self.lingering[connection_id] = lingering
+        self._post_lingering(connection_id, +1)
 
     def claim(self, connection_id: str) -> Claim:
         return self._claims[connection_id]
@@ -177,6 +194,23 @@ class Ledger:
             if name != "topology":
                 setattr(twin, name, value.copy())
         return twin
+
+    def _set_claim(self, name: str, claim: Claim | None) -> None:
+        self._post_lingering(name, -1)
+        if old := self._claims.pop(name, None):
+            self._post(old, -1)
+        if claim:
+            self._claims[name] = claim
+            self._post(claim, +1)
+        self._post_lingering(name, +1)
+
+    def _post_lingering(self, name: str, sign: int) -> None:
+        if name in self.lingering:
+            traffic, spare = self.lingering[name]
+            own = self._claims.get(name, NO_CLAIM).traffic(len(traffic))
+            self.working += sign * np.maximum(traffic - own, 0)
+            for claim in spare:
+                self._post(claim, sign)
 
     def _post(self, claim: Claim, sign: int) -> None:
         for use in claim.channels:

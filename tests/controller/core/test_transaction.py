@@ -6,11 +6,14 @@ from contextlib import closing
 import pytest
 
 from sparemesh import InputError, RefusalError, plan
+from sparemesh.model.wiring import standard_wiring
 from sparemesh_controller.rules.values import Flow
+from sparemesh_controller.state.cabling import CablingRecord
 from sparemesh_controller.state.circuit import Numbering
 from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.storage.sqlite import Sqlite
-from sparemesh_controller.switches.reconciler import SwitchError
+from sparemesh_controller.switches.mover import GRACE_SECONDS
+from sparemesh_controller.switches.protocol import SwitchError
 from sparemesh_controller.web import views
 from tests.support.networks import KITE, ask, sketch
 
@@ -20,14 +23,10 @@ def rig(rig_for):
     return rig_for(sketch(KITE, capacity=100))
 
 
-def everything(rig):
-    return rig.controller.plan(), rig.store.circuits(), rig.switches.snapshot()
-
-
 def test_a_switch_error_at_any_edit_rolls_the_change_back(rig):
     rig.create(ask("BD", id="x"))
     changed = ask("BD", id="x", bandwidth=7, working_path=["BC", "AC", "DA"], scheme="none")
-    before, failures = everything(rig), 0
+    before, failures = rig.everything(), 0
     while True:
         countdown = iter(range(failures, -1000, -1))
 
@@ -40,28 +39,30 @@ def test_a_switch_error_at_any_edit_rolls_the_change_back(rig):
             rig.controller.update(changed)
             break
         except SwitchError:
-            assert everything(rig) == before
+            assert rig.everything()[:2] == before[:2]
+            rig.wait(GRACE_SECONDS)  # Packets may be on the new tunnel, if an ingress had moved.
+            assert rig.everything() == before
             failures += 1
     assert failures > 5
 
 
 def test_a_full_store_refuses_the_change_and_loses_nothing(rig):
     rig.create(ask("AB", id="kept"))
-    before = everything(rig)
+    before = rig.everything()
     rig.store._backend.database.execute("PRAGMA max_page_count = 1")
     many = (ask("AC", match={"dscp": number}) for number in range(40))
     with pytest.raises(StoreError, match="full"):
         rig.controller.apply(plan(rig.network.with_demands(many)))
-    assert everything(rig) == before
+    assert rig.everything() == before
 
 
 def test_a_restart_adopts_the_rules_and_sends_nothing(rig):
     rig.controller.apply(plan(rig.network.with_full_mesh()))
     rig.cut("AC")
     rig.wait(5)
-    before, sent = everything(rig), rig.switches.edits_sent
+    before, sent = rig.everything(), rig.switches.edits_sent
     rig.restart()
-    assert (everything(rig), rig.switches.edits_sent) == (before, sent)
+    assert (rig.everything(), rig.switches.edits_sent) == (before, sent)
 
 
 def test_the_audit_shows_a_changed_switch_and_reconnecting_repairs_it(rig):
@@ -122,3 +123,21 @@ def test_a_store_that_is_in_use_or_foreign_is_refused(rig, tmp_path):
         database.execute("CREATE TABLE theirs (x)")
     with pytest.raises(InputError, match="not a Sparemesh store"):
         Sqlite(tmp_path / "other.db")
+
+
+def test_cabling_that_cannot_be_stored_is_used_and_stored_later(rig):
+    rig.create(ask("AB", id="x"))
+    grown = sketch(f"{KITE} DE", capacity=100)
+    rig.switches.wiring, record = standard_wiring(grown), CablingRecord(switches={"E": 5})
+    rig.switches.links = {link.id: link for link in grown.links}
+    with rig.failing_store():
+        rig.controller.upkeep.cabling_changed(grown, rig.switches.wiring, record)
+        for switch in "DE":
+            rig.plug(switch)
+        assert rig.view("x").state == "protected"
+        assert not views.health(rig.controller).ready
+    assert rig.delivers(rig.create(ask("DE", scheme="none")))
+    assert rig.store.cabling() == record
+    rig.wait(2)
+    assert views.health(rig.controller).ready
+    assert rig.is_clean()

@@ -10,7 +10,7 @@ NEEDS_AC = ask("AC", id="y", scheme="none", working_path=["AC"])
 
 def test_a_backup_steps_aside_for_a_request_but_not_for_a_dry_run_or_a_refusal(rig_for):
     rig = rig_for(THETA)
-    rig.controller.transactions.pause = lambda _: pytest.fail(
+    rig.controller.transactions.rollout.pause = lambda _: pytest.fail(
         "an idle backup has no packets in flight"
     )
     assert rig.create(GUARDED).backup[0].links == ("AC", "CZ")

@@ -1,10 +1,13 @@
 import random
 from collections import Counter
 from contextlib import suppress
+from itertools import permutations
 
 import pytest
 
-from sparemesh import RefusalError, plan, verify
+from sparemesh import Connection, RefusalError, Route, plan, verify
+from sparemesh_controller.core.transaction import Change
+from sparemesh_controller.switches.protocol import SwitchError
 from sparemesh_controller.web import views
 from tests.support.networks import (
     KITE,
@@ -131,17 +134,6 @@ def test_a_plan_applied_during_a_failure_goes_round_it_until_it_is_mended(rig_fo
     assert not rig.controller.table.displaced
 
 
-def loads_within_capacity(rig, connections):
-    loads = Counter()
-    for connection in connections:
-        for journey, _ in rig.journeys(connection):
-            if journey.delivered_to:
-                loads.update(dict.fromkeys(journey.crossed, journey.mbits))
-    return all(
-        load <= rig.switches.links[link].capacity + 0.02 for (link, _), load in loads.items()
-    )
-
-
 def check_states(rig):
     shown = views.connections(rig.controller, rig.controller.table.circuits.values())
     dead = rig.switches.dead
@@ -152,7 +144,7 @@ def check_states(rig):
                 rig.switches.dead = dead | failure
                 assert rig.delivers(connection)
             rig.switches.dead = dead
-    assert loads_within_capacity(rig, shown)
+    assert not rig.overfull_links()
     return Counter(connection.state for connection in shown)
 
 
@@ -191,3 +183,77 @@ def test_states_stay_true_through_random_changes_cuts_and_restarts(rig_for, seed
     for name in list(rig.controller.table.circuits):
         rig.controller.delete(name)
     assert rig.switches.snapshot() == bare
+
+
+# Both backups need the link EF, which has room for one.
+BOTTLENECK = "AE CE EF FB FD"
+
+
+@pytest.mark.parametrize("order", list(permutations(["AN", "NB", "CN", "ND"]))[::3])
+@pytest.mark.parametrize("cover", [["link", "node"], ["node"]])
+def test_the_one_that_covers_a_node_gets_the_spare_whatever_the_order(rig_for, order, cover):
+    rig = rig_for(sketch(f"AN NB CN ND {BOTTLENECK}", capacity=10))
+    other = rig.create(ask("AB", id="other", bandwidth=10, working_path=["AN", "NB"]))
+    covering = rig.create(ask("CD", bandwidth=10, failures=cover, working_path=["CN", "ND"]))
+    for link in order:
+        rig.cut(link)
+        assert not rig.overfull_links()
+    assert (rig.delivers(covering), rig.delivers(other)) == (True, False)
+    assert rig.view("other").state == "down"
+
+
+@pytest.mark.parametrize("cuts", [[["AB", "CD"]], [["AB"], ["CD"]], [["CD"], ["AB"]]])
+def test_the_one_that_covers_a_duct_gets_the_spare(rig_for, cuts):
+    duct = {"srlgs": ["duct"]}
+    rig = rig_for(sketch(f"AB CD {BOTTLENECK}", capacity=10, AB=duct, CD=duct))
+    other = rig.create(ask("AB", bandwidth=10))
+    covering = rig.create(ask("CD", bandwidth=10, failures=["link", "srlg"]))
+    for links in cuts:
+        rig.cut(*links)
+    assert (rig.delivers(covering), rig.delivers(other)) == (True, False)
+
+
+def test_a_switch_that_is_away_holds_up_only_what_needs_it(rig_for):
+    rig = rig_for(sketch("AB BC CD DA DE EF EG GF EH HF", capacity=10))
+    near = rig.create(ask("AC", working_path=["AB", "BC"]))
+    far = rig.create(ask("EF", id="far"))
+    rig.unplug("B")
+    rig.cut("DA", "EF")
+    assert rig.view("far").state == "protected"
+    rig.cut(far.backup[0].links[0])
+    assert (rig.delivers(near), rig.delivers(far)) == (True, True)
+
+
+def test_recovery_goes_round_a_switch_that_refuses_its_rules(rig_for):
+    rig = rig_for(sketch("AZ AB BZ AC CZ AD DE EZ", AC={"cost": 1.5}))
+    made = rig.create(ask("AZ"))
+
+    def refuse(edit):
+        if edit.rule.switch == "C" and edit.verb == "add":
+            raise SwitchError("C", "refused a rule")
+
+    rig.switches.before_edit = refuse
+    rig.cut("AZ", "AB")
+    assert rig.delivers(made)
+    assert rig.switches.follow("A", "Z").links == ("AD", "DE", "EZ")
+
+
+def test_two_that_stand_on_each_others_paths_go_home_by_a_third(rig_for):
+    rig = rig_for(sketch("AB1 AB2 AB3", capacity=10, AB3={"cost": 5}))
+    for mark in (1, 2):
+        path, match = [f"AB{mark}"], {"dscp": mark}
+        rig.create(ask("AB", id=f"c{mark}", bandwidth=10, working_path=path, match=match))
+    for name, link in (("c1", "AB3"), ("c2", "AB1"), ("c1", "AB2")):
+        home = rig.controller.circuit(name).planned
+        away = Connection.planned(home, [Route(links=[link], bandwidth=10)])
+        change = Change([(home, away)], cause="recovery")
+        assert rig.controller.transactions.run(change, rig.controller.conditions)
+    rig.controller.upkeep.after_a_request()
+
+    def check(_edit):
+        assert not rig.overfull_links()
+        assert all(rig.delivers(rig.view(name)) for name in ("c1", "c2"))
+
+    rig.switches.before_edit = check
+    rig.wait(5 * HOLD_OFF)
+    assert not rig.controller.table.displaced

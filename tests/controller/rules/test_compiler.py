@@ -39,8 +39,13 @@ def test_under_every_covered_failure_packets_arrive_over_the_planned_links(rig_f
                 expected, rate = connection.working[0].links[::step], connection.bandwidth
                 if broken := [link for link in expected if link in rig.switches.dead]:
                     reached = expected[: expected.index(broken[0])]
-                    expected = reached + reached[::-1] + connection.backup[0].links[::step]
+                    expected = connection.backup[0].links[::step]
                     rate = connection.promised_bandwidth
+                    source = (connection.source, connection.target)[way]
+                    first = rig.switches.send_packet(source, target, ip_dscp=connection.match.dscp)
+                    assert first.delivered_to == target
+                    assert first.links == reached + reached[::-1] + expected
+                    rig.switches.expire()
                     diverted += 1
                 assert (journey.delivered_to, journey.links) == (target, expected)
                 assert journey.mbits == pytest.approx(rate, abs=1e-3)
@@ -95,3 +100,31 @@ def test_a_best_effort_connection_survives_all_but_its_bridges(rig_for):
     for link in rig.switches.links:
         rig.switches.dead = {link}
         assert rig.delivers(made) == (link not in ("XA", "CD"))
+
+
+def test_traffic_whose_own_end_has_failed_is_dropped_at_its_ingress(rig_for):
+    rig = rig_for(sketch("AB BZ AC CD DZ"))
+    rig.create(ask("AZ", failures=["link", "node"]))
+    rig.switches.dead = {"BZ", "DZ"}
+    assert rig.switches.follow("A", "Z").links == ()
+
+
+def test_traffic_goes_home_when_the_switch_forgets_or_the_controller_says_so(rig_for):
+    rig = rig_for(sketch("AB BZ AC CD DZ"))
+    rig.create(ask("AZ"))
+    for forget in (rig.switches.expire, lambda: report_a_flap(rig)):
+        rig.switches.dead = {"BZ"}
+        rig.switches.send_packet("A", "Z")
+        rig.switches.dead = set()
+        assert rig.switches.follow("A", "Z").links == ("AC", "CD", "DZ")
+        assert rig.is_clean()
+        forget()
+        assert rig.switches.follow("A", "Z").links == ("AB", "BZ")
+
+
+def report_a_flap(rig):
+    """The controller hears of the cut and of the mend together."""
+    port = rig.switches.wiring["B"].ports["BZ"]
+    for is_live in (False, True):
+        rig.controller.upkeep.ports_changed("B", {port: is_live})
+    rig.wait(0)

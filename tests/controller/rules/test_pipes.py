@@ -113,3 +113,11 @@ def test_the_present_connections_are_groomed_and_ungroomed_over_rest(tmp_path):
         assert api.delete("/v1/grooming").status_code == 204
         assert api.switches.follow("A", "D", ip_dscp=1).deepest == 1
         assert api.post("/v1/grooming", json={"layers": terms["layers"] * 2}).status_code == 409
+
+
+def test_unprotected_traffic_that_a_pipe_turns_back_is_dropped_at_its_ingress(rig_for):
+    network = sketch("AB BC CD", ask("AD", scheme="none", bidirectional=False))
+    rig = rig_for(network)
+    rig.controller.apply(groomed(network))
+    rig.switches.dead = {"CD"}
+    assert rig.switches.follow("A", "D").links == ()

@@ -13,7 +13,7 @@ from sparemesh_controller.services.agents.coordinator import Coordinator
 from sparemesh_controller.services.agents.live import LiveAgents
 from sparemesh_controller.services.redesign.job import Job
 from sparemesh_controller.services.supervision import start_task
-from sparemesh_controller.switches.reconciler import SwitchError
+from sparemesh_controller.switches.protocol import SwitchError
 from sparemesh_proto.v1 import agents_pb2 as pb
 from tests.support.networks import ask, sketch
 from tests.support.rig import HOLD_OFF

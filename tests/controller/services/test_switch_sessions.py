@@ -14,7 +14,7 @@ from sparemesh.model.wiring import standard_wiring
 from sparemesh_controller.rules.values import Edit, Flow
 from sparemesh_controller.services.openflow import transport
 from sparemesh_controller.services.openflow.encoding import encode
-from sparemesh_controller.switches.reconciler import SwitchError
+from sparemesh_controller.switches.protocol import SwitchError
 from sparemesh_topologies.lab.system import wait_until
 from tests.support.etcd import self_signed
 from tests.support.fake_switches import openflow_side

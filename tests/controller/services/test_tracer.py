@@ -64,7 +64,7 @@ def test_a_loop_ends_the_trace(rig):
     bounce = (Action("output", 0xFFFFFFF8),)
     rig.switches.tables["B"][onward.key] = onward._replace(actions=bounce)
     for key, rule in rig.switches.tables["A"].items():
-        if type(rule) is Flow and rule.actions[0].kind == "set_label":
+        if type(rule) is Flow and Action("learn") in rule.actions:
             rig.switches.tables["A"][key] = rule._replace(actions=bounce)
     assert "loop" in faults(rig)["working", "A"]
 
@@ -83,3 +83,17 @@ def test_a_switch_that_cannot_report_refuses_the_trace(rig):
     rig.unplug("B")
     with pytest.raises(RefusalError, match="node B is not connected"):
         trace(rig)
+
+
+def test_a_trace_of_the_backup_switches_no_traffic_over(rig):
+    assert trace(rig).ok
+    assert rig.switches.follow("A", "C").links == ("AB", "BC")
+    assert trace(rig).ok
+
+
+def test_a_learnt_switch_over_is_followed(rig):
+    rig.switches.dead.add("BC")
+    rig.switches.send_packet("A", "C")
+    path = trace(rig).paths[0]
+    assert (path.links, path.delivered) == (("AC",), True)
+    assert "strayed" in path.fault

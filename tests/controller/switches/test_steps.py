@@ -5,7 +5,8 @@ from collections import Counter
 import pytest
 
 from sparemesh import RefusalError, plan
-from sparemesh_controller.switches.reconciler import GRACE_SECONDS, SwitchError
+from sparemesh_controller.switches.mover import GRACE_SECONDS
+from sparemesh_controller.switches.protocol import SwitchError
 from tests.support.networks import ask, sketch
 
 FAN = sketch("AB1 AB2 AB3 AB4", capacity=1)
@@ -27,7 +28,7 @@ SHIFTED = on_links(x="AB2", y="AB3", z="AB4")
 def rig(rig_for):
     rig = rig_for(FAN)
     rig.pauses = []
-    rig.controller.transactions.pause = rig.pauses.append
+    rig.controller.transactions.rollout.pause = rig.pauses.append
     rig.controller.apply(FIRST)
     return rig
 

@@ -147,6 +147,6 @@ def _obstacle(controller: Controller) -> str | None:
     conditions = controller.conditions
     # The sessions know of a loss before its news has been taken in.
     away = conditions.unreachable or controller.wiring.keys() - controller.switches.connected()
-    if away or conditions.unavailable or controller.table.displaced:
+    if away or conditions.unconfirmed or conditions.unavailable or controller.table.displaced:
         return "part of the network has failed, is drained, or is not connected"
     return "the backups belong to a robust design" if controller.intent.is_design else None

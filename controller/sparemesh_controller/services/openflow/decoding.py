@@ -6,10 +6,26 @@ from typing import Any
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from sparemesh_controller.rules.values import OWN_IDS, Action, Bucket, Group, Meter, Rule
-from sparemesh_controller.services.openflow.encoding import HASH_WITH_PORTS, METER_FLAGS
+from sparemesh_controller.rules.values import (
+    OWN_IDS,
+    Action,
+    ActionKind,
+    Bucket,
+    Group,
+    Meter,
+    Rule,
+)
+from sparemesh_controller.services.openflow.encoding import (
+    FIELDS_SET,
+    HASH_WITH_PORTS,
+    METER_FLAGS,
+    SAME_PORT,
+)
+from sparemesh_controller.services.openflow.learning import is_learn
 
 FOREIGN = Action("foreign")
+_SET_BY: dict[str, ActionKind] = {field: kind for kind, field in FIELDS_SET.items()}
+_SET_BY["in_port"] = "set_in_port"
 
 
 def decode_rules(switch: str, entries: Iterable[Any]) -> Iterator[Rule]:
@@ -63,14 +79,14 @@ def _action(action: Any) -> Action:
             return Action("push_mpls", action.ethertype)
         case parser.OFPActionPopMpls():
             return Action("pop_mpls", action.ethertype)
-        case parser.OFPActionSetField(key="mpls_label"):
-            return Action("set_label", action.value)
-        case parser.OFPActionSetField(key="mpls_tc"):
-            return Action("set_class", action.value)
-        case parser.OFPActionSetField(key="in_port" | "in_port_nxm"):
-            return Action("set_in_port", action.value)
+        case parser.OFPActionSetField(key=field) if field in _SET_BY and type(action.value) is int:
+            return Action(_SET_BY[field], action.value)
         case parser.NXActionMultipath(dst="reg0") if action.fields == HASH_WITH_PORTS:
             return Action("hash", action.max_link + 1)
         case parser.NXActionResubmitTable(table_id=0):
             return Action("resubmit", action.in_port)
+        case parser.NXActionResubmitTable() if action.in_port == SAME_PORT:
+            return Action("look_up", action.table_id)
+        case parser.NXActionUnknown() if is_learn(action):
+            return Action("learn")
     return FOREIGN

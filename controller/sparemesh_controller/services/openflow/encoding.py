@@ -11,14 +11,22 @@ from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 from sparemesh_controller.rules.values import (
     COOKIE,
     COOKIE_MASK,
+    FAILED,
+    PROBE,
+    SLOT,
+    SPLIT,
+    TUNNEL,
     Action,
+    ActionKind,
     Edit,
     Fields,
     FieldValue,
     Flow,
     Group,
     Meter,
+    all_learnt,
 )
+from sparemesh_controller.services.openflow.learning import LEARN
 from sparemesh_controller.services.openflow.probe_frames import frame_of
 from sparemesh_controller.switches.probes import Probe
 
@@ -27,6 +35,15 @@ METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
 
 # Nicira's symmetric_l3l4+udp. A select group would send all UDP between two hosts one way.
 HASH_WITH_PORTS = 3
+SAME_PORT = 0xFFF8
+FIELDS_SET: dict[ActionKind, str] = {
+    "set_label": "mpls_label",
+    "set_class": "mpls_tc",
+    "set_in_port": "in_port_nxm",
+    "set_failed": FAILED,
+    "set_split": SPLIT,
+    "set_tunnel": TUNNEL,
+}
 
 _MODULO = 0
 _FLOW_MOD = struct.Struct(ofp.OFP_HEADER_PACK_STR + ofp.OFP_FLOW_MOD_PACK_STR0[1:])
@@ -51,11 +68,9 @@ def barrier(xid: int) -> bytes:
 
 def look_up(probe: Probe, xid: int) -> bytes:
     """The packet-out that takes a probe past its trap, and through the switch's tables."""
-    actions = [
-        parser.OFPActionSetField(reg0=probe.slot),
-        parser.OFPActionSetField(reg1=1),
-        _action(Action("resubmit", probe.seen_as or probe.port)),
-    ]
+    registers = {PROBE: 1} | dict(probe.registers)
+    actions = [parser.OFPActionSetField(**{name: value}) for name, value in registers.items()]
+    actions.append(parser.NXActionResubmitTable(in_port=probe.port, table_id=probe.table))
     message = parser.OFPPacketOut(PROTOCOL, ofp.OFP_NO_BUFFER, probe.port, actions, frame_of(probe))
     return _wire(message, xid)
 
@@ -95,9 +110,10 @@ def _flow_mod(verb: str, flow: Flow, xid: int) -> bytes:
     body = _match(flow.match)
     if verb != "delete":
         body += _instructions(flow.meter, flow.actions)
+    command = ofp.OFPFC_DELETE if flow == all_learnt(flow.switch) else _FLOW_VERBS[verb]
     head = _FLOW_MOD.pack(
         *(ofp.OFP_VERSION, ofp.OFPT_FLOW_MOD, _FLOW_MOD.size + len(body), xid),
-        *(flow.cookie, COOKIE_MASK if verb == "delete" else 0, flow.table, _FLOW_VERBS[verb]),
+        *(flow.cookie, COOKIE_MASK if verb == "delete" else 0, flow.table, command),
         *(0, 0, flow.priority, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0),
     )
     return head + body
@@ -139,17 +155,17 @@ def _action(action: Action) -> Any:
             return parser.OFPActionPushMpls(action.value)
         case "pop_mpls":
             return parser.OFPActionPopMpls(action.value)
-        case "set_label":
-            return parser.OFPActionSetField(mpls_label=action.value)
-        case "set_class":
-            return parser.OFPActionSetField(mpls_tc=action.value)
-        case "set_in_port":
-            return parser.OFPActionSetField(in_port_nxm=action.value)
+        case kind if kind in FIELDS_SET:
+            return parser.OFPActionSetField(**{FIELDS_SET[kind]: action.value})
         case "hash":
-            register = {"ofs_nbits": (action.value - 1).bit_length() - 1, "dst": "reg0"}
+            register = {"ofs_nbits": (action.value - 1).bit_length() - 1, "dst": SLOT}
             return parser.NXActionMultipath(
                 HASH_WITH_PORTS, 0, _MODULO, action.value - 1, 0, **register
             )
         case "resubmit":
             return parser.NXActionResubmitTable(in_port=action.value, table_id=0)
+        case "look_up":
+            return parser.NXActionResubmitTable(in_port=SAME_PORT, table_id=action.value)
+        case "learn":
+            return LEARN
     raise ValueError(f"cannot send a {action.kind} action")

@@ -11,7 +11,7 @@ from functools import lru_cache
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from sparemesh_controller.rules.values import Action, FieldValue, Flow
+from sparemesh_controller.rules.values import LEARNT_TABLE, Action, FieldValue, Flow
 from sparemesh_controller.services.openflow.decoding import FOREIGN, decode_instructions
 
 _MULTIPART = struct.Struct("!8xHH4x")
@@ -33,6 +33,9 @@ def decode_flows(switch: str, message: bytes) -> Iterator[Flow]:
         )
         if length < _ENTRY.size:
             raise ValueError("a flow entry is too short")
+        if table == LEARNT_TABLE and hard:  # The switch made it, and will drop it by itself.
+            start += length
+            continue
         position, fields = start + _ENTRY.size, []
         match_end = position + match_length - 4
         while position < match_end:

@@ -19,7 +19,7 @@ from sparemesh_controller.services.openflow.switch_session import (
 )
 from sparemesh_controller.storage.leadership import Leadership
 from sparemesh_controller.switches.probes import Probe
-from sparemesh_controller.switches.reconciler import SwitchError
+from sparemesh_controller.switches.protocol import SwitchError
 
 _PROBE_SECONDS = 0.4
 # Open vSwitch's userspace datapath forwards packets and runs BFD in the loop that takes our
@@ -90,7 +90,7 @@ class _Exchange:
 
 
 class SwitchSessions:
-    """The connected switches, as the reconciler needs them."""
+    """The connected switches, as the mover needs them."""
 
     def __init__(self, leadership: Leadership | None = None) -> None:
         self.leadership = leadership

@@ -38,6 +38,7 @@ function routeText(connection, route) {
 
 function connectionDetails(connection) {
   const { protection, match, reason, unprotected, uncovered, reverts_to: home } = connection;
+  const isRouted = connection.state !== "blocked";
   const routes = (list) => (list.length ? list.map((each) => routeText(connection, each)) : "none");
   const covered = protection.failures.map((kind) => FAILURE_KINDS[`${kind}s`]).join(" or ");
   const available = state.risks?.availability?.items.find(({ id }) => id === connection.id);
@@ -46,9 +47,9 @@ function connectionDetails(connection) {
     html("dl", { class: "facts" }, facts([
       ["Bandwidth", `${number(connection.bandwidth)} Mbit/s`],
       ["Protection", schemeName(protection) + (protection.scheme === "none" ? "" : `, against one ${covered} failure`)],
-      reason && ["Refused", reason.message],
-      !reason && ["Working path", routes(connection.working)],
-      !reason && ["Backup", routes(connection.backup)],
+      reason && [isRouted ? "Why" : "Refused", reason.message],
+      isRouted && ["Working path", routes(connection.working)],
+      isRouted && ["Backup", routes(connection.backup)],
       unprotected?.length && ["Unprotected", unprotected.join(", ")],
       uncovered?.length && ["Not covered", uncovered.map(({ kind, id }) => `${kind} ${id}`).join(", ")],
       home && ["Reverts to", routes(home.working)],

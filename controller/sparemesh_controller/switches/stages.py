@@ -1,0 +1,42 @@
+"""Which stage of a move each edit belongs to, and its place there."""
+
+from collections.abc import Iterable
+
+from sparemesh_controller.rules.values import (
+    INGRESS_TABLE,
+    Edit,
+    Flow,
+    Group,
+    Meter,
+    Rule,
+    admits_traffic,
+)
+
+# What a rule refers to is made before it, and deleted after it.
+_RANK = {Meter: 0, Group: 1, Flow: 2}
+
+
+def steers(rule: Rule, held: Rule | None) -> bool:
+    """Whether putting this rule in place of the `held` one changes what an ingress sends where."""
+    if held is None:
+        return admits_traffic(rule)
+    if isinstance(rule, Flow):
+        return rule.table == INGRESS_TABLE or admits_traffic(rule)
+    return isinstance(rule, Meter)
+
+
+def installations(pairs: Iterable[tuple[Rule, Rule | None]]) -> list[Edit]:
+    """The edits that put each rule in place of the held one, if any."""
+
+    def rank(pair: tuple[Rule, Rule | None]) -> int:
+        rule, held = pair
+        if isinstance(rule, Meter) and isinstance(held, Meter):
+            # A meter is turned down only after the flows have taken traffic away from it.
+            return len(_RANK) * (rule.kbits_per_second < held.kbits_per_second)
+        return _RANK[type(rule)]
+
+    return [Edit("modify" if held else "add", rule) for rule, held in sorted(pairs, key=rank)]
+
+
+def deletions(rules: Iterable[Rule]) -> list[Edit]:
+    return [Edit("delete", rule) for rule in sorted(rules, key=lambda rule: -_RANK[type(rule)])]
