@@ -24,7 +24,7 @@ from sparemesh.interruption import Deadline, is_interrupted
 from sparemesh.model.base import NUMERIC, Bandwidth, Model, Seconds, Seed
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan, Reason
-from sparemesh.verifier import verify
+from sparemesh.verifier import unsound
 
 _log = logging.getLogger(__name__)
 _Count = Annotated[int, Field(ge=1, le=100_000), NUMERIC]
@@ -82,7 +82,7 @@ def stress_plan(plan: Plan, settings: StressSettings | None = None) -> Growth:
     Connections whose scheme needs more than a pair of paths keep their backups too.
     """
     settings = settings or StressSettings()
-    if violations := verify(plan).violations:
+    if violations := unsound(plan):
         message = f"the plan fails verification: {violations[0].message}"
         raise InputError(message, code="invalid_plan")
     routed = [each for each in plan.connections if each.status == "planned"]

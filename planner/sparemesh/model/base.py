@@ -90,6 +90,11 @@ class Model(BaseModel):
         return self.model_copy(update=changes)
 
 
+def tidy(cost: float) -> float:
+    """Without floating-point dust: to six decimals, or to seven digits if it is below 1."""
+    return round(cost, 6) if abs(cost) >= 1 else float(f"{cost:.7g}")
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A clause that offers the nearest known word, or nothing if none is near."""
     by_folded = {name.casefold(): name for name in known}

@@ -1,13 +1,15 @@
 """What the planner answers: routes for each demand, or the reason why there are none."""
 
+import hashlib
+import json
 from collections.abc import Iterable
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from sparemesh.errors import RefusalError
-from sparemesh.model.base import NUMERIC, Model, Name, Quantity
-from sparemesh.model.demand import Demand, FailureName
+from sparemesh.model.base import NUMERIC, Model, Name, Quantity, tidy
+from sparemesh.model.demand import Demand, FailureName, SchemeName
 from sparemesh.model.network import Network
 from sparemesh.model.pipes import Grooming, Pipe
 from sparemesh.model.trial import Trial
@@ -95,26 +97,48 @@ class Totals(Model):
     pipe_cost: Total | None = Field(default=None, description="A groomed plan's cost of pipes")
 
 
+class Scope(Model):
+    """The plans that a bound holds for: those that differ from this one only in these paths."""
+
+    working: tuple[SchemeName, ...] = Field(
+        default=(), description="The schemes whose working paths were free to move, unless pinned"
+    )
+    backups: tuple[SchemeName, ...] = Field(
+        default=(), description="The schemes whose backups were free to move"
+    )
+    paths: Literal["all", "candidates"] = Field(
+        default="all", description="Where they could go: anywhere, or to a design's candidates"
+    )
+    given: tuple[Name, ...] = Field(
+        default=(), description="Objectives that were settled first, and may not get worse"
+    )
+    weights: dict[Name, tuple[Total, Total]] | None = Field(
+        default=None, description="Of each link's residual, from its source and from its target"
+    )
+
+
 class Proof(Model):
-    """How good a plan is known to be: no plan's `objective` can be better than `bound`."""
+    """How good a plan is known to be: within `scope`, no `objective` is better than `bound`."""
 
     objective: str
     value: float
     bound: float
     gap: float = Field(description="The distance from value to bound, as a share of the larger")
     optimal: bool
+    scope: Scope | None = None
+    checksum: str | None = Field(default=None, description="Of the bound and all that it rests on")
 
     @staticmethod
-    def of(objective: str, value: float, bound: float) -> "Proof":
-        gap = abs(value - bound) / max(abs(value), abs(bound), 1e-12)
-        if gap < 1e-6:
-            bound, gap = value, 0.0
+    def of(objective: str, value: float, bound: float, scope: Scope | None = None) -> "Proof":
+        gap = abs(value - bound) / (max(abs(value), abs(bound)) or 1.0)
+        is_optimal = gap < 1e-6
         return Proof(
             objective=objective,
             value=value,
-            bound=round(bound, 6),
-            gap=round(gap, 6),
-            optimal=not gap,
+            bound=value if is_optimal else tidy(bound),
+            gap=0.0 if is_optimal else round(gap, 6),
+            optimal=is_optimal,
+            scope=scope,
         )
 
 
@@ -129,3 +153,34 @@ class Plan(Model):
     trial: Trial | None = None
     grooming: Grooming | None = None
     pipes: tuple[Pipe, ...] | None = None
+
+    def to_data(self) -> dict[str, Any]:
+        """The plain data that files and routes carry. Totals that nobody stated are left out."""
+        stated = self.totals.model_dump(mode="json", exclude_none=True, exclude_unset=True)
+        return super().to_data() | {"totals": stated}
+
+
+def with_proof(plan: Plan, proof: Proof | None) -> Plan:
+    """The plan with a proof that was made for it as it now stands."""
+    return plan.replace(proof=proof and proof.replace(checksum=checksum_of(plan, proof)))
+
+
+def checksum_of(plan: Plan, proof: Proof) -> str:
+    """Keys are named one by one, so that a key added later leaves old checksums valid."""
+
+    def picked(models: Iterable[Model], keys: str) -> list[list[object]]:
+        return [[getattr(each, key) for key in keys.split()] for each in models]
+
+    links, connections = plan.network.links, plan.connections
+    terms = [
+        picked([proof], "objective bound"),
+        picked(filter(None, [proof.scope]), "working backups paths given weights"),
+        picked(links, "id source target capacity cost srlgs channels failure_probability"),
+        picked(connections, "id source target bandwidth bidirectional working_path status"),
+        picked((c.protection for c in connections), "scheme fraction failures mcfp best_effort"),
+        [picked(each.working, "links") for each in connections],
+        plan.grooming and [plan.grooming.unit, picked(plan.grooming.layers, "size fixed per_hop")],
+    ]
+    # Read back with every number as a float, since 1 and 1.0 are the same.
+    text = json.dumps(json.loads(json.dumps(terms), parse_int=float), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -4,11 +4,19 @@ It works from a plan's names and floating-point figures alone, and imports nothi
 but its model, so that a mistake in the ledger or the schemes cannot hide here too.
 """
 
+from pydantic import Field
+
 from sparemesh.model.base import Model
 from sparemesh.model.plan import Plan, Totals
+from sparemesh.verifier.contention import ContentionCheck
+from sparemesh.verifier.demands import check_demands
 from sparemesh.verifier.pipes import PipeCheck
+from sparemesh.verifier.proof import check_proof, check_proof_is_fresh
 from sparemesh.verifier.replay import Replay
 from sparemesh.verifier.residual import check_min_residual
+from sparemesh.verifier.summary import SummaryCheck
+from sparemesh.verifier.switching import check_switching
+from sparemesh.verifier.trial import check_trial
 from sparemesh.verifier.violation import Violation
 
 
@@ -17,23 +25,40 @@ class Verdict(Model):
 
     ok: bool
     violations: tuple[Violation, ...]
+    warnings: tuple[Violation, ...] = Field(
+        default=(), description="What holds on paper, but may not in the switches. `ok` stays true"
+    )
     failures_replayed: int
     totals: Totals
 
 
 def verify(plan: Plan) -> Verdict:
-    """Check a plan's routes, its promises under each failure, capacities, pipes and totals."""
+    """Check a plan's routes, its promises under each failure, and all that it says of itself."""
     replay = Replay(plan)
-    violations = [*replay.check_routes(), *replay.check_failures(), *replay.check_capacities()]
+    violations = replay.run()
     totals = replay.totals()
-    if "totals" in plan.model_fields_set and replay.has_counted_all:
+    if replay.has_counted_all:
         violations += replay.check_totals(totals)
     violations += check_min_residual(replay)
     pipes = PipeCheck(replay)
     violations += pipes.check()
+    # Figures that follow from routes and pipes would only repeat what is wrong with those.
+    if not violations:
+        if plan.grooming and plan.grooming.summary:
+            violations += SummaryCheck(pipes, plan.grooming, plan.grooming.summary).check()
+        violations += [*check_proof(replay, pipes), *check_trial(replay)]
+    violations += check_demands(replay)
+    warnings = *check_switching(replay), *ContentionCheck(replay).check()
     return Verdict(
         ok=not violations,
         violations=tuple(violations),
+        warnings=(*warnings, *check_proof_is_fresh(plan)),
         failures_replayed=replay.failures_replayed,
         totals=totals.replace(pipe_cost=pipes.cost),
     )
+
+
+def unsound(plan: Plan) -> list[Violation]:
+    """Only what is wrong with the routes and pipes, for those who go on to use them."""
+    replay = Replay(plan)
+    return [*replay.run(), *PipeCheck(replay).check()]

@@ -5,9 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from sparemesh.model.base import tidy
 from sparemesh.model.pipes import Grooming, Pipe
 from sparemesh.verifier.replay import Replay
-from sparemesh.verifier.terms import ONE_BIT, Direction
+from sparemesh.verifier.terms import Direction, agrees
 from sparemesh.verifier.violation import Violation
 
 # The layer that must carry it, then a cargo's id, route and reverse.
@@ -76,7 +77,7 @@ class PipeCheck:
 
     def _check_cover(self, grooming: Grooming) -> Iterator[Violation]:
         """Pipes that lie along a path and carry all its units on each link must join up."""
-        payloads = dict(self._payloads(grooming))
+        payloads = dict(self.payloads(grooming))
         for pipe in self.pipes:
             path = self.paths[pipe.id]
             for cargo in pipe.carries:
@@ -99,7 +100,7 @@ class PipeCheck:
                     link=step[0],
                 )
 
-    def _payloads(self, grooming: Grooming) -> Iterator[tuple[_Key, _Payload]]:
+    def payloads(self, grooming: Grooming) -> Iterator[tuple[_Key, _Payload]]:
         ungroomed = set(grooming.ungroomed)
         for (name, route, reverse), path, bandwidth in self._working_routes():
             if name not in ungroomed:
@@ -137,8 +138,8 @@ class PipeCheck:
         replay = self.replay
         for step, in_pipes in piped.items():
             capacity = replay.links[step[0]].capacity
-            beside = loose[step] + replay.dedicated[step] + replay.shared_spare(step)
-            slack = ONE_BIT * replay.routes_over[step]
+            beside = loose[step] + replay.spare(step)
+            slack = replay.rounding(step)
             if capacity is not None and in_pipes + beside > capacity * (1 + 1e-12) + slack:
                 message = (
                     f"link {step[0]} from {step[1]} needs {in_pipes:.12g} Mbit/s for pipes"
@@ -153,15 +154,15 @@ class PipeCheck:
             counts[pipe.layer - 1] += pipe.count
             costs[pipe.layer - 1] += pipe.count * (layer.fixed + len(pipe.links) * layer.per_hop)
         cost = sum(costs)
-        self.cost = round(cost, 6)
+        self.cost = tidy(cost)
         stated = self.plan.totals.pipe_cost
-        if stated is not None and not _agree(stated, cost):
+        if stated is not None and not agrees(stated, cost):
             message = f"totals.pipe_cost is {stated:.12g}, but the pipes give {cost:.12g}"
             yield Violation(code="wrong_total", message=message)
         if grooming.summary:
             layers = grooming.summary.layers
             same_counts = [each.pipes for each in layers] == counts
-            if not (same_counts and all(map(_agree, (each.cost for each in layers), costs))):
+            if not (same_counts and all(map(agrees, (each.cost for each in layers), costs))):
                 message = "the summary's pipes or costs by layer are not those of the plan's pipes"
                 yield Violation(code="wrong_total", message=message)
 
@@ -177,8 +178,6 @@ class PipeCheck:
         return list(zip(links, nodes, strict=False)) if is_path else []
 
 
-def _agree(stated: float, found: float) -> bool:
-    return math.isclose(stated, found, rel_tol=1e-9, abs_tol=1e-6)
 
 
 def _blame(pipe: Pipe, code: str, why: str) -> Violation:

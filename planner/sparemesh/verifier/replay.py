@@ -1,15 +1,15 @@
 """Loading a plan's routes onto its links, and replaying every failure."""
 
-import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, field
 
+from sparemesh.model.base import tidy
 from sparemesh.model.network import Link
 from sparemesh.model.plan import Connection, Plan, Route, Totals
 from sparemesh.verifier.channels import ChannelCheck
 from sparemesh.verifier.partial import PartialCheck
-from sparemesh.verifier.terms import ONE_BIT, Direction
+from sparemesh.verifier.terms import ONE_BIT, Direction, Failure, agrees
 from sparemesh.verifier.violation import Violation, blame
 
 _Loads = defaultdict[Direction, float]
@@ -29,13 +29,27 @@ class Replay:
     worst_extra: dict[Direction, tuple[float, str]] = field(default_factory=dict)
     routes_over: Counter[Direction] = field(default_factory=Counter)
     riders: defaultdict[str, list[Connection]] = field(default_factory=lambda: defaultdict(list))
-    pieces: dict[str, dict[str, set[str]]] = field(default_factory=dict)
+    loaded: dict[str, Connection] = field(default_factory=dict)
+    pieces: dict[frozenset[str], dict[str, set[str]]] = field(default_factory=dict)
     partials: dict[str, PartialCheck] = field(default_factory=dict)
     backup_directions: dict[str, list[list[Direction]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.links = {link.id: link for link in self.plan.network.links}
         self.channels = ChannelCheck(self.links)
+        self.failures: dict[Failure, set[str]] = {}
+        self.failures_at: dict[str, list[Failure]] = {}
+        for link in self.links.values():
+            self.failures_at[link.id] = [
+                Failure("link", link.id),
+                *(Failure("node", end) for end in (link.source, link.target)),
+                *(Failure("srlg", group) for group in link.srlgs),
+            ]
+            for failure in self.failures_at[link.id]:
+                self.failures.setdefault(failure, set()).add(link.id)
+
+    def run(self) -> list[Violation]:
+        return [*self.check_routes(), *self.check_failures(), *self.check_capacities()]
 
     def check_routes(self) -> Iterator[Violation]:
         seen = set()
@@ -53,14 +67,14 @@ class Replay:
 
     def _load(self, connection: Connection) -> Iterator[Violation]:
         try:
-            working = [self._directions(connection, route) for route in connection.working]
-            backup = [self._directions(connection, route) for route in connection.backup]
+            working = [self.directions(connection, route.links) for route in connection.working]
+            backup = [self.directions(connection, route.links) for route in connection.backup]
         except _BrokenRouteError as error:
             self.has_counted_all = False
             yield blame(connection, "broken_route", str(error))
             return
         carried = sum(route.bandwidth for route in connection.working)
-        if _falls_short(carried, connection.bandwidth):
+        if falls_short(carried, connection.bandwidth):
             why = f"its working routes carry {carried:g} of {connection.bandwidth:g} Mbit/s"
             yield blame(connection, "short_working", why)
         pin = connection.working_path
@@ -74,6 +88,7 @@ class Replay:
             yield from self._load_partial(connection)
         elif connection.protection.scheme not in ("shared", "dir"):
             _add_routes(self.dedicated, connection.backup, backup)
+        self.loaded[connection.id] = connection
         self.backup_directions[connection.id] = backup
         for directions in working + backup:
             self.routes_over.update(directions)
@@ -87,9 +102,9 @@ class Replay:
             self.dedicated[direction] += spare
             self.routes_over[direction] += 1
 
-    def _directions(self, connection: Connection, route: Route) -> list[Direction]:
+    def directions(self, connection: Connection, links: Sequence[str]) -> list[Direction]:
         here, visited, directions = connection.source, {connection.source}, []
-        for name in route.links:
+        for name in links:
             link = self.links.get(name)
             if link is None:
                 raise _BrokenRouteError(f"a route uses link {name}, which does not exist")
@@ -109,37 +124,29 @@ class Replay:
 
     def check_failures(self) -> Iterator[Violation]:
         covered = {kind for each in self.plan.connections for kind in each.protection.failures}
-        for (kind, name), down in self._failures().items():
-            if kind not in covered:
+        for failure in self.failures:
+            if failure.kind not in covered:
                 continue
             self.failures_replayed += 1
             extra: _Loads = defaultdict(float)
-            hit = {each.id: each for link in sorted(down) for each in self.riders[link]}
-            for connection in hit.values():
-                is_own_end = kind == "node" and name in (connection.source, connection.target)
-                if kind in connection.protection.failures and not is_own_end:
-                    yield from self._recover(connection, f"{kind} {name}", down, extra)
+            for connection in self.hit_by(failure).values():
+                if covers(connection, failure):
+                    yield from self._recover(connection, failure, extra)
             for direction, load in extra.items():
                 if load > self.shared_spare(direction):
-                    self.worst_extra[direction] = load, f"{kind} {name}"
+                    self.worst_extra[direction] = load, str(failure)
 
-    def _failures(self) -> dict[tuple[str, str], set[str]]:
-        failures = defaultdict(set)
-        for link in self.links.values():
-            failures["link", link.id].add(link.id)
-            failures["node", link.source].add(link.id)
-            failures["node", link.target].add(link.id)
-            for group in link.srlgs:
-                failures["srlg", group].add(link.id)
-        return failures
+    def hit_by(self, failure: Failure) -> dict[str, Connection]:
+        links = sorted(self.failures[failure])
+        return {each.id: each for link in links for each in self.riders[link]}
 
     def _recover(
-        self, connection: Connection, failure: str, down: set[str], extra: _Loads
+        self, connection: Connection, failure: Failure, extra: _Loads
     ) -> Iterator[Violation]:
-        protection = connection.protection
+        protection, down = connection.protection, self.failures[failure]
         if protection.scheme == "dir" and down.issubset(connection.unprotected or ()):
             return
-        if protection.best_effort and self._is_excused(connection, failure, down):
+        if self.is_excused(connection, failure):
             return
         promised = 0 if protection.scheme == "none" else connection.bandwidth * protection.fraction
         left = sum(route.bandwidth for route in connection.working if down.isdisjoint(route.links))
@@ -151,23 +158,48 @@ class Replay:
                     _add_routes(extra, (route,), [directions])
         if protection.scheme == "partial":
             left = self.partials[connection.id].surviving(down, promised)
-        if _falls_short(left, promised):
+        if falls_short(left, promised):
             why = f"{left:g} of the promised {promised:g} Mbit/s is left when {failure} fails"
-            yield blame(connection, "not_survived", why).replace(failure=failure)
+            yield blame(connection, "not_survived", why).replace(failure=str(failure))
 
-    def _is_excused(self, connection: Connection, failure: str, down: set[str]) -> bool:
-        """Whether the connection lists this failure as uncovered, and no path does avoid it."""
-        if failure not in (f"{each.kind} {each.id}" for each in connection.uncovered or ()):
-            return False
-        if failure not in self.pieces:
-            self.pieces[failure] = {node.id: {node.id} for node in self.plan.network.nodes}
-            piece_of = self.pieces[failure]
+    def is_excused(self, connection: Connection, failure: Failure) -> bool:
+        """Whether a best-effort connection lists this failure as uncovered, and rightly."""
+        return (
+            connection.protection.best_effort
+            and failure in ((each.kind, each.id) for each in connection.uncovered or ())
+            and self.separates(connection, self.failures[failure])
+        )
+
+    def separates(self, connection: Connection, down: Set[str]) -> bool:
+        """Whether no path joins the connection's ends without these links."""
+        key = frozenset(down)
+        if key not in self.pieces:
+            piece_of = self.pieces[key] = {node.id: {node.id} for node in self.plan.network.nodes}
             for link in self.links.values():
                 small, large = sorted((piece_of[link.source], piece_of[link.target]), key=len)
                 if link.id not in down and small is not large:
                     large |= small
                     piece_of |= dict.fromkeys(small, large)
-        return connection.target not in self.pieces[failure][connection.source]
+        return connection.target not in self.pieces[key].get(connection.source, ())
+
+    def spare(self, direction: Direction) -> float:
+        return self.dedicated[direction] + self.shared_spare(direction)
+
+    def rounding(self, direction: Direction) -> float:
+        """How far a planner's count of this direction's load may be from the one here."""
+        return ONE_BIT * self.routes_over[direction]
+
+    @property
+    def most_rounding(self) -> float:
+        return ONE_BIT * (max(self.routes_over.values(), default=0) + 2)
+
+    @property
+    def all_rounding(self) -> float:
+        return ONE_BIT * (self.routes_over.total() + 1)
+
+    @property
+    def cost_rounding(self) -> float:
+        return sum(self.links[each[0]].cost * self.rounding(each) for each in self.routes_over)
 
     def shared_spare(self, direction: Direction) -> float:
         """The most that any failure so far has added to this direction's load."""
@@ -177,7 +209,7 @@ class Replay:
         for link, direction in self._all_directions():
             extra, failure = self.worst_extra.get(direction, (0.0, None))
             load = self.working[direction] + self.dedicated[direction] + extra
-            slack = ONE_BIT * self.routes_over[direction]
+            slack = self.rounding(direction)
             if link.capacity is not None and load > link.capacity * (1 + 1e-12) + slack:
                 when = f" when {failure} fails" if failure else ""
                 message = (
@@ -188,33 +220,42 @@ class Replay:
                     code="over_capacity", message=message, link=link.id, failure=failure
                 )
 
+    def costs(self) -> tuple[float, float]:
+        """Of the working load, and of the spare."""
+        priced = list(self._all_directions())
+        return (
+            sum(link.cost * self.working[direction] for link, direction in priced),
+            sum(link.cost * self.spare(direction) for link, direction in priced),
+        )
+
     def totals(self) -> Totals:
-        working = spare = cost = 0.0
-        for link, direction in self._all_directions():
-            standby = self.dedicated[direction] + self.shared_spare(direction)
-            working += self.working[direction]
-            spare += standby
-            cost += link.cost * (self.working[direction] + standby)
-        blocked = sum(connection.status == "blocked" for connection in self.plan.connections)
+        directions = [direction for _, direction in self._all_directions()]
         return Totals(
-            working=round(working, 6), spare=round(spare, 6), cost=round(cost, 6), blocked=blocked
+            working=round(sum(self.working[each] for each in directions), 6),
+            spare=round(sum(map(self.spare, directions)), 6),
+            cost=tidy(sum(self.costs())),
+            blocked=sum(each.status == "blocked" for each in self.plan.connections),
         )
 
     def check_totals(self, counted: Totals) -> Iterator[Violation]:
-        rounding = ONE_BIT * (self.routes_over.total() + 1)
-        dearest = max([1.0, *(link.cost for link in self.links.values())])
-        slack = {"working": rounding, "spare": rounding, "cost": rounding * dearest, "blocked": 0}
+        loads, stated = self.all_rounding, self.plan.totals
+        slack = {"working": loads, "spare": loads, "cost": self.cost_rounding, "blocked": 0}
+        exact = dict(counted) | {"cost": sum(self.costs())}
         for name, allowed in slack.items():
-            stated, found = getattr(self.plan.totals, name), getattr(counted, name)
-            is_stated = name in self.plan.totals.model_fields_set
-            if is_stated and not math.isclose(stated, found, rel_tol=1e-9, abs_tol=allowed):
-                message = f"totals.{name} is {stated:.12g}, but the routes give {found:.12g}"
+            said, found = getattr(stated, name), exact[name]
+            if name in stated.model_fields_set and not agrees(said, found, allowed):
+                message = f"totals.{name} is {said:.12g}, but the routes give {found:.12g}"
                 yield Violation(code="wrong_total", message=message)
 
     def _all_directions(self) -> Iterator[tuple[Link, Direction]]:
         for link in self.links.values():
             yield link, (link.id, link.source)
             yield link, (link.id, link.target)
+
+
+def covers(connection: Connection, failure: Failure) -> bool:
+    is_own_end = failure.kind == "node" and failure.id in (connection.source, connection.target)
+    return failure.kind in connection.protection.failures and not is_own_end
 
 
 def _add_routes(loads: _Loads, routes: tuple[Route, ...], paths: list[list[Direction]]) -> None:
@@ -224,5 +265,5 @@ def _add_routes(loads: _Loads, routes: tuple[Route, ...], paths: list[list[Direc
             loads[direction] += bandwidth
 
 
-def _falls_short(amount: float, wanted: float) -> bool:
+def falls_short(amount: float, wanted: float) -> bool:
     return amount < wanted * (1 - 1e-6)
