@@ -102,7 +102,7 @@ def _measure(network: Network, method: Method, seed: int) -> _Result:
     # Every method meets the same extra demands, and they are not the forecast's first ones again.
     extras = StressSettings(extra=EXTRA, trials=TRIALS, sizes=SIZES, seed=1000 + seed)
     growth = stress_plan(plan, extras)
-    return _Result(plan, seconds, growth.carried, growth.optimal)
+    return _Result(plan, seconds, growth.carried, growth.optimal_among_candidates)
 
 
 def _write(name: str, results: dict[Method, list[_Result]]) -> None:

@@ -7,11 +7,12 @@ import os
 import pkgutil
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from sparemesh.errors import InputError, RefusalError, SparemeshError
+from sparemesh.interruption import exit_past_abandoned_work
 from sparemesh_cli import commands
 from sparemesh_cli.help import ByJob
 
@@ -63,4 +64,11 @@ def main() -> None:
         app(prog_name="sparemesh")
     except SparemeshError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError | RefusalError) else 1)
+        _exit(2 if isinstance(error, InputError | RefusalError) else 1)
+    except SystemExit as ending:
+        _exit(ending.code)
+
+
+def _exit(status: str | int | None) -> NoReturn:
+    exit_past_abandoned_work(status if isinstance(status, int) else int(status is not None))
+    sys.exit(status)

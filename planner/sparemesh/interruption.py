@@ -2,14 +2,19 @@
 
 import logging
 import math
+import os
 import signal
+import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _log = logging.getLogger(__name__)
 _interrupted = threading.Event()
+_listening = threading.Event()
+_abandoned: list[threading.Thread] = []
+_PATIENCE_SECONDS = 0.2
 
 
 def is_interrupted() -> bool:
@@ -26,11 +31,36 @@ def keeping_best_on_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     usual = signal.signal(signal.SIGINT, interrupt)
+    _listening.set()
     try:
         yield
     finally:
+        _listening.clear()
         signal.signal(signal.SIGINT, usual)
         _interrupted.clear()
+
+
+def run_or_abandon(work: Callable[[], object]) -> bool:
+    """Run native code that may be slow to heed Ctrl-C. False if it had to be left running."""
+    if not _listening.is_set():
+        work()
+        return True
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    while thread.is_alive() and not is_interrupted():
+        thread.join(0.05)
+    thread.join(_PATIENCE_SECONDS)
+    if thread.is_alive():
+        _abandoned.append(thread)
+    return thread not in _abandoned
+
+
+def exit_past_abandoned_work(status: int) -> None:
+    """A process that ends in the usual way would free memory under such work, and crash."""
+    if any(thread.is_alive() for thread in _abandoned):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
 
 
 class Deadline:

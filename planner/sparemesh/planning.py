@@ -5,23 +5,20 @@ from collections.abc import Iterable, Sequence
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
-from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.interruption import Deadline
 from sparemesh.model.demand import PATH_PAIR_SCHEMES, Demand, Protection, with_default_protection
 from sparemesh.model.network import Network
-from sparemesh.model.plan import Connection, Plan, Proof
+from sparemesh.model.plan import Connection, Plan, Proof, with_proof
 from sparemesh.model.search import PAPERS_ORDERS, Search
-from sparemesh.partial.optimisation import is_unpinned_partial, optimise_partial
 from sparemesh.schemes import SCHEMES, route
 from sparemesh.schemes.path_protection import route_shortest
 from sparemesh.schemes.prices import spare_of
 from sparemesh.sharing.annealing import anneal
 from sparemesh.sharing.assignment import Assignment, sharing_connections
 from sparemesh.sharing.blocking import minimise_blocking
-from sparemesh.sharing.bound import spare_cost_bound
-from sparemesh.sharing.exact import solve_exactly
 from sparemesh.sharing.negotiation import Negotiation, Update
+from sparemesh.sharing.proof import prove
 from sparemesh.sharing.ssr import ssr
 from sparemesh.sharing.working_paths import working_options
 
@@ -54,7 +51,7 @@ def plan(
         planner.cut_spare()
         planner.admit(list(planner.blocked.values()))
     proof = planner.prove() if search.exact or search.bound else None
-    return planner.to_plan().replace(proof=proof)
+    return with_proof(planner.to_plan(), proof)
 
 
 def first_fit(network: Network, protection: Protection | None = None, *, seed: int = 0) -> Plan:
@@ -139,26 +136,8 @@ class _Planner:
             )
 
     def prove(self) -> Proof:
-        """How far the cost can be from the least that these working paths allow.
-
-        Partial connections choose working and spare together, so with them the whole cost counts.
-        """
-        assignment = self._assignment(sharing_connections(self.ledger))
-        bound = spare_cost_bound(assignment, Deadline())
         deadline = self.deadline if self.deadline.is_set else Deadline(EXACT_SECONDS)
-        if self.search.exact and bound < assignment.spare_cost * (1 - 1e-9):
-            assignment, solvers_bound = solve_exactly(assignment, deadline)
-            bound = max(bound, solvers_bound)
-            self._commit(assignment)
-        slack = (assignment.spare_cost - bound) / BITS_PER_MBIT
-        if partial := [
-            each for each in self.ledger.connections.values() if is_unpinned_partial(each)
-        ]:
-            slack += optimise_partial(self.ledger, partial, deadline if self.search.exact else None)
-            cost = self.ledger.totals().cost
-            return Proof.of("cost", cost, cost - slack)
-        spare_cost = round(float(self.ledger.topology.cost @ self.ledger.spare) / BITS_PER_MBIT, 6)
-        return Proof.of("spare_cost", spare_cost, spare_cost - slack)
+        return prove(self.ledger, deadline if self.search.exact else None)
 
     def _assignment(self, connections: Sequence[Connection], *, free: bool = False) -> Assignment:
         topology = self.ledger.topology

@@ -17,7 +17,10 @@ def print_growth(growth: "Growth") -> None:
         summary += f", as the mean of {len(counts):,} trials ({min(counts):,} to {max(counts):,})"
     if not growth.optimal:
         bound = sum(trial.bound for trial in growth.trials) / len(counts)
-        summary += f"; the search was cut short, and up to {output.number(bound)} might"
+        doubt = "no more do among the candidate paths, but on others"
+        if not growth.optimal_among_candidates:
+            doubt = "that is not proven to be the most, and"
+        summary += f"; {doubt} up to {output.number(bound)} might"
     print(f"{summary}.")
     if len(counts) == 1:
         output.print_some(

@@ -15,7 +15,7 @@ from sparemesh_cli.reports.output import (
 )
 
 if TYPE_CHECKING:
-    from sparemesh.model.plan import Plan, Proof, Totals
+    from sparemesh.model.plan import Plan, Proof, Scope, Totals
     from sparemesh.studies.inspection import Inspection
     from sparemesh.verifier import Verdict
     from sparemesh.verifier.violation import Violation
@@ -84,7 +84,30 @@ def _proof_facts(proof: "Proof | None") -> list[tuple[str, str]]:
         return []
     within = f"is within {proof.gap:.2%} of the best possible ({number(proof.bound)})"
     verdict = "is optimal" if proof.optimal else within
-    return [("Proven", f"{proof.objective} {number(proof.value)} {verdict}")]
+    claim = f"{proof.objective} {number(proof.value)} {verdict}"
+    if proof.objective == "blocked":
+        claim = f"only that no plan blocks fewer than {number(proof.bound)}"
+    return [("Proven", claim), *([("Scope", _in_words(proof.scope))] if proof.scope else [])]
+
+
+def _in_words(scope: "Scope") -> str:
+    roles = {"working paths": scope.working, "backups": scope.backups}
+    free = " and ".join(f"{role} ({', '.join(names)})" for role, names in roles.items() if names)
+    if not free:
+        return "these routes"
+    words = f"any {free}" if scope.paths == "all" else f"{free} among the candidates"
+    words += "" if scope.working else ", on these working paths"
+    return words + (f", given {' and '.join(scope.given)}" if scope.given else "")
+
+
+def _blocking_note(plan: "Plan") -> str | None:
+    """A search that finds no room has not shown that there is none."""
+    codes = {each.reason.code for each in plan.connections if each.reason}
+    if codes.isdisjoint(("no_capacity", "no_channel", "search_limit")):
+        return None
+    if plan.proof and plan.proof.scope and "blocked" in plan.proof.scope.given:
+        return "It is proven that no plan blocks fewer."
+    return "It is not proven that so many must be blocked."
 
 
 def _print_plan(plan: "Plan") -> None:
@@ -104,3 +127,5 @@ def _print_plan(plan: "Plan") -> None:
         tally = ", ".join(f"{count:,} {code}" for code, count in causes.most_common())
         print(f"{counted(len(reasons), 'demand')} blocked ({tally}):")
         print_some([f"{name}: {reason.message}" for name, reason in reasons.items()])
+        if note := _blocking_note(plan):
+            print(note)

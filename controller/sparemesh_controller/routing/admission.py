@@ -11,7 +11,7 @@ from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.schemes import route
 from sparemesh.schemes.switchable import switchable_form
-from sparemesh.verifier import verify
+from sparemesh.verifier import unsound
 from sparemesh_controller.connections.intent import require_shallow
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.routing.recovery import recover
@@ -140,7 +140,7 @@ def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
     connections = tuple(each for each in plan.connections if each.status == "planned")
     for connection in connections:
         topology.index.check_nodes(connection.source, connection.target)
-    verdict = verify(
+    violations = unsound(
         Plan.model_construct(
             network=topology.network,
             connections=connections,
@@ -148,8 +148,8 @@ def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
             pipes=plan.pipes,
         )
     )
-    if verdict.violations:
-        first = verdict.violations[0]
+    if violations:
+        first = violations[0]
         if first.code.endswith("over_capacity") and first.link:
             raise RefusalError(first.message, code="no_capacity", link=first.link)
         raise InputError(f"the plan fails verification: {first.message}", code="invalid_plan")

@@ -13,6 +13,7 @@ from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import BITS_PER_MBIT, to_mbits
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.kernels.arrays import Ints
+from sparemesh.model.base import tidy
 from sparemesh.model.plan import Connection, Plan, Totals
 
 
@@ -176,7 +177,7 @@ class Ledger:
         return Totals(
             working=to_mbits(sum(self.working.tolist())),
             spare=to_mbits(sum(self.spare.tolist())),
-            cost=round(cost, 6),
+            cost=tidy(cost * self.topology.cost_unit),
             blocked=blocked,
         )
 

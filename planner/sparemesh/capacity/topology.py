@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sparemesh.capacity.costs import in_own_unit
 from sparemesh.capacity.failures import failures_of, partitioning_failures
 from sparemesh.capacity.units import UNLIMITED, to_bits
 from sparemesh.kernels.arrays import Flags, Floats, Graph, Ints, graph_of, ints, rows_of
@@ -28,7 +29,9 @@ class Topology:
         ends = [(number[link.source], number[link.target]) for link in network.links]
         self.graph = graph_of(len(self.node_ids), ends)
         self.heads: list[int] = self.graph.head.tolist()
-        self.cost = np.repeat([link.cost for link in network.links], 2).astype(np.float64)
+        # `cost` is for searches. Times `cost_unit`, it is the cost that the user stated.
+        costs, self.cost_unit = in_own_unit([link.cost for link in network.links])
+        self.cost = np.repeat(costs, 2).astype(np.float64)
         self.capacity = ints(
             UNLIMITED if link.capacity is None else to_bits(link.capacity) for link in network.links
         ).repeat(2)

@@ -8,7 +8,7 @@ price, which rises for as long as that arc overflows, and sinks while it does no
 import numpy as np
 
 from sparemesh.capacity.claim import Load
-from sparemesh.design.selection import Selection
+from sparemesh.design.selection import Selection, spent
 from sparemesh.interruption import Deadline
 from sparemesh.kernels.arrays import Ints, ints, rows_of
 from sparemesh.kernels.design_annealing import Claims, Loads, Regime, Walk, take_offers
@@ -52,11 +52,11 @@ class Annealer:
 
     def save(self, reserve: Ints | int) -> None:
         """Lower the cost of a selection that fits, until two walks in a row gain nothing."""
-        costs = [self._selection.ledger.totals().cost]
+        costs = [spent(self._selection.ledger)]
         for regime in (_GENTLE, _BRISK) * 2:
             self._anneal(reserve, regime, is_hasty=False)
-            costs.append(self._selection.ledger.totals().cost)
-            if costs[-3:].count(costs[-1]) == 3:
+            costs.append(spent(self._selection.ledger))
+            if costs[-3:].count(costs[-1]) == 3 or self._deadline.has_passed:
                 return
 
     def _anneal(self, reserve: Ints | int, regime: Regime, *, is_hasty: bool) -> bool:

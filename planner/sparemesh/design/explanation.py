@@ -49,6 +49,15 @@ def capacity_refusal(ledger: Ledger, candidates: Sequence[Candidate], note: str)
     return no_capacity(ledger.topology, arc, short_by, detail + note)
 
 
+def how_sure(*, on_all_paths: bool, among_candidates: bool) -> str:
+    """The end of a refusal: how far it is proven that no more demands fit."""
+    if on_all_paths:
+        return "; no choice of paths carries more demands"
+    if among_candidates:
+        return "; no choice of candidates carries more demands, but other paths might"
+    return "; the search for a way to fit it was cut short"
+
+
 def named(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more

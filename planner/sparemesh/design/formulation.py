@@ -15,9 +15,9 @@ import numpy as np
 from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.design.candidates import Candidate
 from sparemesh.design.selection import Selection
-from sparemesh.interruption import Deadline
+from sparemesh.interruption import Deadline, is_interrupted
 from sparemesh.kernels.arrays import Floats, Ints
-from sparemesh.solver import Program
+from sparemesh.solver import Program, StoppedError
 
 # Loads are declared whole only while that helps the solver to round its bounds.
 _MOST_UNITS_IN_A_DEMAND = 1000
@@ -84,6 +84,8 @@ class Formulation:
                 return Answer(chosen, bound)
             # The solver's tolerance let an arc overflow, so rule that combination out.
             together = [pick for pick in picks if short[0] in self.candidates[pick].claim.arcs]
+            if deadline.has_passed:
+                break
             self.program.add_row(together, upper=len(together) - 1)
         return Answer(None, bound)
 
@@ -119,6 +121,8 @@ class Formulation:
         always: dict[int, _Row] = defaultdict(dict)
         after_failure: dict[int, dict[int, _Row]] = defaultdict(lambda: defaultdict(dict))
         for pick, (_, claim) in enumerate(self.candidates):
+            if is_interrupted():
+                raise StoppedError
             for load in claim.unshared:
                 for arc in self._modelled(load.arcs):
                     always[arc][pick] = always[arc].get(pick, 0.0) + load.bits / self.unit

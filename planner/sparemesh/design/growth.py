@@ -14,19 +14,22 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED
 from sparemesh.design import stages
-from sparemesh.design.candidates import Candidate, PathSets, is_designable
-from sparemesh.design.explanation import capacity_refusal, short_links, shortfalls
+from sparemesh.design.candidates import PathSets, is_designable
+from sparemesh.design.explanation import capacity_refusal, how_sure, short_links, shortfalls
 from sparemesh.design.methods import candidates_or_refusal, totals_with_residual
-from sparemesh.design.selection import Selection, by_cost, by_evenness
+from sparemesh.design.selection import Selection, by_evenness
 from sparemesh.design.settings import ExtraPaths
+from sparemesh.design.widening import carry_on_any_paths, is_hopeless, route_freely
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.interruption import Deadline, is_interrupted
 from sparemesh.model.base import NUMERIC, Bandwidth, Model, Seconds, Seed
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan, Reason
+from sparemesh.schemes import route
 from sparemesh.verifier import unsound
 
 _log = logging.getLogger(__name__)
+_FULL = ("no_capacity", "no_channel")
 _Count = Annotated[int, Field(ge=1, le=100_000), NUMERIC]
 
 
@@ -43,7 +46,10 @@ class StressSettings(Model):
 
 
 class Trial(Model):
-    """One set of extra demands. No more than `bound` of them could be carried."""
+    """One set of extra demands. On no paths could more than `bound` of them be carried.
+
+    That is with the plan's working paths fixed, and the backups of its partial and dir connections.
+    """
 
     offered: int
     carried: int
@@ -65,7 +71,8 @@ class Growth(Model):
 
     offered: int
     carried: float
-    optimal: bool
+    optimal: bool = Field(description="Whether every trial carries its `bound`")
+    optimal_among_candidates: bool = Field(description="Whether no choice of those carries more")
     bottlenecks: tuple[Bottleneck, ...]
     trials: tuple[Trial, ...]
 
@@ -74,12 +81,14 @@ class _Outcome(NamedTuple):
     trial: Trial
     short: list[str]
     ledger: Ledger
+    is_settled: bool
 
 
 def stress_plan(plan: Plan, settings: StressSettings | None = None) -> Growth:
     """Carry as many extra demands as fit, with working paths fixed and backups chosen again.
 
-    Connections whose scheme needs more than a pair of paths keep their backups too.
+    Connections whose scheme needs more than a pair of paths keep their backups too. Extra
+    demands of such a scheme come last, each routed in turn by that scheme.
     """
     settings = settings or StressSettings()
     if violations := unsound(plan):
@@ -101,6 +110,7 @@ def stress_plan(plan: Plan, settings: StressSettings | None = None) -> Growth:
         offered=trials[0].offered,
         carried=fmean(trial.carried for trial in trials),
         optimal=all(trial.carried == trial.bound for trial in trials),
+        optimal_among_candidates=all(each.is_settled for each in outcomes),
         bottlenecks=_bottlenecks(background.topology, outcomes),
         trials=trials,
     )
@@ -114,12 +124,6 @@ def _extra_sets(plan: Plan, settings: StressSettings) -> Iterable[list[Demand]]:
         raise InputError(f"{unused[0]} is for random demands, and cannot go with given ones")
     extras = _named(plan, settings.demands)
     plan.network.with_demands(extras, "the extra demands")
-    for demand in extras:
-        if not is_designable(demand):
-            raise InputError(
-                f"extra demand {demand.id!r} has scheme {demand.protection.scheme}, but only none,"
-                " dedicated and shared can be offered"
-            )
     return [extras]
 
 
@@ -135,8 +139,7 @@ def _drawn(plan: Plan, settings: StressSettings, random: np.random.Generator) ->
         if plan.connections:
             like = plan.connections[random.integers(len(plan.connections))]
             demand = demand.replace(bandwidth=like.bandwidth, bidirectional=like.bidirectional)
-            if is_designable(like):
-                demand = demand.replace(protection=like.protection)
+            demand = demand.replace(protection=like.protection)
         if settings.sizes:
             demand = demand.replace(bandwidth=float(random.choice(settings.sizes)))
         drawn.append(demand)
@@ -160,34 +163,60 @@ def _offer(
 ) -> _Outcome:
     topology = selection.topology
     selection.adopt({name: options[0] for name, options in selection.candidates.items()})
-    offered: dict[str, list[Candidate]] = {}
-    blocked, short = [], []
-    for demand in extras:
+    blocked: list[Connection] = []
+    designable = [each for each in extras if is_designable(each)]
+    for demand in designable:
         try:
-            offered[demand.id] = candidates_or_refusal(selection.background, paths, demand)
+            options = candidates_or_refusal(selection.background, paths, demand)
+            selection.candidates[demand.id] = options
         except RefusalError as refusal:
             blocked.append(Connection.blocked(demand, refusal))
-            short += [str(refusal.details["link"])] if refusal.code == "no_capacity" else []
-    selection.candidates |= offered
-    bound = stages.carry_most(selection, offered, effort)
+    offered = selection.left_out
+    most = stages.carry_most(selection, offered, effort)
+    is_settled = len(offered) - len(selection.left_out) >= most
+    route_freely(selection)
+    hopeless = {each.id for each in blocked if is_hopeless(each)}
+    bound = carry_on_any_paths(selection, [d for d in designable if d.id not in hopeless], effort)
+    blocked = [each for each in blocked if each.id not in selection.chosen]
     # The solver leaves backups wherever they fit; tidy them, so that a full link means something.
     selection.descend(by_evenness(topology.capacity, np.ones(topology.arc_count)), effort.deadline)
-    selection.insert(by_cost(topology.cost))
+    route_freely(selection)
 
-    ledger = selection.ledger
+    ledger, others = selection.ledger, [each for each in extras if not is_designable(each)]
+    refused = _route_in_turn(ledger, others)
+    bound += len(others) - sum(map(is_hopeless, refused))
+    is_settled &= all(map(is_hopeless, refused))
+    blocked += refused
+    short = [
+        c.reason.link for c in blocked if c.reason and c.reason.code in _FULL and c.reason.link
+    ]
+    carried = len(extras) - len(blocked) - len(selection.left_out)
+    note = how_sure(on_all_paths=carried == bound, among_candidates=is_settled)
     for name in selection.left_out:
-        cause = capacity_refusal(ledger, offered[name], "")
-        blocked.append(Connection.blocked(offered[name][0].connection, cause))
-        short += short_links(ledger, shortfalls(ledger, offered[name])[0].lacking)
+        options = selection.candidates[name]
+        cause = capacity_refusal(ledger, options, note)
+        blocked.append(Connection.blocked(options[0].connection, cause))
+        short += short_links(ledger, shortfalls(ledger, options)[0].lacking)
     grown = ledger.to_plan((each.id for each in (*routed, *extras)), blocked)
     trial = Trial(
         offered=len(extras),
-        carried=len(extras) - len(blocked),
+        carried=carried,
         bound=bound,
         refused={each.id: each.reason for each in grown.connections if each.reason},
         plan=grown.replace(totals=totals_with_residual(ledger, len(blocked))),
     )
-    return _Outcome(trial, short, ledger)
+    return _Outcome(trial, short, ledger, is_settled or carried == bound)
+
+
+def _route_in_turn(ledger: Ledger, demands: Sequence[Demand]) -> list[Connection]:
+    """Add those that fit, smallest first, and return the others as blocked."""
+    blocked = []
+    for demand in sorted(demands, key=lambda each: each.bandwidth):
+        try:
+            ledger.add(route(ledger, demand))
+        except RefusalError as refusal:
+            blocked.append(Connection.blocked(demand, refusal))
+    return blocked
 
 
 def _bottlenecks(topology: Topology, outcomes: Sequence[_Outcome]) -> tuple[Bottleneck, ...]:

@@ -2,26 +2,32 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
-from sparemesh.capacity.units import UNLIMITED, to_mbits
+from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED, to_mbits
 from sparemesh.design import stages
 from sparemesh.design.candidates import Candidate, PathSets, distinct, is_designable
-from sparemesh.design.explanation import capacity_refusal
+from sparemesh.design.explanation import capacity_refusal, how_sure
 from sparemesh.design.selection import Selection, added_load, by_cost
 from sparemesh.design.settings import DesignSettings
 from sparemesh.design.weights import estimated_weights, given_weights
+from sparemesh.design.widening import carry_on_any_paths, is_hopeless, route_freely
 from sparemesh.errors import RefusalError
 from sparemesh.interruption import Deadline
 from sparemesh.kernels.arrays import Ints
-from sparemesh.model.demand import Demand, Protection, with_default_protection
+from sparemesh.model.demand import (
+    Demand,
+    Protection,
+    SchemeName,
+    schemes_of,
+    with_default_protection,
+)
 from sparemesh.model.network import Network
-from sparemesh.model.plan import Connection, Plan, Proof, Totals
+from sparemesh.model.plan import Connection, Plan, Proof, Scope, Totals, with_proof
 from sparemesh.schemes import route
 
 _log = logging.getLogger(__name__)
@@ -33,8 +39,8 @@ def design_paths(
 ) -> Plan:
     """Choose working paths and backups that leave room for growth.
 
-    `protection` serves where a demand does not state its own. If not all demands fit, as few as
-    possible are blocked, each with the links and the demands that are in its way. Demands whose
+    `protection` serves where a demand does not state its own. If not all demands fit, each that
+    is blocked names what is in its way, and `proof` says if fewer might be. Demands whose
     scheme needs more than a pair of paths are routed first by that scheme, and then held fixed.
 
     >>> from sparemesh_topologies import load_network
@@ -82,6 +88,7 @@ class _Design:
         self._settings = settings
         self._deadline = Deadline(settings.time_limit)
         self._is_separate = settings.method in ("separate", "balanced")
+        self._is_weighted = settings.method == "weighted"
         has_capacities = bool((self._topology.capacity < UNLIMITED).any())
         self._balances = settings.method != "separate" and has_capacities
         self._stages_left = (1 + self._is_separate) * (1 + self._balances)
@@ -89,6 +96,8 @@ class _Design:
         self._gap = settings.gap or 0.0
         self._blocked: list[Connection] = []
         self._proofs: list[Proof] = []
+        self._schemes: tuple[SchemeName, ...] = ()
+        self._working_paths: dict[str, object] = {}
 
     def hold_fixed(self, demand: Demand) -> None:
         try:
@@ -97,32 +106,57 @@ class _Design:
             self._blocked.append(Connection.blocked(demand, refusal))
 
     def run(
-        self, movable: Sequence[Demand], listed: Iterable[Demand], present: Mapping[str, Candidate]
+        self, movable: Sequence[Demand], listed: Sequence[Demand], present: Mapping[str, Candidate]
     ) -> Plan:
         settings = self._settings
         candidates = self._candidates(movable, present)
         if settings.gap is None and not stages.is_small(candidates.values()):
             self._gap = _DEFAULT_GAP
-        if settings.method == "weighted" and settings.weights is None:
+        if self._is_weighted and settings.weights is None:
             self._weights = estimated_weights(self._background, candidates.values())
+        self._schemes = schemes_of(movable)
         if self._is_separate:
             candidates, present = self._on_best_working_paths(candidates, present)
 
         selection = Selection(self._background, candidates, present)
-        most = self._carry(selection)
+        most = stages.carry_most(selection, candidates, self._effort("demands carried"))
+        is_settled = len(selection.chosen) >= most
+        route_freely(selection)
+        fewest = len(listed) - self._most_on_any_paths(selection, movable)
+        self._blocked = [each for each in self._blocked if each.id not in selection.chosen]
+        if self._working_paths != _working_paths_of(selection):
+            self._proofs.clear()  # Those so far are about working paths that have not held.
         self._optimise(selection, "", present)
         # Saving capacity can make room for a demand that a search cut short had left out.
-        if self._route_freely(selection):
+        if route_freely(selection):
             self._proofs.clear()
-        self._block_the_rest(selection, is_proven=len(selection.chosen) >= most)
-        if len(selection.chosen) < most:
-            fewest = len(self._blocked) - (most - len(selection.chosen))
-            self._proofs = [Proof.of("blocked", len(self._blocked), fewest)]
+        blocked = len(self._blocked) + len(selection.left_out)
+        self._block_the_rest(selection, is_proven=blocked <= fewest, is_settled=is_settled)
         plan = selection.ledger.to_plan((each.id for each in listed), self._blocked)
-        return plan.replace(
-            totals=totals_with_residual(selection.ledger, len(self._blocked)),
-            proof=max(reversed(self._proofs), key=lambda proof: proof.gap, default=None),
-        )
+        plan = plan.replace(totals=totals_with_residual(selection.ledger, blocked))
+        return with_proof(plan, self._weakest_proof(blocked, fewest, schemes_of(listed)))
+
+    def _most_on_any_paths(self, selection: Selection, movable: Sequence[Demand]) -> int:
+        """Carry more if other paths allow, and bound how many of all demands any plan carries."""
+        hopeless = {each.id for each in self._blocked if is_hopeless(each)}
+        hopeful = [each for each in movable if each.id not in hopeless]
+        most = carry_on_any_paths(selection, hopeful, self._effort("demands on any paths"))
+        if self._background.connections and most < len(hopeful):
+            # Those that are held fixed could have taken other paths, or made way.
+            alone = Selection(Ledger(self._topology), {})
+            most = carry_on_any_paths(alone, hopeful, self._effort("demands on any paths"))
+        refused = (each for each in self._blocked if not is_designable(each))
+        return most + len(self._background.connections) + sum(not is_hopeless(c) for c in refused)
+
+    def _weakest_proof(
+        self, blocked: int, fewest: int, schemes: tuple[SchemeName, ...]
+    ) -> Proof | None:
+        if blocked > fewest:
+            return Proof.of("blocked", blocked, fewest, Scope(working=schemes, backups=schemes))
+        proof = max(reversed(self._proofs), key=lambda proof: proof.gap, default=None)
+        if proof and proof.scope and blocked:
+            return proof.replace(scope=proof.scope.replace(given=("blocked", *proof.scope.given)))
+        return proof
 
     def _candidates(
         self, demands: Sequence[Demand], present: Mapping[str, Candidate]
@@ -155,39 +189,41 @@ class _Design:
         selection = Selection(self._background, workings, start)
         stages.carry_most(selection, workings, self._effort("working paths that fit"))
         self._optimise(selection, "working_", start)
+        self._working_paths = _working_paths_of(selection)
         kept = dict(candidates)
         for name, (connection, _) in selection.chosen.items():
             kept[name] = [c for c in kept[name] if c.connection.working == connection.working]
         return kept, {name: each for name, each in present.items() if each is kept[name][0]}
 
-    def _carry(self, selection: Selection) -> int:
-        most = stages.carry_most(selection, selection.candidates, self._effort("demands carried"))
-        return most + self._route_freely(selection)
-
-    def _route_freely(self, selection: Selection) -> int:
-        """Rather than block a demand, look for paths outside its set. Returns how many had any."""
-        before = len(selection.chosen)
-        selection.insert(by_cost(self._topology.cost))
-        for name in selection.left_out:
-            options = selection.candidates[name]
-            with suppress(RefusalError):
-                found = route(selection.ledger, options[0].connection.as_demand())
-                selection.candidates[name] = [*options, Candidate.of(self._topology, found)]
-                selection.choose(selection.candidates[name][-1])
-        return len(selection.chosen) - before
-
     def _optimise(self, selection: Selection, prefix: str, start: Mapping[str, Candidate]) -> None:
+        """Balance and then save, for the working paths alone if there is a `prefix`."""
+        topology, weights, is_weighted = self._topology, self._weights, self._is_weighted
+        by_link = zip(topology.link_ids, weights.reshape(-1, 2).tolist(), strict=True)
+        scope = Scope(
+            working=self._schemes if prefix or not self._is_separate else (),
+            backups=() if prefix else tuple(each for each in self._schemes if each != "none"),
+            paths="candidates",
+            weights=dict(by_link) if is_weighted and self._balances else None,
+        )
+        residual, cost = f"{prefix}{'weighted_' * is_weighted}min_residual", f"{prefix}cost"
         reserve: Ints | int = 0
+        most = 0.0
         if self._balances:
-            weighted = "weighted_" if self._settings.method == "weighted" else ""
-            name = f"{prefix}{weighted}min_residual"
-            effort = self._effort(name, self._stages_left)
-            self._record(stages.balance(selection, self._weights, name, effort))
-            reserve = stages.reserve_for(selection.ledger, self._weights)
-        name = f"{prefix}cost"
-        proof = stages.save(selection, reserve, name, self._effort(name, self._stages_left))
-        selection.return_to(start, by_cost(self._topology.cost, reserve))
-        self._record(Proof.of(name, selection.ledger.totals().cost, proof.bound))
+            most = stages.balance(selection, weights, self._next_stage(residual))
+            reserve = stages.reserve_for(selection.ledger, weights)
+        least = stages.save(selection, reserve, self._next_stage(cost))
+        selection.return_to(start, by_cost(topology.cost, reserve))
+        if self._balances:
+            # Saving can raise a residual that was not at its best, so it is measured last.
+            value = round(stages.least_residual(selection.ledger, weights) / BITS_PER_MBIT, 6)
+            self._record(Proof.of(residual, value, max(value, most / BITS_PER_MBIT), scope))
+            scope = scope.replace(given=(residual,))
+        value, bound = selection.ledger.totals().cost, least * topology.cost_unit / BITS_PER_MBIT
+        self._record(Proof.of(cost, value, min(value, bound), scope))
+
+    def _next_stage(self, name: str) -> stages.Effort:
+        self._stages_left -= 1
+        return self._effort(name, self._stages_left + 1)
 
     def _effort(self, name: str, shares: int = 2) -> stages.Effort:
         """A share of the time that is left, so that no stage starves a later one."""
@@ -195,15 +231,18 @@ class _Design:
         return stages.Effort(deadline, self._gap, name, self._settings.seed)
 
     def _record(self, proof: Proof) -> None:
-        self._stages_left -= 1
         self._proofs.append(proof)
         _log.info("%s: %.12g, with a gap of %.2f%%", proof.objective, proof.value, 100 * proof.gap)
 
-    def _block_the_rest(self, selection: Selection, *, is_proven: bool) -> None:
-        note = "" if is_proven else "; the search for a way to fit it was cut short"
-        if self._is_separate:
+    def _block_the_rest(self, selection: Selection, *, is_proven: bool, is_settled: bool) -> None:
+        note = how_sure(on_all_paths=is_proven, among_candidates=is_settled)
+        if self._is_separate and not is_proven:
             note += "; this method settles working paths first, so method joint may fit more"
         for name in selection.left_out:
             options = selection.candidates[name]
             refusal = capacity_refusal(selection.ledger, options, note)
             self._blocked.append(Connection.blocked(options[0].connection, refusal))
+
+
+def _working_paths_of(selection: Selection) -> dict[str, object]:
+    return {name: each.connection.working for name, each in selection.chosen.items()}

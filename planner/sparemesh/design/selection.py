@@ -28,6 +28,11 @@ def added_load(ledger: Ledger, claim: Claim) -> Ints:
     return added
 
 
+def spent(ledger: Ledger) -> float:
+    """On working load and spare, in the topology's cost times bits a second."""
+    return float(ledger.topology.cost @ (ledger.working + ledger.spare))
+
+
 def by_cost(cost: Floats, reserve: Ints | int = 0) -> Score:
     """Keep `reserve` free on each arc, and then spend least."""
     return lambda free, added: (np.maximum(reserve + added - free, 0).sum(), float(cost @ added))

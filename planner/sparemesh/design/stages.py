@@ -1,24 +1,26 @@
 """The three goals of a design, each settled before the next: carry, balance, save.
 
 Each stage improves a selection in place, by a quick search and then by the solver, and returns
-what it has proven. It may be cut short at any moment, and still leaves a selection that fits.
+the bound that it has proven among the candidates. It may be cut short at any moment, and still
+leaves a selection that fits.
 """
 
 import math
 from collections.abc import Collection, Iterable, Sized
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from sparemesh.capacity.claim import Claim
 from sparemesh.capacity.ledger import Ledger
-from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED
+from sparemesh.capacity.units import UNLIMITED
 from sparemesh.design.annealing import Annealer
 from sparemesh.design.formulation import Formulation
-from sparemesh.design.selection import Selection, by_cost, by_evenness
-from sparemesh.interruption import Deadline
+from sparemesh.design.selection import Selection, by_cost, by_evenness, spent
+from sparemesh.interruption import Deadline, is_interrupted
 from sparemesh.kernels.arrays import Floats, Ints
-from sparemesh.model.plan import Proof
+from sparemesh.solver import StoppedError
 
 _TOLERANCE = 1e-6
 _FEW_CANDIDATES = 120
@@ -52,7 +54,7 @@ def carry_most(selection: Selection, optional: Collection[str], effort: Effort) 
     topology = selection.topology
     evenness = by_evenness(topology.capacity, np.ones(topology.arc_count))
     selection.insert(by_cost(topology.cost))
-    while selection.left_out:
+    while selection.left_out and not is_interrupted():
         selection.descend(by_cost(np.ones(topology.arc_count)), effort.deadline)
         gained = selection.insert(evenness)
         selection.descend(evenness, effort.deadline)
@@ -61,7 +63,10 @@ def carry_most(selection: Selection, optional: Collection[str], effort: Effort) 
     if not selection.left_out or effort.deadline.has_passed:
         return len(optional)
 
-    model = Formulation(selection, effort.name, optional=optional)
+    try:
+        model = Formulation(selection, effort.name, optional=optional)
+    except StoppedError:
+        return len(optional)
     counted = [each.connection.id in optional for each in model.candidates]
     model.program.set_costs(model.picks[counted], -1.0)
     chosen, bound = model.solve(effort.deadline)
@@ -70,36 +75,43 @@ def carry_most(selection: Selection, optional: Collection[str], effort: Effort) 
     return math.floor(min(len(optional), _TOLERANCE - bound))
 
 
-def balance(selection: Selection, weights: Floats, objective: str, effort: Effort) -> Proof:
-    """Raise the smallest weighted residual. Some arc must have a capacity."""
+def balance(selection: Selection, weights: Floats, effort: Effort) -> float:
+    """Raise the smallest weighted residual, and bound it. Some arc must have a capacity."""
     background = selection.background
     selection.descend(by_evenness(selection.topology.capacity, weights), effort.deadline)
-    if selection.chosen and not is_small(selection.candidates.values()):
+    if _is_worth_annealing(selection, effort):
         _raise_by_annealing(selection, weights, effort)
     start, bound = least_residual(selection.ledger, weights), least_residual(background, weights)
     if start < bound and not effort.deadline.has_passed:
-        model = Formulation(selection, effort.name)
-        limited = selection.topology.capacity[model.arcs] < UNLIMITED
-        arcs = model.arcs[limited]
-        # The column is the gain on the start, which stays small however large capacities are.
-        slack = (background.room[arcs] - start / weights[arcs]) / model.unit
-        is_whole = model.is_integral and (weights == 1).all() and not (slack % 1).any()
-        (gain,) = model.program.add_columns(
-            [-1.0], upper=(bound - start) / model.unit, integer=bool(is_whole)
-        )
-        # A constant, so that the gap that the solver reports is that of the residual itself.
-        model.program.add_columns([-start / model.unit], lower=1, upper=1)
-        for load, weight, most in zip(model.loads[limited], weights[arcs], slack, strict=True):
-            model.program.add_row([load, gain], [1.0, 1 / weight], upper=most)
-        # On a nearly empty network a share of the residual would excuse any routing at all.
-        heaviest = (weights * (background.free - selection.ledger.free))[arcs].max()
-        allowed = effort.gap * min(start, heaviest) / model.unit
-        chosen, least = model.solve(effort.deadline, 0.0, 1.0, mip_abs_gap=max(allowed, _TOLERANCE))
-        if chosen and least_residual(selection.ledger_with(chosen), weights) > start:
-            selection.adopt(chosen)
-        bound = min(bound, -least * model.unit)
-    value = least_residual(selection.ledger, weights)
-    return Proof.of(objective, _in_mbits(value), _in_mbits(max(bound, value)))
+        with suppress(StoppedError):
+            bound = _balance_exactly(selection, weights, start, bound, effort)
+    return bound
+
+
+def _balance_exactly(
+    selection: Selection, weights: Floats, start: float, bound: float, effort: Effort
+) -> float:
+    background = selection.background
+    model = Formulation(selection, effort.name)
+    limited = selection.topology.capacity[model.arcs] < UNLIMITED
+    arcs = model.arcs[limited]
+    # The column is the gain on the start, which stays small however large capacities are.
+    slack = (background.room[arcs] - start / weights[arcs]) / model.unit
+    is_whole = model.is_integral and (weights == 1).all() and not (slack % 1).any()
+    (gain,) = model.program.add_columns(
+        [-1.0], upper=(bound - start) / model.unit, integer=bool(is_whole)
+    )
+    # A constant, so that the gap that the solver reports is that of the residual itself.
+    model.program.add_columns([-start / model.unit], lower=1, upper=1)
+    for load, weight, most in zip(model.loads[limited], weights[arcs], slack, strict=True):
+        model.program.add_row([load, gain], [1.0, 1 / weight], upper=most)
+    # On a nearly empty network a share of the residual would excuse any routing at all.
+    heaviest = (weights * (background.free - selection.ledger.free))[arcs].max()
+    allowed = effort.gap * min(start, heaviest) / model.unit
+    chosen, least = model.solve(effort.deadline, 0.0, 1.0, mip_abs_gap=max(allowed, _TOLERANCE))
+    if chosen and least_residual(selection.ledger_with(chosen), weights) > start:
+        selection.adopt(chosen)
+    return min(bound, -least * model.unit)
 
 
 def _raise_by_annealing(selection: Selection, weights: Floats, effort: Effort) -> None:
@@ -122,24 +134,31 @@ def reserve_for(ledger: Ledger, weights: Floats) -> Ints:
     return np.where(limited, np.minimum(needed, ledger.free), 0).astype(np.int64)
 
 
-def save(selection: Selection, reserve: Ints | int, objective: str, effort: Effort) -> Proof:
-    """Spend least on working and spare capacity, with `reserve` left free on each arc."""
+def save(selection: Selection, reserve: Ints | int, effort: Effort) -> float:
+    """Spend least on working and spare capacity, with `reserve` left free on each arc.
+
+    Returns a bound on that, in the topology's cost times bits a second.
+    """
     cost, background = selection.topology.cost, selection.background
     selection.descend(by_cost(cost, reserve), effort.deadline)
-    if cost.any() and selection.chosen and not is_small(selection.candidates.values()):
+    if cost.any() and _is_worth_annealing(selection, effort):
         Annealer(selection, effort.deadline, effort.seed).save(reserve)
     bound = _cost_if_spare_were_free(selection)
-    if selection.ledger.totals().cost > bound and not effort.deadline.has_passed:
-        model = Formulation(selection, effort.name, reserve)
-        cheapest = float(cost[cost > 0].min())
-        model.program.set_costs(model.loads, cost[model.arcs] / cheapest)
-        chosen, least = model.solve(effort.deadline, gap=effort.gap)
-        if chosen and selection.ledger_with(chosen).totals().cost < selection.ledger.totals().cost:
-            selection.adopt(chosen)
-        fixed = float(cost @ (background.working + background.dedicated))
-        bound = max(bound, _in_mbits(fixed + least * cheapest * model.unit * model.directions))
-    value = selection.ledger.totals().cost
-    return Proof.of(objective, value, min(bound, value))
+    if spent(selection.ledger) > bound * (1 + 1e-12) and not effort.deadline.has_passed:
+        with suppress(StoppedError):
+            model = Formulation(selection, effort.name, reserve)
+            model.program.set_costs(model.loads, cost[model.arcs])
+            chosen, least = model.solve(effort.deadline, gap=effort.gap)
+            if chosen and spent(selection.ledger_with(chosen)) < spent(selection.ledger):
+                selection.adopt(chosen)
+            fixed = float(cost @ (background.working + background.dedicated))
+            bound = max(bound, fixed + least * model.unit * model.directions)
+    return bound
+
+
+def _is_worth_annealing(selection: Selection, effort: Effort) -> bool:
+    is_large = not is_small(selection.candidates.values())
+    return bool(selection.chosen) and is_large and not effort.deadline.has_passed
 
 
 def _cost_if_spare_were_free(selection: Selection) -> float:
@@ -151,8 +170,4 @@ def _cost_if_spare_were_free(selection: Selection) -> float:
 
     options = (selection.candidates[name] for name in selection.chosen)
     least = sum(min(unshared(claim) for _, claim in candidates) for candidates in options)
-    return selection.background.totals().cost + _in_mbits(least)
-
-
-def _in_mbits(bits: float) -> float:
-    return round(bits / BITS_PER_MBIT, 6)
+    return spent(selection.background) + least

@@ -11,22 +11,29 @@ from sparemesh.grooming.measures import pipes_for
 from sparemesh.grooming.problem import Chain, Packing, Problem
 from sparemesh.interruption import Deadline
 from sparemesh.kernels.arrays import Floats
-from sparemesh.solver import Program
+from sparemesh.solver import Program, StoppedError
 
 
-def relaxed_bound(problem: Problem, seconds: float) -> float:
+def relaxed_bound(problem: Problem, seconds: float, name: str) -> float:
     """The optimum with fractions of pipes allowed, or zero if time runs out."""
     no_start: Packing = [{} for _ in problem.flows]
-    program = _Formulation(problem, no_start, Program(), integer=False).program
+    try:
+        program = _Formulation(problem, no_start, Program(name), integer=False).program
+    except StoppedError:
+        return 0.0
     # These programs are so degenerate that the simplex method takes many times as long.
-    return max(0.0, program.solve(time_limit=seconds, solver="ipm").bound)
+    bound = program.solve(time_limit=seconds, solver="ipm").bound
+    return bound if math.isfinite(bound) else 0.0
 
 
 def solve(
     problem: Problem, start: Packing, deadline: Deadline, seed: int, name: str
 ) -> tuple[Packing, float]:
     """A packing no dearer than `start`, and a cost that none for this problem can beat."""
-    model = _Formulation(problem, start, Program(name), integer=True)
+    try:
+        model = _Formulation(problem, start, Program(name), integer=True)
+    except StoppedError:
+        return start, 0.0
     found = model.program.solve(
         time_limit=deadline.remaining,
         start=np.array(model.start_values, dtype=float),

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from sparemesh.capacity.costs import in_own_unit
 from sparemesh.grooming.greedy import GRADES, pack_greedily
 from sparemesh.grooming.local_search import improve, mend_splits
 from sparemesh.grooming.measures import price
@@ -65,6 +66,8 @@ def pack_layer(
     name: str,
 ) -> Packed:
     """`room` is the most pipes that each limited arc can take; hop-by-hop pipes must fit it."""
+    (fixed, per_hop), unit = in_own_unit([layer.fixed, layer.per_hop])
+    layer = layer.replace(fixed=fixed, per_hop=per_hop)
     direct = [
         Flow(path, units // layer.size if settings.direct_first else 0) for path, units in flows
     ]
@@ -87,7 +90,7 @@ def pack_layer(
         from sparemesh.grooming import ilp
 
         unreduced = Problem(layer, flows, room) if settings.is_reduced else problem
-        bound = max(bound, ilp.relaxed_bound(unreduced, deadline.remaining / 3))
+        bound = max(bound, ilp.relaxed_bound(unreduced, deadline.remaining / 3, name))
         packing = _by_heuristics(problem, settings, deadline)
         proven = bound
         if direct_cost + problem.cost(packing) > bound and not deadline.has_passed:
@@ -100,7 +103,7 @@ def pack_layer(
     for members, chains in zip(groups.values(), mend_splits(problem, packing), strict=True):
         for number, chain, units in _shared_out({n: rest[n] for n in members}, chains):
             aboard[number].update({problem.paths[pipe]: units for pipe in chain})
-    return Packed(aboard, bound, reduced_bound)
+    return Packed(aboard, bound * unit, reduced_bound and reduced_bound * unit)
 
 
 def _by_heuristics(problem: Problem, settings: GroomingSettings, deadline: Deadline) -> Packing:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from sparemesh.model.base import tidy
 from sparemesh.model.pipes import Layer, Pipe
 
 
@@ -25,4 +26,4 @@ def price(layer: Layer, hops: int) -> float:
 
 def cost_of(pipes: Iterable[Pipe], layers: Sequence[Layer]) -> float:
     costs = (pipe.count * price(layers[pipe.layer - 1], len(pipe.links)) for pipe in pipes)
-    return round(math.fsum(costs), 6)
+    return tidy(math.fsum(costs))

@@ -14,7 +14,7 @@ from sparemesh.grooming.summary import proof_of, summarise_layer
 from sparemesh.grooming.tributaries import Tributaries, Tributary
 from sparemesh.interruption import Deadline
 from sparemesh.model.pipes import Cargo, Grooming, Layer, Pipe, Summary
-from sparemesh.model.plan import Plan
+from sparemesh.model.plan import Plan, with_proof
 
 _Packer = Callable[[int, Layer, list[Flow]], Packed]
 
@@ -104,14 +104,13 @@ def groom(
         ),
     )
     bound = searched.layers[0].bound + _bound_above_first(grooming.layers, tributaries.flows)
-    return plan.replace(
-        grooming=grooming.replace(summary=summary),
-        pipes=tuple(best.pipes),
-        totals=tributaries.totals.replace(
-            min_residual=plan.totals.min_residual, pipe_cost=best.cost
-        ),
-        proof=proof_of(best.cost, bound),
+    totals = tributaries.totals.replace(pipe_cost=best.cost)
+    if plan.totals.min_residual is not None:
+        totals = totals.replace(min_residual=tributaries.min_residual)
+    groomed = plan.replace(
+        grooming=grooming.replace(summary=summary), pipes=tuple(best.pipes), totals=totals
     )
+    return with_proof(groomed, proof_of(best.cost, bound))
 
 
 def _stacked(

@@ -8,7 +8,7 @@ from sparemesh.grooming.layer import Packed
 from sparemesh.grooming.measures import cost_of
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.pipes import Grooming, LayerSummary, Pipe, Ports
-from sparemesh.model.plan import Proof
+from sparemesh.model.plan import Proof, Scope
 
 
 def summarise_layer(
@@ -35,7 +35,7 @@ def summarise_layer(
 
 
 def proof_of(cost: float, bound: float) -> Proof:
-    return Proof.of("pipe_cost", cost, min(cost, bound))
+    return Proof.of("pipe_cost", cost, min(cost, bound), Scope())
 
 
 def _ports(index: NetworkIndex, own: Sequence[Pipe], outer: Sequence[Pipe]) -> dict[str, Ports]:

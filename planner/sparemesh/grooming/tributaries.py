@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from sparemesh.capacity.ledger import Ledger, no_capacity
 from sparemesh.capacity.topology import Topology
-from sparemesh.capacity.units import to_mbits
+from sparemesh.capacity.units import UNLIMITED, to_mbits
 from sparemesh.errors import InputError
 from sparemesh.grooming.measures import pipes_for, units_of
 from sparemesh.grooming.problem import Flow, arc_loads
@@ -36,6 +36,8 @@ class Tributaries:
         ledger = Ledger(self.topology)
         ledger.exchange((), planned, overbook=True)
         self.totals = ledger.totals(blocked=len(plan.connections) - len(planned))
+        free = ledger.free[self.topology.capacity < UNLIMITED]
+        self.min_residual = to_mbits(free.min()) if len(free) and free.min() >= 0 else None
         self._spare = [to_mbits(bits) for bits in ledger.spare]
         self._sizes = [layer.size for layer in grooming.layers]
         self._top_mbits = grooming.unit * math.prod(self._sizes)

@@ -123,3 +123,8 @@ def with_default_protection(demands: Iterable[Demand], default: Protection | Non
     """The demands, with what their protection leaves unsaid taken from `default`."""
     default = default or Protection()
     return [each.replace(protection=each.protection.over(default)) for each in demands]
+
+
+def schemes_of(demands: Iterable[Demand]) -> tuple[SchemeName, ...]:
+    present = {each.protection.scheme for each in demands}
+    return tuple(scheme for scheme in get_args(SchemeName) if scheme in present)

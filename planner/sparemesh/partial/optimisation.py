@@ -4,8 +4,10 @@ import numpy as np
 
 from sparemesh.capacity.claim import claim_of
 from sparemesh.capacity.ledger import Ledger
+from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import BITS_PER_MBIT
-from sparemesh.interruption import Deadline
+from sparemesh.interruption import Deadline, is_interrupted
+from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.model.plan import Connection
 from sparemesh.partial.exact import optimal_connection, optimal_holdings
 
@@ -14,32 +16,34 @@ def is_unpinned_partial(connection: Connection) -> bool:
     return connection.protection.scheme == "partial" and connection.working_path is None
 
 
-def optimise_partial(
-    ledger: Ledger, connections: list[Connection], deadline: Deadline | None
-) -> float:
-    """Give each its optimum in the capacity that the others leave, until the deadline, if given.
-
-    Returns how much more they cost than they would each alone on unlimited links.
-    """
-    topology, excess = ledger.topology, 0.0
+def optimise_partial(ledger: Ledger, connections: list[Connection], deadline: Deadline) -> None:
+    """Give each its optimum in the capacity that the others leave, until the deadline."""
+    topology = ledger.topology
     for connection in connections:
+        if deadline.has_passed:
+            return
         ledger.remove(connection.id)
-        if deadline and not deadline.has_passed:
-            optimal = optimal_connection(ledger, connection)
-            gains = optimal and _cost(ledger, optimal) < _cost(ledger, connection) * (1 - 1e-5)
-            if optimal and gains and not ledger.shortage(optimal):
-                connection = optimal
-        ledger.add(connection)
-        held = optimal_holdings(topology, connection, np.ones(topology.arc_count))
-        least = 0.0 if held is None else float(topology.cost @ held) * connection.bandwidth
-        excess += max(0.0, _cost(ledger, connection) - least)
-    return excess
+        optimal = optimal_connection(ledger, connection)
+        gains = optimal and _cost(topology, optimal) < _cost(topology, connection) * (1 - 1e-5)
+        ledger.add(optimal if optimal and gains and not ledger.shortage(optimal) else connection)
 
 
-def _cost(ledger: Ledger, connection: Connection) -> float:
-    claim = claim_of(ledger.topology, connection)
-    loads = claim.unshared
-    return (
-        float(sum(ledger.topology.cost[load.arcs].sum() * load.bits for load in loads))
-        / BITS_PER_MBIT
-    )
+def least_cost(topology: Topology, connection: Connection) -> float:
+    """What it would cost alone on the network, in cost times bits a second.
+
+    After Ctrl-C it is only the cost of the shortest path, which needs no solver.
+    """
+    bits, held = connection.bandwidth * BITS_PER_MBIT, None
+    if not is_interrupted():
+        # The verifier allows for rounding to whole bits, so a link may hold a little more.
+        held = optimal_holdings(topology, connection, (topology.capacity + 1) / bits)
+    if held is None:
+        held = np.zeros(topology.arc_count)
+        path = shortest_path(topology.graph, topology.cost, *topology.ends(connection))
+        held[path] = 1 + connection.bidirectional
+    return min(float(topology.cost @ held) * bits, _cost(topology, connection))
+
+
+def _cost(topology: Topology, connection: Connection) -> float:
+    loads = claim_of(topology, connection).unshared
+    return float(sum(topology.cost[load.arcs].sum() * load.bits for load in loads))

@@ -15,6 +15,8 @@ from sparemesh.model.plan import Connection
 from sparemesh.paths.protectable import PathPair
 from sparemesh.schemes.path_protection import connection_on
 
+_UNSHARED = ("dedicated", "partial")
+
 
 def sharing_connections(ledger: Ledger) -> list[Connection]:
     """Those whose backups SSR may move."""
@@ -63,14 +65,24 @@ class Assignment:
         return twin
 
     def without_backups(self) -> "Assignment":
-        """For an assignment of all the sharing connections: a copy with G empty."""
+        """For an assignment of all the sharing connections: a copy with no spare of theirs."""
         empty = self.copy()
+        empty.spare.room[:] += self.unshared
         empty.flows.hops[:] = empty.spare.provision[:] = empty.spare.shared[:] = 0
         return empty
 
     @property
+    def unshared(self) -> Ints:
+        """The spare that its flows with backups of their own hold on each arc."""
+        flows, held = self.flows, np.zeros(self.topology.arc_count, dtype=np.int64)
+        for flow in np.flatnonzero(~flows.shares & (flows.choice >= 0)):
+            for way in range(1 + flows.bidirectional[flow]):
+                held[flows.backups[flow, : flows.hops[flow]] ^ way] += flows.bits[flow]
+        return held
+
+    @property
     def spare_cost(self) -> float:
-        return float(self.topology.cost @ self.spare.shared)
+        return float(self.topology.cost @ (self.spare.shared + self.unshared))
 
     @property
     def carried(self) -> int:
@@ -128,6 +140,15 @@ def new_scratch(topology: Topology) -> Scratch:
     )
 
 
+def _to_survive(topology: Topology, connection: Connection, path: Ints) -> Ints:
+    """For scheme dir, which only a bound looks at: the links too risky to leave unprotected."""
+    failures = topology.failures_hitting(connection, path)
+    if connection.protection.scheme != "dir":
+        return failures
+    risks = topology.failure_probability[failures]
+    return failures[risks > (connection.protection.mcfp or 0.0) + 1e-9]
+
+
 def _flows(
     topology: Topology, connections: Sequence[Connection], options: Mapping[str, Sequence[Ints]]
 ) -> Flows:
@@ -138,7 +159,7 @@ def _flows(
         others = options.get(connection.id, ())
         own += [path for path in others if not own or not np.array_equal(path, own[0])]
         paths += own
-        failures += [topology.failures_hitting(connection, path) for path in own]
+        failures += [_to_survive(topology, connection, path) for path in own]
         first_option.append(len(paths))
         for route in connection.backup:
             backup[: len(route.links)] = topology.arcs(connection.source, route.links)
@@ -148,7 +169,9 @@ def _flows(
         working_bits=ints(to_bits(each.bandwidth) for each in connections),
         bits=ints(to_bits(each.promised_bandwidth) for each in connections),
         bidirectional=np.array([each.bidirectional for each in connections], dtype=np.bool_),
-        shares=np.array([each.protection.scheme != "dedicated" for each in connections], np.bool_),
+        shares=np.array(
+            [each.protection.scheme not in _UNSHARED for each in connections], np.bool_
+        ),
         first_option=ints(first_option),
         working_paths=rows_of(paths),
         failures=rows_of(failures),

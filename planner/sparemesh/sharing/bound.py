@@ -7,24 +7,28 @@ relaxation. Capacities are left out, which can only lower the bound.
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
+from sparemesh.capacity.topology import Topology
+from sparemesh.capacity.units import to_bits
 from sparemesh.interruption import Deadline
 from sparemesh.kernels.arrays import Floats
+from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.kernels.lagrangian import cheapest_at_prices
+from sparemesh.model.plan import Connection
 from sparemesh.sharing.annealing import typical_sizes, usual_passes
 from sparemesh.sharing.assignment import Assignment
 
 _STEPS_FOR_EACH_PASS = 2
 _RATE = 0.05
-_COST_STEPS = 1_000_000
 
 
 def spare_cost_bound(assignment: Assignment, deadline: Deadline) -> float:
     """In cost times bits a second. Takes about as long as the annealing."""
     topology, flows = assignment.topology, assignment.flows
-    if not len(flows.bits):
+    if not len(flows.failures.items):
         return 0.0
     size = typical_sizes(assignment)[0]
     score = np.zeros(assignment.spare.provision.shape)
@@ -48,6 +52,18 @@ def spare_cost_bound(assignment: Assignment, deadline: Deadline) -> float:
     return rounded_up(assignment, best)
 
 
+def unshared_bound(topology: Topology, connections: Iterable[Connection]) -> float:
+    """The same for backups that share nothing: each on its shortest path, whatever the room."""
+    total = 0.0
+    for each in connections:
+        working = topology.arcs(each.source, each.working[0].links)
+        closed = topology.tabu(topology.failures_hitting(each, working))
+        costs = np.where(closed, np.inf, topology.cost)
+        cost = costs[shortest_path(topology.graph, costs, *topology.ends(each))].sum()
+        total += float(cost) * to_bits(each.promised_bandwidth) * (1 + each.bidirectional)
+    return total
+
+
 def spare_grain(assignment: Assignment) -> int:
     """All shared spare comes in multiples of this many bits a second."""
     return max(1, int(np.gcd.reduce(assignment.flows.bits)))
@@ -55,12 +71,9 @@ def spare_grain(assignment: Assignment) -> int:
 
 def rounded_up(assignment: Assignment, bound: float) -> float:
     """The bound, raised to the next cost that a plan could have."""
-    steps = assignment.topology.cost * _COST_STEPS
-    if steps.max() > 2**53 or not np.allclose(steps, steps.round(), rtol=0, atol=1e-6):
+    costs = assignment.topology.cost
+    if costs.max() > 1e11 or (costs % 1).any() or not costs.any():
         return bound
-    directions = 2 if assignment.flows.bidirectional.all() else 1
-    grain = (
-        directions * spare_grain(assignment) * int(np.gcd.reduce(steps.round().astype(np.int64)))
-    )
-    grain_cost = grain / _COST_STEPS
-    return math.ceil(bound / grain_cost * (1 - 1e-9) - 1e-6) * grain_cost if grain else bound
+    # The costs that are whole numbers have no common factor.
+    grain = (2 if assignment.flows.bidirectional.all() else 1) * spare_grain(assignment)
+    return float(math.ceil(bound / grain * (1 - 1e-9) - 1e-6) * grain)

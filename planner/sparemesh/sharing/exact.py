@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,23 +14,35 @@ from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.kernels.spare import forbid, post, row
 from sparemesh.sharing.assignment import Assignment
 from sparemesh.sharing.bound import rounded_up, spare_grain
-from sparemesh.solver import Program
+from sparemesh.solver import Program, StoppedError
 
 MAX_VARIABLES = 3_000_000
 _FINEST_GRAIN = 1000
+
+
+def is_within_reach(assignment: Assignment) -> bool:
+    return _variables(assignment) <= MAX_VARIABLES
+
+
+def _variables(assignment: Assignment) -> int:
+    return len(assignment.connections) * assignment.topology.arc_count
 
 
 def solve_exactly(
     start: Assignment, deadline: Deadline, *, warm: bool = True
 ) -> tuple[Assignment, float]:
     """The best backups found for these working paths, and a bound on their spare's cost."""
-    variables = len(start.connections) * start.topology.arc_count
-    if variables > MAX_VARIABLES:
+    if not start.connections:
+        return start, 0.0
+    if not is_within_reach(start):
         raise InputError(
-            f"the exact model would have {variables:,} variables, over the limit of"
+            f"the exact model would have {_variables(start):,} variables, over the limit of"
             f" {MAX_VARIABLES:,}; use --bound to see how good the plan is"
         )
-    model = _Model(start)
+    try:
+        model = _Model(start)
+    except StoppedError:
+        return start, 0.0
     first = model.values_of(start) if warm else None
     solution = model.program.solve(time_limit=deadline.remaining, start=first)
     bound = rounded_up(start, solution.bound * model.unit) if math.isfinite(solution.bound) else 0.0
@@ -45,6 +58,7 @@ class _Model:
     """A binary q for each flow and each arc that is not tabu, and a spare s for each arc.
 
     If every flow is bidirectional, both directions of a link need the same, and share one s.
+    Backups that share nothing add to s whatever fails.
     """
 
     def __init__(self, assignment: Assignment) -> None:
@@ -55,7 +69,7 @@ class _Model:
         # Spare in whole grains lets the solver round its bound up, which closes the last gap.
         is_coarse = bits.max() <= _FINEST_GRAIN * spare_grain(assignment)
         self.unit = spare_grain(assignment) if is_coarse else float(bits.mean())
-        room = assignment.spare.room.reshape(-1, 1 + self._fold).min(axis=1)
+        room = (assignment.spare.room + assignment.unshared).reshape(-1, 1 + self._fold).min(axis=1)
         most = np.where(room > UNLIMITED // 2, math.inf, room / self.unit)
         costs = topology.cost.reshape(-1, 1 + self._fold).sum(axis=1)
         upper = np.floor(most + 1e-9) if is_coarse else most
@@ -85,23 +99,35 @@ class _Model:
         """Equations 4 and 5: s is at least each entry of its row of G."""
         flows = self._assignment.flows
         hit_by = defaultdict(list)
-        for flow in range(len(flows.bits)):
+        for flow in np.flatnonzero(flows.shares).tolist():
             for failure in row(flows.failures, flows.choice[flow]).tolist():
                 hit_by[failure].append(flow)
         uses = np.array(self._uses)
+        self._shared = self._spare
+        if not flows.shares.all():
+            self._shared = self.program.add_columns(np.zeros(len(self._spare)))
+            for place, columns, sizes in self._loads(uses, np.flatnonzero(~flows.shares).tolist()):
+                both = [self._shared[place], self._spare[place]]
+                self.program.add_row(np.append(columns, both), np.append(sizes, [1, -1]), upper=0)
         for hit in hit_by.values():
-            sizes, theirs = np.tile(flows.bits[hit] / self.unit, 2), uses[hit]
-            returning = np.where(flows.bidirectional[hit, None], theirs, -1)
-            for arc in range(0, uses.shape[1], 1 + self._fold):
-                columns = np.concatenate((theirs[:, arc], returning[:, arc ^ 1]))
-                if (present := columns >= 0).any():
-                    spare = self._spare[arc >> self._fold]
-                    terms = np.append(columns[present], spare), np.append(sizes[present], -1)
+            for place, columns, sizes in self._loads(uses, hit):
+                if len(columns):
+                    terms = np.append(columns, self._shared[place]), np.append(sizes, -1)
                     self.program.add_row(*terms, upper=0)
 
+    def _loads(self, uses: Ints, some: list[int]) -> Iterator[tuple[int, Ints, Floats]]:
+        """For each s, the columns of these flows that load it, and by how much."""
+        flows = self._assignment.flows
+        sizes, theirs = np.tile(flows.bits[some] / self.unit, 2), uses[some]
+        returning = np.where(flows.bidirectional[some, None], theirs, -1)
+        for arc in range(0, uses.shape[1], 1 + self._fold):
+            columns = np.concatenate((theirs[:, arc], returning[:, arc ^ 1]))
+            yield arc >> self._fold, columns[columns >= 0], sizes[columns >= 0]
+
     def values_of(self, assignment: Assignment) -> Floats:
-        values = np.zeros(self.program.column_count)
-        values[self._spare] = assignment.spare.shared[:: 1 + self._fold] / self.unit
+        values, shared = np.zeros(self.program.column_count), assignment.spare.shared
+        values[self._shared] = shared[:: 1 + self._fold] / self.unit
+        values[self._spare] = (shared + assignment.unshared)[:: 1 + self._fold] / self.unit
         for columns, backup, hops in zip(
             self._uses, assignment.flows.backups, assignment.flows.hops, strict=True
         ):
@@ -117,6 +143,8 @@ class _Model:
             ends = flows.source[flow], flows.target[flow]
             path = shortest_path(assignment.topology.graph, weights, *ends)
             flows.backups[flow, : len(path)], flows.hops[flow] = path, len(path)
-            failures = row(flows.failures, flows.choice[flow])
-            post(assignment.spare, path, failures, flows.bits[flow], flows.bidirectional[flow])
+            if flows.shares[flow]:
+                failures = row(flows.failures, flows.choice[flow])
+                post(assignment.spare, path, failures, flows.bits[flow], flows.bidirectional[flow])
+        assignment.spare.room[:] -= assignment.unshared
         return assignment

@@ -13,7 +13,7 @@ from sparemesh.errors import InputError
 from sparemesh.kernels.arrays import Flags, Floats, Ints, ints, rows_of
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.studies.allocations import Allocation, is_pooled
-from sparemesh.verifier import verify
+from sparemesh.verifier import unsound
 
 # What diverted traffic may use: all of a link's capacity, or only the spare reserved for it.
 Within = Literal["capacity", "spare"]
@@ -37,7 +37,7 @@ class Flow(NamedTuple):
 
 def ledger_of(plan: Plan) -> Ledger:
     """A plan's routed connections. They may overfill links or break promises, but not be broken."""
-    for violation in verify(plan).violations:
+    for violation in unsound(plan):
         if violation.code in _UNREADABLE:
             raise InputError(f"the plan is broken: {violation.message}", code="invalid_plan")
     ledger = Ledger(Topology(plan.network))

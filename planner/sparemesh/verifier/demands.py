@@ -103,6 +103,8 @@ def _disproof(replay: Replay, connection: Connection, reason: Reason) -> str | N
     if reason.code in ("trap", "no_disjoint_paths"):
         return _disproof_of_trap(replay, connection, reason)
     links = [replay.links[reason.link]] if reason.link else replay.links.values()
+    if reason.code == "no_capacity" and not reason.link and (reason.node or reason.srlg):
+        return "it blames no link"
     if reason.code == "no_capacity" and all(link.capacity is None for link in links):
         asked = sum(each.bandwidth for each in replay.plan.connections)
         return "it blames no link that has a capacity" if asked < _BEYOND_COUNTING else None

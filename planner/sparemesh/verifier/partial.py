@@ -45,6 +45,11 @@ class PartialCheck:
         ):
             why = f"its working routes put more on link {link} than its allocation holds"
             yield blame(self._connection, "short_allocation", why).replace(link=link)
+        for route in self._connection.backup:
+            loads = self._summed((route,)).items()
+            if link := next((way[0] for way, load in loads if self._exceeds(way, load)), ""):
+                why = f"a backup route puts more on link {link} than its allocation holds"
+                yield blame(self._connection, "short_allocation", why).replace(link=link)
 
     def surviving(self, down: Set[str], enough: float) -> float:
         """The maximum flow that the allocation leaves, or `enough` if its own routes show that."""

@@ -178,7 +178,5 @@ class PipeCheck:
         return list(zip(links, nodes, strict=False)) if is_path else []
 
 
-
-
 def _blame(pipe: Pipe, code: str, why: str) -> Violation:
     return Violation(code=code, message=f"pipe {pipe.id}: {why}")

@@ -166,7 +166,7 @@ class Replay:
         """Whether a best-effort connection lists this failure as uncovered, and rightly."""
         return (
             connection.protection.best_effort
-            and failure in ((each.kind, each.id) for each in connection.uncovered or ())
+            and failure in (Failure(each.kind, each.id) for each in connection.uncovered or ())
             and self.separates(connection, self.failures[failure])
         )
 

@@ -64,7 +64,7 @@ class SummaryCheck:
             yield f"bound is {stated.bound:.12g}, but its own pipes cost {stated.cost:.12g}"
         elif not is_gap(stated.gap, stated.cost, stated.bound):
             yield f"gap is {stated.gap:g}, which is not that between its cost and its bound"
-        if not 0 <= (stated.reduced_gap or 0.0) <= stated.gap:
+        if stated.reduced_gap is not None and not 0 <= stated.reduced_gap <= stated.gap:
             yield f"reduced_gap is {stated.reduced_gap:g}, which is not between 0 and its gap"
         ports, idle = self._ports(number), Ports(add=0, drop=0, through=0)
         for node in sorted(ports.keys() | stated.ports.keys()):

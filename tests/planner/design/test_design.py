@@ -14,6 +14,7 @@ from sparemesh.design.settings import DesignSettings
 from sparemesh.verifier.replay import Replay
 from sparemesh.verifier.residual import check_min_residual
 from sparemesh_topologies import load_network
+from tests.support.brute_force import every_routing, most_that_fit
 from tests.support.networks import (
     BOW_TIE,
     KITE,
@@ -256,9 +257,8 @@ def test_stress_equals_brute_force_and_moves_no_working_path(seed):
     assert verify(trial.plan).ok
     routed = [each for each in made.connections if each.status == "planned"]
     assert [c.working for c in trial.plan.connections[: len(routed)]] == [c.working for c in routed]
-    paths = PathSets(Topology(network))
-    kept = [[each.connection for each in paths.with_other_backups(c)] for c in routed]
-    most = most_carried(network, kept, pairs_of(network, extras)) - len(routed)
+    kept = [every_routing(network, each, each.working[0].links) for each in routed]
+    most = most_that_fit(network, kept, [every_routing(network, each) for each in extras])
     assert trial.carried == trial.bound == most
 
 
@@ -294,5 +294,6 @@ def test_a_dir_demand_is_held_fixed_and_counted():
     (trial,) = stress_plan(made, StressSettings(extra=12)).trials
     assert trial.plan.connections[0] == made.connections[0]
     assert verify(trial.plan).ok
-    with pytest.raises(InputError, match="scheme dir"):
-        stress_plan(made, StressSettings(demands=(dir_demand,)))
+    (trial,) = stress_plan(made, StressSettings(demands=(dir_demand,))).trials
+    assert trial.plan.connections[-1].protection == made.connections[0].protection
+    assert verify(trial.plan).ok
