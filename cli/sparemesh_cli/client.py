@@ -48,6 +48,20 @@ def _drain_path(link: str | None, node: str | None) -> str:
     return f"/v1/drains/{'nodes' if link is None else 'links'}/{_segment(link or node or '')}"
 
 
+def _unanswered(api: str, error: httpx.HTTPError) -> str:
+    if isinstance(error, httpx.ReadTimeout | httpx.WriteTimeout):
+        what = f"did not answer within {error.request.extensions['timeout']['read']:g} s"
+    elif isinstance(error, httpx.ReadError | httpx.WriteError | httpx.RemoteProtocolError):
+        what = "closed the connection before it had answered"
+    else:
+        return (
+            f"no controller answers at {api} ({error}); start one with"
+            " `sparemesh lab up NETWORK`, or name one with --api"
+        )
+    doubt = "" if error.request.method == "GET" else "; the request may still take effect"
+    return f"the controller at {api} {what}{doubt}"
+
+
 class Client:
     """A running controller: by default SPAREMESH_API, or else the lab's. A standby pair is two
     addresses with a comma.
@@ -225,11 +239,12 @@ class Client:
         try:
             yield
         except httpx.HTTPError as error:
-            raise SparemeshError(
-                f"no controller answers at {self.api} ({error}); start one with"
-                " `sparemesh lab up NETWORK`, or name one with --api",
-                code="no_controller",
-            ) from None
+            message = _unanswered(self.api, error)
+            # A frozen leader still takes calls, so the next request must begin at another address.
+            if others := [each for each in self._addresses if each != self.api]:
+                self._addresses.sort(key=lambda each: each not in others)
+                self._http.base_url = self.api = others[0]
+            raise SparemeshError(message, code="no_controller") from None
 
     def _answer(self, response: httpx.Response) -> Any:
         try:

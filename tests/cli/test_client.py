@@ -1,6 +1,8 @@
+import socket
+
 import pytest
 
-from sparemesh import InputError, Protection, RefusalError
+from sparemesh import InputError, Protection, RefusalError, SparemeshError
 from sparemesh_cli.client import Client
 from tests.support.networks import KITE, ask, sketch
 from tests.support.served import served
@@ -32,3 +34,19 @@ def test_the_typed_client_covers_a_connections_life(tmp_path):
         told = client.events(after=start)
         assert told[0].connection == name
         assert [event for _, event in zip(told, client.follow(start), strict=False)] == told
+
+
+def test_a_time_out_is_told_from_an_absent_controller_and_the_next_address_is_tried(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as frozen:
+        silent = f"http://127.0.0.1:{frozen.getsockname()[1]}"
+        with (
+            served(sketch(KITE), tmp_path / "store.db") as api,
+            Client(f"{silent},{api.base_url}", timeout=0.5) as client,
+        ):
+            with pytest.raises(SparemeshError) as error:
+                client.disconnect("x")
+            assert error.value.message == (
+                f"the controller at {silent} did not answer within 0.5 s;"
+                " the request may still take effect"
+            )
+            assert client.api == str(api.base_url)
