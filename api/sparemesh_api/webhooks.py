@@ -8,8 +8,6 @@ from pydantic import Field
 from sparemesh.model.base import PRINTABLE, Model
 from sparemesh_api.events import Event, Pattern
 
-SIGNATURE_HEADER = "Sparemesh-Signature"
-
 
 class WebhookRequest(Model):
     url: Annotated[str, Field(max_length=2048), PRINTABLE]
@@ -36,5 +34,13 @@ class WebhookList(Model):
     items: tuple[Webhook, ...] = ()
 
 
-def signature(secret: str, body: bytes) -> str:
-    return "sha256=" + hmac.new(secret.encode(), body, "sha256").hexdigest()
+def signatures(secret: str, body: bytes, sent_at: int) -> dict[str, str]:
+    """The headers of one attempt. The timed one lets a receiver refuse a replay."""
+
+    def signed(text: bytes) -> str:
+        return "sha256=" + hmac.new(secret.encode(), text, "sha256").hexdigest()
+
+    return {
+        "Sparemesh-Signature": signed(body),
+        "Sparemesh-Timed-Signature": f"t={sent_at},{signed(b'%d.%b' % (sent_at, body))}",
+    }

@@ -33,8 +33,9 @@ from sparemesh_controller.services.webhooks.delivery import WebhookSender
 from sparemesh_controller.settings import Settings
 from sparemesh_controller.standby import stand_by, step_down
 from sparemesh_controller.state.cabling import Cabling, CablingRecord
+from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.storage.etcd import Etcd
-from sparemesh_controller.storage.etcd_api import SCHEME
+from sparemesh_controller.storage.etcd_api import SCHEME, DeniedError
 from sparemesh_controller.storage.leadership import Leadership
 from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.storage.store import Store
@@ -45,7 +46,21 @@ _log = logging.getLogger(__name__)
 
 def serve(network: Network | None, settings: Settings) -> None:
     """Serve until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
+    try:
+        _serve(network, settings)
+    except StoreError as error:
+        if isinstance(error, DeniedError) or not settings.store.startswith(SCHEME):
+            raise
+        step_down(error.message)  # etcd failed while the store was being opened, and may return.
+
+
+def _serve(network: Network | None, settings: Settings) -> None:
     security = settings.security
+    server: ClientServer | None = None
+
+    def on_lost(why: str) -> None:
+        step_down(why, is_stopping=bool(server and server.web.should_exit))
+
     # uvicorn raises its signal again once it has stopped, and the store must still be closed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
@@ -63,8 +78,9 @@ def serve(network: Network | None, settings: Settings) -> None:
         switch_listener = listen_for_switches(stack.enter_context(openflow), tls)
         leadership = None
         if is_shared:
-            own_address = f"{security.web_scheme}://{address_of(api)}"
-            leadership = Leadership(settings.store, settings.advertise or own_address, step_down)
+            address = settings.advertise or f"{security.web_scheme}://{address_of(api)}"
+            leadership = Leadership(settings.store, address, on_lost, settings.etcd)
+            stack.callback(leadership.resign)
             stand_by(leadership, api, security)
         store = stack.enter_context(closing(Store(backend or Etcd(settings.store, leadership))))
         network, cabling = _network_and_cabling(network, store, settings)

@@ -6,6 +6,7 @@ from ipaddress import IPv4Network
 from sparemesh.model.trial import UpdateRule
 from sparemesh_controller.net.security import Security
 from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
+from sparemesh_controller.storage.etcd_api import EtcdAccess
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,4 @@ class Settings:
     webhook_hosts: AllowedHosts = field(default_factory=AllowedHosts)
     advertise: str | None = None
     check_every: float = 0.0
+    etcd: EtcdAccess = field(default_factory=EtcdAccess)

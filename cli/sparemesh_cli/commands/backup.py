@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sparemesh_cli.defaults import DEFAULT_STORE
-from sparemesh_cli.flags import options
+from sparemesh_cli.flags import etcd, options
 from sparemesh_cli.reports import output
 
 app = typer.Typer()
@@ -16,7 +16,13 @@ Archive = Annotated[Path, typer.Argument(metavar="FILE")]
 
 @app.command()
 def backup(
-    file: Archive, store: options.Store = DEFAULT_STORE, as_json: options.Json = False
+    file: Archive,
+    store: options.Store = DEFAULT_STORE,
+    etcd_ca: etcd.Authority = None,
+    etcd_cert: etcd.Certificate = None,
+    etcd_key: etcd.Key = None,
+    etcd_credentials_file: etcd.CredentialsFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Copy a controller's store to one file.
 
@@ -24,7 +30,8 @@ def backup(
     """
     from sparemesh_controller.storage.archive import back_up
 
-    _report("Backed up", back_up(store, file), as_json)
+    access = etcd.access_from(store, etcd_ca, etcd_cert, etcd_key, etcd_credentials_file)
+    _report("Backed up", back_up(store, file, access), as_json)
 
 
 @app.command()
@@ -34,6 +41,10 @@ def restore(
     replace: Annotated[
         bool, typer.Option("--replace", help="Even if it holds connections.")
     ] = False,
+    etcd_ca: etcd.Authority = None,
+    etcd_cert: etcd.Certificate = None,
+    etcd_key: etcd.Key = None,
+    etcd_credentials_file: etcd.CredentialsFile = None,
     as_json: options.Json = False,
 ) -> None:
     """Fill a store from a backup.
@@ -42,11 +53,11 @@ def restore(
     """
     from sparemesh_controller.storage import archive
 
-    _report("Restored", archive.restore(file, store, replace=replace), as_json)
+    access = etcd.access_from(store, etcd_ca, etcd_cert, etcd_key, etcd_credentials_file)
+    _report("Restored", archive.restore(file, store, access, replace=replace), as_json)
 
 
 def _report(verb: str, connections: int, as_json: bool) -> None:
-
     if as_json:
         output.print_json({"connections": connections})
     else:

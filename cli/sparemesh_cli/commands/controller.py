@@ -8,7 +8,7 @@ import typer
 from sparemesh.errors import InputError
 from sparemesh_cli import credentials
 from sparemesh_cli.defaults import DEFAULT_API, DEFAULT_GRPC, DEFAULT_STORE
-from sparemesh_cli.flags import config_file, logs, options
+from sparemesh_cli.flags import config_file, etcd, logs, options
 
 app = typer.Typer()
 
@@ -35,6 +35,10 @@ def controller(
         ),
     ] = "127.0.0.1:6653",
     store: options.Store = DEFAULT_STORE,
+    etcd_ca: etcd.Authority = None,
+    etcd_cert: etcd.Certificate = None,
+    etcd_key: etcd.Key = None,
+    etcd_credentials_file: etcd.CredentialsFile = None,
     advertise: Annotated[
         str | None,
         typer.Option(metavar="URL", help="Where a standby sends clients while this leads."),
@@ -103,5 +107,6 @@ def controller(
         webhook_hosts=AllowedHosts(webhook_host or ()),
         advertise=advertise,
         check_every=inputs.seconds("--check-every", check_every),
+        etcd=etcd.access_from(store, etcd_ca, etcd_cert, etcd_key, etcd_credentials_file),
     )
     serve(read, settings)

@@ -2,7 +2,7 @@
 
 import json
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from sparemesh.errors import InputError
@@ -10,9 +10,9 @@ from sparemesh.formats.files.text import read_text, write_text
 from sparemesh.model.base import Model
 from sparemesh_controller.storage.backend import Backend, Changes, Records
 from sparemesh_controller.storage.etcd import Etcd
-from sparemesh_controller.storage.etcd_api import SCHEME
+from sparemesh_controller.storage.etcd_api import PATIENCE_SECONDS, SCHEME, EtcdAccess
 from sparemesh_controller.storage.formats import upgraded
-from sparemesh_controller.storage.leadership import LEASE_SECONDS, Leadership
+from sparemesh_controller.storage.leadership import CAMPAIGN_SECONDS, Leadership
 from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.storage.store import CIRCUITS, Store
 
@@ -40,12 +40,13 @@ class _InMemory:
         pass
 
 
-def back_up(store: str, path: Path) -> int:
+def back_up(store: str, path: Path, access: EtcdAccess | None = None) -> int:
     """Safe while a controller is running. Returns the number of connections."""
     is_etcd = store.startswith(SCHEME)
     if not is_etcd and path.resolve() == Path(store).resolve():
         raise InputError("the backup cannot be the store itself")
-    with closing(Etcd(store) if is_etcd else Sqlite(Path(store), read_only=True)) as backend:
+    backend = Etcd(store, access=access) if is_etcd else Sqlite(Path(store), read_only=True)
+    with closing(backend):
         if not (records := backend.read()):
             raise InputError(f"the store {store} is empty")
     count = _connections_in(upgraded(records, store), store)
@@ -56,7 +57,9 @@ def back_up(store: str, path: Path) -> int:
     return count
 
 
-def restore(path: Path, store: str, *, replace: bool = False) -> int:
+def restore(
+    path: Path, store: str, access: EtcdAccess | None = None, *, replace: bool = False
+) -> int:
     """Whole or not at all, and only while no controller is using the store."""
     try:
         archive = _Archive.model_validate_json(read_text(path))
@@ -66,7 +69,7 @@ def restore(path: Path, store: str, *, replace: bool = False) -> int:
         raise InputError(f"{path} has format {archive.format!r}; only {ARCHIVE_FORMAT} can be read")
     records = upgraded(archive.records, str(path))
     count = _connections_in(records, str(path))
-    with closing(_for_writing(store)) as backend:
+    with closing(_for_writing(store, access)) as backend:
         old = backend.read()
         if not replace and any(key.startswith(CIRCUITS) for key in old):
             raise InputError(f"the store {store} holds connections; give --replace to lose them")
@@ -80,14 +83,22 @@ def _connections_in(records: Records, origin: str) -> int:
     return len(store.circuits())
 
 
-def _for_writing(store: str) -> Backend:
+def _for_writing(store: str, access: EtcdAccess | None) -> Backend:
     if not store.startswith(SCHEME):
         return Sqlite(Path(store))
-    leadership = Leadership(store, "", on_lost=lambda _: None)
-    # A controller that was killed holds the lead until its lease runs out.
-    give_up_at = time.monotonic() + 2 * LEASE_SECONDS
-    while not leadership.campaign():
-        if time.monotonic() > give_up_at:
-            raise InputError(f"the controller at {leadership.leader} is using the store {store}")
-        time.sleep(0.1)
-    return Etcd(store, leadership)
+    leadership = Leadership(store, "", lambda _: None, access)
+    with ExitStack() as undo:
+        undo.callback(leadership.api.close)
+        undo.callback(leadership.resign)
+        # A controller that was killed holds the lead until it has been silent for long enough.
+        give_up_at = time.monotonic() + PATIENCE_SECONDS
+        while not leadership.campaign():
+            if leadership.has_heard_leader or time.monotonic() > give_up_at:
+                user = (
+                    f"the controller at {leadership.leader}" if leadership.leader else "a restore"
+                )
+                raise InputError(f"{user} is using the store {store}")
+            time.sleep(CAMPAIGN_SECONDS)
+        backend = Etcd(store, leadership)
+        undo.pop_all()
+    return backend

@@ -10,8 +10,9 @@ import zlib
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 
+from sparemesh.errors import InputError
 from sparemesh_controller.storage.backend import Changes, Records, StoreError
-from sparemesh_controller.storage.etcd_api import EtcdApi, UncertainError, encoded
+from sparemesh_controller.storage.etcd_api import EtcdAccess, EtcdApi, encoded
 from sparemesh_controller.storage.leadership import Leadership
 
 _PART_BYTES = 256 * 1024
@@ -24,10 +25,13 @@ _Writes = Mapping[str, bytes | None]
 
 
 class Etcd:
-    """Without `leadership` it can only read."""
+    """Without `leadership` it can only read. With it, it reaches etcd as that does."""
 
-    def __init__(self, url: str, leadership: Leadership | None = None) -> None:
-        self.name, self._api, self._leadership = url, EtcdApi(url), leadership
+    def __init__(
+        self, url: str, leadership: Leadership | None = None, access: EtcdAccess | None = None
+    ) -> None:
+        self.name, self._leadership = url, leadership
+        self._api = leadership.api if leadership else EtcdApi(url, access)
         self._part_counts: dict[str, int] = {}
         if leadership:
             # Counts the parts, and finishes whatever the last leader had committed.
@@ -83,7 +87,9 @@ class Etcd:
             key, parts = name.removeprefix(_RECORDS), list(group)
             # A record that a crash left half rewritten is replaced by the journal's.
             records[key] = b"".join(data for _, data in parts).decode(errors="replace")
-            if (count := int(parts[-1][0].partition(_PART)[2]) + 1) > 1:
+            if not (last := parts[-1][0].partition(_PART)[2]).isdecimal():
+                raise InputError(f"{self.name} is damaged: its record {key} cannot be read")
+            if (count := int(last) + 1) > 1:
                 self._part_counts[key] = count
         return records
 
@@ -91,7 +97,10 @@ class Etcd:
         if not any(self._api.items(_COMMITTED, revision)):
             return {}
         journal = b"".join(data for _, data in self._api.items(_JOURNAL, revision))
-        return dict(json.loads(zlib.decompress(journal)))
+        try:
+            return dict(json.loads(zlib.decompress(journal)))
+        except (zlib.error, ValueError):
+            raise InputError(f"{self.name} is damaged: its journal cannot be read") from None
 
     def _writes(self, changes: Changes) -> _Writes:
         writes: dict[str, bytes | None] = {}
@@ -121,15 +130,7 @@ class Etcd:
         return {"request_delete_range": span}
 
     def _send(self, operations: list[object]) -> None:
-        leadership = self._lead()
-        try:
-            answer = self._api.call(
-                "kv/txn", {"compare": [leadership.fence], "success": operations}
-            )
-        except UncertainError as error:
-            leadership.lose(f"it cannot tell whether a write was done: {error}")
-        if not answer.get("succeeded"):
-            leadership.lose("another controller has taken over")
+        self._lead().write(operations)
 
     def _lead(self) -> Leadership:
         if self._leadership is None:

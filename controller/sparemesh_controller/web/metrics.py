@@ -3,10 +3,14 @@
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import get_args
 
-from prometheus_client import Histogram
+from prometheus_client import PROCESS_COLLECTOR, Histogram
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.exposition import choose_encoder
+from starlette.requests import Request
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparemesh.capacity.units import BITS_PER_MBIT
@@ -21,6 +25,22 @@ from sparemesh_controller.web import views
 _BUCKETS = (0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
 # The keys are the labels' values: one text, or a tuple if there are several labels.
 _Samples = Mapping[str, float] | Mapping[tuple[str, ...], float]
+
+
+@dataclass
+class _Collected:
+    families: list[Metric]
+
+    def collect(self) -> Iterable[Metric]:
+        return self.families
+
+
+def scraped(request: Request, families: Iterable[Metric], *, leads: bool) -> Response:
+    """The answer to a scrape: these families, and those that a standby has too."""
+    role = GaugeMetricFamily("sparemesh_leader", "1, or 0 on a standby", leads)
+    collected = _Collected([*families, role, *PROCESS_COLLECTOR.collect()])
+    encode, media_type = choose_encoder(request.headers.get("accept", ""))
+    return Response(encode(collected), headers={"Content-Type": media_type})
 
 
 def of_controller(controller: Controller) -> list[Metric]:

@@ -3,6 +3,7 @@ import hmac
 import json
 import queue
 import threading
+import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -12,6 +13,7 @@ from sparemesh import InputError
 from sparemesh_controller.services.webhooks import delivery
 from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
 from sparemesh_topologies.lab.system import wait_until
+from tests.support import manual
 from tests.support.networks import KITE, sketch
 from tests.support.served import served
 
@@ -20,12 +22,12 @@ NETWORK = sketch(KITE)
 
 @contextmanager
 def receiver(answer=lambda: 204):
-    """Its `seen` has the path, the signature and the body of each request."""
+    """Its `seen` has the path, the headers and the body of each request."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
-            server.seen.put((self.path, self.headers["Sparemesh-Signature"], body))
+            server.seen.put((self.path, self.headers, body))
             self.send_response(answer())
             self.send_header("Location", "/elsewhere")
             self.end_headers()
@@ -71,14 +73,30 @@ def test_chosen_events_arrive_signed_until_the_webhook_is_deleted(api):
         connect(api, "B")
         api.delete("/v1/connections/B")
         connect(api, "C")
-        _, signature, body = server.seen.get(timeout=20)
+        _, headers, body = server.seen.get(timeout=20)
         digest = hmac.new(hook["secret"].encode(), body, hashlib.sha256).hexdigest()
-        assert signature == f"sha256={digest}"
+        assert headers["Sparemesh-Signature"] == f"sha256={digest}"
         assert json.loads(body) in api.get("/v1/events").json()["items"]
         assert server.next() == "C"
         assert hook["secret"] not in api.get("/v1/webhooks").text
         assert api.delete(f"/v1/webhooks/{hook['id']}").status_code == 204
         assert api.get("/v1/webhooks").json() == {"items": []}
+
+
+def test_the_manuals_receiver_takes_a_delivery_and_refuses_its_replay(api, monkeypatch):
+    examples = manual.blocks(manual.ROOT / "docs" / "operating.md", "python")
+    exec(next(each for each in examples if "def is_fresh" in each), names := {})
+    with receiver() as server:
+        secret = subscribe(api, server)["secret"]
+        connect(api, "B")
+        _, headers, body = server.seen.get(timeout=20)
+    signature, later = headers["Sparemesh-Timed-Signature"], int(time.time()) + 3600
+    assert names["is_genuine"](secret, body, headers["Sparemesh-Signature"])
+    assert names["is_fresh"](secret, body, signature)
+    assert not names["is_fresh"](secret, body + b" ", signature)
+    monkeypatch.setattr(time, "time", lambda: later)
+    assert not names["is_fresh"](secret, body, signature)
+    assert not names["is_fresh"](secret, body, f"t={later},{signature.partition(',')[2]}")
 
 
 def test_failures_are_retried_in_order_and_a_redirect_is_one(api, monkeypatch):

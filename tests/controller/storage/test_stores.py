@@ -143,7 +143,7 @@ def test_a_leader_that_dies_at_any_request_leaves_a_large_change_whole_or_absent
 def test_a_deposed_leader_cannot_write(etcd):
     place, losses = f"{etcd}/fenced", []
     old = lead(place, losses)
-    old._api.call("lease/revoke", {"ID": old._leadership._lease})
+    old._api.call("kv/deleterange", {"key": old._api.key("leader")})
     with opened(place) as new, pytest.raises(StoreError, match="not the leader"):
         new.write({"key": "new"}) or old.write({"key": "old"})
     assert "taken over" in losses[0]

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import secrets
 import ssl
+import time
 from contextlib import suppress
 from functools import cache
 
@@ -11,7 +12,7 @@ import httpx
 
 from sparemesh.errors import InputError, RefusalError, SparemeshError
 from sparemesh_api.events import Event
-from sparemesh_api.webhooks import SIGNATURE_HEADER, Webhook, WebhookList, WebhookRequest, signature
+from sparemesh_api.webhooks import Webhook, WebhookList, WebhookRequest, signatures
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.services.supervision import start_task
 from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
@@ -35,10 +36,11 @@ class WebhookSender:
         self._writer, self._allowed, self._events = writer, allowed, writer.events
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._changing = asyncio.Lock()
+        # Read now: the web server, which calls `start`, would make a traceback of a store's error.
+        self._stored = writer.submit(lambda controller: controller.store.webhooks()).result()
 
     async def start(self) -> None:
-        stored = await self._writer.ask(lambda controller: controller.store.webhooks())
-        for webhook in stored.items:
+        for webhook in self._stored.items:
             self._begin(webhook)
 
     async def stop(self) -> None:
@@ -130,7 +132,7 @@ async def _post(http: httpx.AsyncClient, webhook: Webhook, event: Event) -> str 
     body = event.to_json().encode()
     headers = {
         "Content-Type": "application/json",
-        SIGNATURE_HEADER: signature(webhook.secret or "", body),
+        **signatures(webhook.secret or "", body, int(time.time())),
     }
     try:
         async with (

@@ -53,6 +53,7 @@ async def audit(request: Request) -> Response:
     return reply(await run(request, views.audit))
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", response_model=Health)
 async def health(request: Request) -> Response:
     return reply(await run(request, views.health))
