@@ -25,6 +25,7 @@ BENCHMARKS = (
     "restart",
     "churn",
     "chaos",
+    "etcd_faults",
 )
 
 
