@@ -2,8 +2,9 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Self
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Annotated, Any, Self, cast
 
 from pydantic import (
     AfterValidator,
@@ -44,6 +45,16 @@ Seconds = Annotated[float, Field(ge=0, le=1e6), NUMERIC]
 Seed = Annotated[int, Field(ge=0), NUMERIC]
 
 
+class InvalidFieldsError(InputError, ValidationError):
+    """What a constructor raises: an `InputError` that is pydantic's error too."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__(explain(self.errors()))
+
+    def __str__(self) -> str:
+        return self.message
+
+
 class Model(BaseModel):
     """An immutable value that refuses keys it does not know."""
 
@@ -54,6 +65,16 @@ class Model(BaseModel):
         coerce_numbers_to_str=True,
     )
 
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            details = cast("Any", error.errors())
+            raise InvalidFieldsError.from_exception_data(error.title, details) from None
+
+    # Or pydantic would build every nested value through `__init__`, which is far slower.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: object) -> object:
@@ -61,8 +82,7 @@ class Model(BaseModel):
             known = cls.__pydantic_fields__
             for key in data:
                 if key not in known:
-                    hint = suggest(str(key), known) or f"; the keys are {', '.join(known)}"
-                    raise ValueError(f"unknown key {key!r}{hint}")
+                    raise ValueError(_unknown_key(key, known))
         return data
 
     @classmethod
@@ -86,13 +106,26 @@ class Model(BaseModel):
         return self.model_dump(mode="json", exclude_none=True)
 
     def replace(self, **changes: object) -> Self:
-        """A copy with some fields changed. The new values are not validated."""
+        """A copy with some fields changed. The new values are not validated.
+
+        A key that is no field is warned of.
+        """
+        known = self.__pydantic_fields__
+        for key in changes:
+            if key not in known:
+                message = f"{type(self).__name__}.replace: {_unknown_key(key, known)}"
+                warnings.warn(message, stacklevel=2)
         return self.model_copy(update=changes)
 
 
 def tidy(cost: float) -> float:
     """Without floating-point dust: to six decimals, or to seven digits if it is below 1."""
     return round(cost, 6) if abs(cost) >= 1 else float(f"{cost:.7g}")
+
+
+def _unknown_key(key: object, known: Collection[str]) -> str:
+    hint = suggest(str(key), known) or f"; the keys are {', '.join(known)}"
+    return f"unknown key {key!r}{hint}"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
