@@ -2,6 +2,7 @@
 
 from operator import itemgetter, mul
 
+from sparemesh.capacity.failover import MOST_LANES
 from sparemesh.capacity.topology import Topology
 from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.model.demand import Demand
@@ -16,7 +17,7 @@ def pp_dpra(topology: Topology, demand: Demand, weights: Floats) -> list[Share] 
     It is optimal for q up to 1/2, and above that costs at most twice the optimum (theorem 2).
     """
     fraction = demand.protection.fraction
-    sets = disjoint_sets_for(topology, demand, weights, 2 if fraction <= 0.5 else None)
+    sets = disjoint_sets_for(topology, demand, weights, 2 if fraction <= 0.5 else MOST_LANES)
     if len(sets) < 2:
         return None
     if fraction <= 0.5:

@@ -1,9 +1,11 @@
 """A demand spread over paths, and the connection that holds it."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from sparemesh.capacity.allocation import least_allocation
+from sparemesh.capacity.failover import Lane
 from sparemesh.capacity.topology import Topology
 from sparemesh.kernels.arrays import Ints
 from sparemesh.model.demand import Demand
@@ -30,20 +32,32 @@ def multipath_connection(topology: Topology, demand: Demand, shares: Iterable[Sh
         if amount > DUST:
             held[topology.links(path)] += amount
     in_use = 1 / sum(held.values())
-
-    def routes(part: float) -> list[Route]:
-        scale = part * demand.bandwidth
-        return [Route(links=links, bandwidth=amount * scale) for links, amount in held.items()]
-
-    backup = routes(1 - in_use) if 1 - in_use > DUST else []
-    routed = Connection.planned(demand, routes(in_use), backup)
-    return with_allocation(routed, uncovered=topology.uncovered(demand))
+    lanes = [Lane(links, amount * in_use, amount) for links, amount in held.items()]
+    return connection_on_lanes(topology, demand, lanes)
 
 
-def with_allocation(connection: Connection, **changes: object) -> Connection:
+def connection_on_lanes(topology: Topology, demand: Demand, lanes: Sequence[Lane]) -> Connection:
+    """The lanes' figures are shares of the demand."""
+
+    def routes(amounts: Iterable[float]) -> list[Route]:
+        return [
+            Route(links=lane.links, bandwidth=amount * demand.bandwidth)
+            for lane, amount in zip(lanes, amounts, strict=True)
+            if amount > DUST
+        ]
+
+    working = routes(lane.working for lane in lanes)
+    backup = routes(lane.held - lane.working for lane in lanes)
+    routed = Connection.planned(demand, working, backup)
+    return routed.replace(
+        allocation=least_allocation(topology, routed), uncovered=topology.uncovered(demand)
+    )
+
+
+def with_allocation(connection: Connection) -> Connection:
     """The connection with the `allocation` that its routes add up to."""
     allocation: defaultdict[str, float] = defaultdict(float)
     for route in connection.working + connection.backup:
         for link in route.links:
             allocation[link] += route.bandwidth
-    return connection.replace(allocation=dict(allocation), **changes)
+    return connection.replace(allocation=dict(allocation))

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.units import to_bits
-from sparemesh.kernels.arrays import Floats, Ints
+from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.model.demand import Demand
 from sparemesh.partial.multipath import Share
 from sparemesh.solver import Program
@@ -21,25 +21,40 @@ def room_for(ledger: Ledger, demand: Demand) -> Floats:
     return free / to_bits(demand.bandwidth)
 
 
-def best_shares(ledger: Ledger, demand: Demand, pool: Iterable[Ints]) -> list[Share] | None:
+class PathPool:
+    """Distinct paths for one demand, with those that fail together and those that share an arc."""
+
+    def __init__(self, ledger: Ledger, demand: Demand, paths: Iterable[Ints]) -> None:
+        topology, room = ledger.topology, room_for(ledger, demand)
+        self.paths = list({path.tobytes(): path for path in paths}.values())
+        self.costs = np.array([topology.weights[path].sum() for path in self.paths])
+        self._fraction = demand.protection.fraction
+        victims: defaultdict[int, set[int]] = defaultdict(set)
+        riders: defaultdict[int, list[int]] = defaultdict(list)
+        for number, path in enumerate(self.paths):
+            for failure in topology.failures_hitting(demand, path).tolist():
+                victims[failure].add(number)
+            for arc in path.tolist():
+                riders[arc & ~1 if demand.bidirectional else arc].append(number)
+        everyone = frozenset(range(len(self.paths)))
+        self.survivors = {frozenset(lost): everyone - lost for lost in victims.values()}
+        self._rooms = [(ints(numbers), room[arc]) for arc, numbers in riders.items()]
+
+    def program(self) -> tuple[Program, Ints]:
+        """LP_PP on these paths, and its columns: what each path holds."""
+        program = Program()
+        held = program.add_columns(self.costs / self.costs.min())
+        program.add_row(held, lower=1)
+        for survivors in self.survivors.values():
+            program.add_row(survivors, lower=self._fraction)
+        for riders, room in self._rooms:
+            if room < len(riders):
+                program.add_row(riders, upper=room)
+        return program, held
+
+
+def best_shares(ledger: Ledger, demand: Demand, paths: Iterable[Ints]) -> list[Share] | None:
     """The cheapest holdings that carry the demand, and q of it after any covered failure."""
-    topology, room = ledger.topology, room_for(ledger, demand)
-    paths = list({path.tobytes(): path for path in pool}.values())
-    if not paths:
-        return None
-    program = Program()
-    held = program.add_columns([topology.weights[path].sum() for path in paths])
-    program.add_row(held, lower=1)
-    victims: defaultdict[int, set[int]] = defaultdict(set)
-    riders: defaultdict[int, list[int]] = defaultdict(list)
-    for number, path in enumerate(paths):
-        for failure in topology.failures_hitting(demand, path).tolist():
-            victims[failure].add(number)
-        for arc in path.tolist():
-            riders[arc & ~1 if demand.bidirectional else arc].append(number)
-    for lost in set(map(frozenset, victims.values())):
-        program.add_row(set(range(len(paths))) - lost, lower=demand.protection.fraction)
-    for arc, numbers in riders.items():
-        program.add_row(numbers, upper=min(room[arc], 1e9))
-    values = program.solve().values
-    return None if values is None else list(map(Share, paths, values.tolist()))
+    pool = PathPool(ledger, demand, paths)
+    values = pool.program()[0].solve().values if pool.paths else None
+    return None if values is None else list(map(Share, pool.paths, values.tolist()))

@@ -1,7 +1,6 @@
 """Whether the switches can keep a connection's promise just as it is planned."""
 
-from collections import defaultdict
-
+from sparemesh.capacity.allocation import least_allocation
 from sparemesh.capacity.failover import MOST_LANES, Failover, lanes_of
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
@@ -42,11 +41,7 @@ def obstacle(connection: Connection, topology: Topology) -> str | None:
     ):
         return "unless it is split as scheme partial, it can have one working route and one backup"
     if connection.allocation is not None:
-        routed: defaultdict[str, float] = defaultdict(float)
-        for route in connection.working + connection.backup:
-            for link in route.links:
-                routed[link] += route.bandwidth
-        for link, mbits in routed.items():
+        for link, mbits in least_allocation(topology, connection).items():
             if mbits > connection.allocation.get(link, 0.0) + 1e-6 * connection.bandwidth:
                 return (
                     f"its paths share their allocation on link {link}, but the ingress can only"

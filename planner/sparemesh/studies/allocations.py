@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Set
-from math import isclose
 from typing import NamedTuple
 
 import numpy as np
 
+from sparemesh.capacity.allocation import least_allocation
 from sparemesh.capacity.topology import Topology
 from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.model.plan import Connection, Route
@@ -21,16 +21,17 @@ class ArcFlow(NamedTuple):
     amounts: Floats
 
 
-def is_pooled(connection: Connection) -> bool:
-    """Whether the allocation is anything but the sum of the routes, as after `plan --exact`."""
+def is_pooled(topology: Topology, connection: Connection) -> bool:
+    """Whether the allocation is less or more than its routes hold, as after `plan --exact`."""
     if connection.protection.scheme != "partial" or connection.allocation is None:
         return False
     routed: defaultdict[str, float] = defaultdict(float)
     for route in connection.working + connection.backup:
         for link in route.links:
             routed[link] += route.bandwidth
+    least, slack = least_allocation(topology, connection), 1e-5 * connection.bandwidth
     return not all(
-        isclose(routed[link], held, abs_tol=1e-5 * connection.bandwidth)
+        least.get(link, 0.0) - slack <= held <= routed[link] + slack
         for link, held in connection.allocation.items()
     )
 

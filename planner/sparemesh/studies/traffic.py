@@ -57,7 +57,7 @@ class Traffic:
         self.allocations = {
             number: Allocation(self.topology, connection)
             for number, connection in enumerate(self.connections)
-            if is_pooled(connection)
+            if is_pooled(self.topology, connection)
         }
         self._failover = Failover(
             [

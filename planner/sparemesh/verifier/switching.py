@@ -9,6 +9,7 @@ from collections.abc import Iterator, Set
 
 from sparemesh.model.plan import Connection, Route
 from sparemesh.verifier.replay import Replay, covers, falls_short
+from sparemesh.verifier.terms import Direction
 from sparemesh.verifier.violation import Violation, blame
 
 Path = tuple[str, ...]
@@ -36,21 +37,21 @@ def rates(connection: Connection, down: Set[str]) -> dict[Path, float]:
 
 def check_switching(replay: Replay) -> Iterator[Violation]:
     for connection in replay.loaded.values():
-        if why := _obstacle(connection) or _shortfall(replay, connection):
+        if why := _obstacle(replay, connection) or _shortfall(replay, connection):
             why = f"it holds only on paper, since {why}; `apply` refuses it"
             yield blame(connection, "not_switchable", why)
 
 
-def _obstacle(connection: Connection) -> str | None:
+def _obstacle(replay: Replay, connection: Connection) -> str | None:
     is_split, routes = len(connection.working) > 1, connection.working + connection.backup
     if connection.protection.scheme != "partial" if is_split else len(connection.backup) > 1:
         return "the switches take one working route and one backup, or a split by scheme partial"
     if connection.allocation is not None:
-        routed: defaultdict[str, float] = defaultdict(float)
+        routed: defaultdict[Direction, float] = defaultdict(float)
         for route in routes:
-            for link in route.links:
-                routed[link] += route.bandwidth
-        for link, mbits in routed.items():
+            for direction in replay.directions(connection, route.links):
+                routed[direction] += route.bandwidth
+        for (link, _), mbits in routed.items():
             if mbits > connection.allocation.get(link, 0.0) + 1e-6 * connection.bandwidth:
                 return f"its paths share link {link}'s allocation, and meters are for whole paths"
     if is_split:
