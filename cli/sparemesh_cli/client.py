@@ -1,12 +1,13 @@
 """Calls to a running controller, with its problem documents turned back into errors."""
 
+import logging
 import os
 import ssl
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import httpx
 
@@ -25,6 +26,7 @@ from sparemesh_cli.credentials import token_from
 from sparemesh_cli.defaults import DEFAULT_API
 from sparemesh_topologies.lab.folder import LabFolder
 
+_log = logging.getLogger(__name__)
 _ELECTION_SECONDS = 10.0
 _CULPRITS = ("link", "node", "srlg", "short_by")
 
@@ -247,6 +249,8 @@ class Client:
             raise SparemeshError(message, code="no_controller") from None
 
     def _answer(self, response: httpx.Response) -> Any:
+        for warning in response.headers.get_list("sparemesh-warning"):
+            _log.warning("%s", unquote(warning))
         try:
             answer = response.json() if response.content else None
         except ValueError:

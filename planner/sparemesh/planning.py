@@ -21,11 +21,13 @@ from sparemesh.sharing.negotiation import Negotiation, Update
 from sparemesh.sharing.proof import prove
 from sparemesh.sharing.ssr import ssr
 from sparemesh.sharing.working_paths import working_options
+from sparemesh.watching import note, watched
 
 _log = logging.getLogger(__name__)
 EXACT_SECONDS = 300.0
 
 
+@watched("plan")
 def plan(
     network: Network,
     protection: Protection | None = None,
@@ -45,6 +47,8 @@ def plan(
     """
     search = search or Search()
     planner = _Planner(network, protection, search, seed)
+    if planner.crowded_out():
+        note("crowded")
     if search.method == "anneal":
         planner.carry_more()
     if search.method != "ns":
@@ -97,14 +101,15 @@ class _Planner:
         unshared = demand.replace(protection=demand.protection.replace(scheme="dedicated"))
         return route_shortest(self.ledger, unshared, frozenset())
 
+    def crowded_out(self) -> list[Connection]:
+        """The blocked demands that rearranging might make room for."""
+        blocked = _on_one_path(self.blocked.values())
+        return [each for each in blocked if each.reason and each.reason.code == "no_capacity"]
+
     def carry_more(self) -> None:
-        crowded_out = [
-            each
-            for each in self.blocked.values()
-            if each.reason and each.reason.code == "no_capacity"
-        ]
-        if waiting := _on_one_path(crowded_out):
-            _log.info("%d demands do not fit; rearranging to carry more", len(crowded_out))
+        if waiting := self.crowded_out():
+            _log.info("%d demands do not fit; rearranging to carry more", len(waiting))
+            note("searched")
             self.is_congested = True
             carried = _on_one_path(self.ledger.connections.values())
             self._commit(
@@ -126,6 +131,7 @@ class _Planner:
         )
         if not movable:
             return
+        note("searched")
         assignment = self._assignment(movable, free=free)
         if search.method == "anneal":
             self._commit(anneal(assignment, self.seed, deadline))

@@ -67,6 +67,7 @@ def agent(
 
 @app.command()
 def trial(
+    context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
     full_mesh: options.FullMesh = False,
@@ -118,7 +119,7 @@ def trial(
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.model.trial import TrialSettings
     from sparemesh.planning import first_fit
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
     from sparemesh_cli.reports import trial as report
     from sparemesh_cli.runners.trial import run_trial
 
@@ -143,9 +144,11 @@ def trial(
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
         raise InputError(inputs.no_demands(network))
-    start = first_fit(read, protection, seed=seed)
-    with keeping_best_on_ctrl_c():
-        made = run_trial(start, settings, listen or (DEFAULT_GRPC if external else "0"), security)
+    address = listen or (DEFAULT_GRPC if external else "0")
+    with idle.watching_flags(context, read, protection=protection) as call:
+        start = first_fit(read, protection, seed=seed)
+        with keeping_best_on_ctrl_c():
+            call.result = made = run_trial(start, settings, address, security)
     plans.write_and_print(made, output_file, as_json)
     if figures := made.trial:
         if not as_json:

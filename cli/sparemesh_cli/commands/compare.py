@@ -14,6 +14,7 @@ app = typer.Typer()
 
 @app.command()
 def compare(
+    context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
     full_mesh: options.FullMesh = False,
@@ -30,14 +31,15 @@ def compare(
 ) -> None:
     """Show what the same demands need under every scheme."""
     from sparemesh.studies import comparison
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
 
     charts.check_chart_file(chart)
     asked = inputs.protection_from(None, None, failures)
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
         raise InputError(inputs.no_demands(network))
-    outcomes = comparison.compare(read, asked.failures, fraction, mcfp, seed)
+    with idle.watching_flags(context, read):
+        outcomes = comparison.compare(read, asked.failures, fraction, mcfp, seed)
     if as_json:
         output.print_json({"schemes": [each.to_data() for each in outcomes]})
     else:

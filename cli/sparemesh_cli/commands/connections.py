@@ -15,6 +15,7 @@ app = typer.Typer()
 
 @app.command()
 def connect(
+    context: typer.Context,
     source: Annotated[str, typer.Argument(metavar="SOURCE")],
     target: Annotated[str, typer.Argument(metavar="TARGET")],
     bandwidth: Annotated[float, typer.Option("--bandwidth", "-b", metavar="MBITS")] = 1.0,
@@ -41,7 +42,7 @@ def connect(
     """Set up a connection between two nodes."""
     from sparemesh.model.demand import Demand
     from sparemesh_cli.client import Client
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
 
     demand = Demand.parse(
         {
@@ -55,6 +56,7 @@ def connect(
             "match": _fields(match) if match else None,
         }
     )
+    idle.warn_of_idle_flags(context, None, demands=[demand])
     with Client(api) as client:
         made = client.call("POST", "/v1/connections", demand.to_data(), dry_run=dry_run)
     if as_json:

@@ -21,6 +21,7 @@ _DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 @app.command()
 def convert(
+    context: typer.Context,
     network: options.NetworkName,
     target: Annotated[
         Path | None, Argument(metavar="[FILE]", help="Ends in .json, .yaml, .graphml or .csv.")
@@ -68,7 +69,7 @@ def convert(
     """
     from sparemesh.formats.files.text import write_text
     from sparemesh.formats.writing import dump_network, format_of
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
 
     if target and output_file:
         raise InputError("give FILE or --output, not both")
@@ -89,6 +90,7 @@ def convert(
     hints = _checked({name: value for name, value in given.items() if value is not None})
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity, hints=hints)
     text = dump_network(read, form, only)
+    idle.warn_of_idle_flags(context, read)
     if not path:
         sys.stdout.buffer.write(text.encode())
         return

@@ -17,6 +17,7 @@ _log = logging.getLogger(__name__)
 
 @app.command()
 def design(
+    context: typer.Context,
     network: options.NetworkName,
     method: options.DesignMethod = None,
     demands: options.Demands = None,
@@ -26,6 +27,7 @@ def design(
     scheme: options.Scheme = None,
     fraction: options.Fraction = None,
     failures: options.Failures = None,
+    best_effort: options.BestEffort = False,
     weights: options.Weights = None,
     extra_paths: options.ExtraPaths = None,
     time_limit: options.TimeLimit = None,
@@ -35,12 +37,12 @@ def design(
     as_json: options.Json = False,
 ) -> None:
     """Choose paths and backups that leave room for growth."""
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
 
     settings = inputs.design_settings_from(
         weights, method=method, extra_paths=extra_paths, time_limit=time_limit, gap=gap, seed=seed
     )
-    protection = inputs.protection_from(scheme, fraction, failures)
+    protection = inputs.protection_from(scheme, fraction, failures, best_effort=best_effort)
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
         _log.warning("%s", inputs.no_demands(network))
@@ -50,8 +52,11 @@ def design(
     from sparemesh.design.methods import design_paths
     from sparemesh.interruption import keeping_best_on_ctrl_c
 
-    with keeping_best_on_ctrl_c():
-        made = design_paths(read, settings, protection)
+    with (
+        idle.watching_flags(context, read, protection=protection) as call,
+        keeping_best_on_ctrl_c(),
+    ):
+        call.result = made = design_paths(read, settings, protection)
     plans.write_and_print(made, output_file, as_json)
     if not as_json and made.totals.min_residual is not None:
         print(f"Every link keeps at least {output.number(made.totals.min_residual)} Mbit/s free.")
@@ -59,6 +64,7 @@ def design(
 
 @app.command()
 def stress(
+    context: typer.Context,
     plan_file: options.PlanFile,
     extra: Annotated[
         int | None, typer.Option(metavar="N", help="Offer N random demands; by default 20.")
@@ -87,7 +93,7 @@ def stress(
     from sparemesh.design.growth import StressSettings, stress_plan
     from sparemesh.formats.plans import read_plan, write_plan
     from sparemesh.interruption import keeping_best_on_ctrl_c
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
 
     if output_file and (trials or 1) > 1:
         raise InputError("--output writes the plan of one trial, so it cannot go with --trials")
@@ -104,8 +110,10 @@ def stress(
         extra_paths=extra_paths,
         time_limit=time_limit,
     )
-    with keeping_best_on_ctrl_c():
-        growth = stress_plan(plan, StressSettings.parse(flags))
+    settings = StressSettings.parse(flags)
+    offered = {"demands": settings.demands or (), "held": plan.connections}
+    with idle.watching_flags(context, plan.network, **offered), keeping_best_on_ctrl_c():
+        growth = stress_plan(plan, settings)
     if output_file:
         write_plan(growth.trials[0].plan, output_file)
     if as_json:

@@ -83,6 +83,7 @@ TimeLimit = Annotated[
 
 @app.command()
 def groom(
+    context: typer.Context,
     source: NetworkOrPlan,
     layers: Layers,
     unit: Unit = 1.0,
@@ -104,6 +105,7 @@ def groom(
     fraction: options.Fraction = None,
     mcfp: options.Mcfp = None,
     failures: options.Failures = None,
+    best_effort: options.BestEffort = False,
     seed: options.Seed = 0,
     output_file: options.Output = None,
     as_json: options.Json = False,
@@ -117,7 +119,7 @@ def groom(
     from sparemesh.grooming.settings import GroomingSettings
     from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.model.pipes import Grooming
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
     from sparemesh_cli.reports import grooming as report
 
     if greedy and ilp:
@@ -129,11 +131,11 @@ def groom(
         | {"min_grade": min_grade, "seed": seed}
         | {"time_limit": time_limit and inputs.seconds("--time-limit", time_limit)}
     )
-    protection = inputs.protection_from(scheme, fraction, failures, mcfp)
+    protection = inputs.protection_from(scheme, fraction, failures, mcfp, best_effort)
     changes_links = capacity is not None or channels is not None or failures_by_length
 
     with _readable_twice(source) as name:
-        routed = _plan_in(name)
+        routed, network = _plan_in(name), None
         if routed is None:
             network = inputs.network_from(
                 name,
@@ -144,18 +146,23 @@ def groom(
                 channels=channels,
                 failures_by_length=failures_by_length,
             )
-    if routed is None:
-        if not network.demands:
-            _log.warning("%s", inputs.no_demands(source))
-        routed = route_for_grooming(network, protection, terms, seed)
-    elif any([demands, full_mesh, bidirectional, changes_links, protection.model_fields_set]):
+    if network and not network.demands:
+        _log.warning("%s", inputs.no_demands(source))
+    if routed and any(
+        [demands, full_mesh, bidirectional, changes_links, protection.model_fields_set]
+    ):
         raise InputError(
             f"{source} is a plan, whose routes are kept, so it takes no flags for demands, links"
             " or protection; give those to `sparemesh plan` first"
         )
 
-    with keeping_best_on_ctrl_c():
-        groomed = stack.groom(routed, terms.layers, unit=terms.unit, **settings.to_data())
+    with idle.watching_flags(context, network, protection=protection) as call:
+        if network:
+            routed = route_for_grooming(network, protection, terms, seed)
+        assert routed
+        with keeping_best_on_ctrl_c():
+            groomed = stack.groom(routed, terms.layers, unit=terms.unit, **settings.to_data())
+        call.result = groomed
     plans.write_and_print(groomed, output_file, as_json)
     if not as_json:
         report.print_grooming(groomed)

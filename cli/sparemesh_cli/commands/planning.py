@@ -14,6 +14,7 @@ _log = logging.getLogger(__name__)
 
 @app.command()
 def inspect(
+    context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
     full_mesh: options.FullMesh = False,
@@ -23,11 +24,11 @@ def inspect(
 ) -> None:
     """Show what was read, and what cannot be protected."""
     from sparemesh.studies.inspection import inspect_network
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
 
-    found = inspect_network(
-        inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
-    )
+    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
+    idle.warn_of_idle_flags(context, read)
+    found = inspect_network(read)
     if as_json:
         output.print_json(found.to_data())
     else:
@@ -36,6 +37,7 @@ def inspect(
 
 @app.command()
 def plan(
+    context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
     full_mesh: options.FullMesh = False,
@@ -76,7 +78,7 @@ def plan(
     The flags set the protection of demands that state none.
     """
     from sparemesh.model.search import Search
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
 
     effort = {"orders": orders, "stretch": stretch, "time_limit": time_limit}
     search = Search.parse({"method": method, "exact": exact, "bound": bound} | effort)
@@ -96,8 +98,11 @@ def plan(
     from sparemesh import planning
     from sparemesh.interruption import keeping_best_on_ctrl_c
 
-    with keeping_best_on_ctrl_c():
-        made = planning.plan(read, protection, search=search, seed=seed)
+    with (
+        idle.watching_flags(context, read, protection=protection) as call,
+        keeping_best_on_ctrl_c(),
+    ):
+        call.result = made = planning.plan(read, protection, search=search, seed=seed)
     plans.write_and_print(made, output_file, as_json)
 
 

@@ -19,6 +19,7 @@ _SWEEP = "Several, with commas, make a sweep."
 
 @app.command()
 def simulate(
+    context: typer.Context,
     network: options.NetworkName,
     load: Annotated[
         str, Option("--load", metavar="ERLANGS", help=f"Arrivals in a mean holding time. {_SWEEP}")
@@ -101,7 +102,7 @@ def simulate(
     Each request is for one channel.
     """
     from sparemesh.simulation.scenario import Scenario
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
     from sparemesh_cli.reports import simulation as report
 
     if full_mesh and weighted:
@@ -144,7 +145,9 @@ def simulate(
         | {"confidence": confidence, "seed": seed}
     )
     runs.warm_up_kernels(read, scenarios[0])
+    weighing = read.demands if settings["weighted"] else ()
     with (
+        idle.watching_flags(context, read, demands=weighing, simulated=protections),
         executors.executor_for(workers, scheduler, len(scenarios) * replications) as executor,
         keeping_best_on_ctrl_c(),
         report.progress_shown() as progress,

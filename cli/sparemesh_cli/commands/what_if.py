@@ -76,6 +76,7 @@ def what_if(
 
 @app.command("double-failures")
 def double_failures(
+    context: typer.Context,
     plan_file: PlanOrLive = None,
     top: Annotated[int, typer.Option(min=1, metavar="N", help="How many to list.")] = 10,
     failures: options.Failures = None,
@@ -88,12 +89,13 @@ def double_failures(
     Every pair is tried.
     """
     from sparemesh.studies.double_failures import WorstFailures, worst_double_failures
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
     from sparemesh_cli.reports import what_if as answers
 
     kinds, limit = inputs.protection_from(None, None, failures).failures, _checked(within)
     if plan := _plan(plan_file, api):
-        worst = worst_double_failures(plan, top, kinds, within=limit)
+        with idle.watching_flags(context, plan.network, demands=()):
+            worst = worst_double_failures(plan, top, kinds, within=limit)
     else:
         query = {"top": top, "failures": kinds, "within": limit}
         worst = WorstFailures.parse(_ask(api, "/v1/double-failures", query))
@@ -105,6 +107,7 @@ def double_failures(
 
 @app.command()
 def availability(
+    context: typer.Context,
     plan_file: PlanOrLive = None,
     failures_per_link: Annotated[
         float | None,
@@ -132,6 +135,7 @@ def availability(
     It follows from the links' failure and repair rates.
     """
     from sparemesh.studies import availability as study
+    from sparemesh_cli.flags import idle
     from sparemesh_cli.reports import what_if as answers
 
     general = {
@@ -142,7 +146,9 @@ def availability(
     rates = study.Rates.parse(general | {"link_rates": study.link_rates_from(link_rate or ())})
     limit = _checked(within)
     if plan := _plan(plan_file, api):
-        found = study.availability(plan, rates, within=limit, seed=seed)
+        rated = {"link_rates": rates.link_rates}
+        with idle.watching_flags(context, plan.network, demands=(), options=rated) as call:
+            call.result = found = study.availability(plan, rates, within=limit, seed=seed)
     else:
         query = {**general, "link_rate": link_rate, "within": limit, "seed": seed}
         found = study.Availability.parse(_ask(api, "/v1/availability", query))

@@ -26,7 +26,9 @@ from sparemesh.model.base import NUMERIC, Bandwidth, Model, Seconds, Seed
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan, Reason
 from sparemesh.schemes import route
+from sparemesh.schemes.refusals import without_advice
 from sparemesh.verifier import unsound
+from sparemesh.watching import watched
 
 _log = logging.getLogger(__name__)
 _FULL = ("no_capacity", "no_channel")
@@ -84,6 +86,7 @@ class _Outcome(NamedTuple):
     is_settled: bool
 
 
+@watched("stress")
 def stress_plan(plan: Plan, settings: StressSettings | None = None) -> Growth:
     """Carry as many extra demands as fit, with working paths fixed and backups chosen again.
 
@@ -197,7 +200,7 @@ def _offer(
         cause = capacity_refusal(ledger, options, note)
         blocked.append(Connection.blocked(options[0].connection, cause))
         short += short_links(ledger, shortfalls(ledger, options)[0].lacking)
-    grown = ledger.to_plan((each.id for each in (*routed, *extras)), blocked)
+    grown = ledger.to_plan((each.id for each in (*routed, *extras)), map(without_advice, blocked))
     trial = Trial(
         offered=len(extras),
         carried=carried,

@@ -29,11 +29,13 @@ from sparemesh.model.demand import (
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof, Scope, Totals, with_proof
 from sparemesh.schemes import route
+from sparemesh.watching import watched
 
 _log = logging.getLogger(__name__)
 _DEFAULT_GAP = 0.01
 
 
+@watched("design")
 def design_paths(
     network: Network, settings: DesignSettings | None = None, protection: Protection | None = None
 ) -> Plan:

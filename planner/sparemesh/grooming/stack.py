@@ -15,6 +15,7 @@ from sparemesh.grooming.tributaries import Tributaries, Tributary
 from sparemesh.interruption import Deadline
 from sparemesh.model.pipes import Cargo, Grooming, Layer, Pipe, Summary
 from sparemesh.model.plan import Plan, with_proof
+from sparemesh.watching import watched
 
 _Packer = Callable[[int, Layer, list[Flow]], Packed]
 
@@ -26,6 +27,7 @@ class _Stack(NamedTuple):
     cost: float
 
 
+@watched("groom")
 def groom(
     plan: Plan,
     layers: Sequence[Layer],

@@ -10,6 +10,7 @@ from sparemesh.errors import RefusalError
 from sparemesh.kernels.arrays import Flags, Ints
 from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.model.demand import Demand
+from sparemesh.model.plan import Connection
 
 _SEPARATORS = {
     "link": ("bridge", "is a bridge"),
@@ -17,6 +18,7 @@ _SEPARATORS = {
     "srlg": ("shared_risk", "is a risk that all paths share"),
 }
 _MOST_LINKS_LISTED = 6
+_ADVICE = "; best effort would cover all other failures"
 
 
 def structural_refusal(
@@ -38,7 +40,8 @@ def structural_refusal(
         return RefusalError(f"there is no path {between}", code="no_path")
     for index in topology.failures_hitting(demand, path).tolist():
         if not len(path_avoiding(closed | topology.tabu([index]))):
-            return _separated(topology.failures[index], between)
+            advice = _ADVICE if _best_effort_would_help(topology, demand, index) else ""
+            return _separated(topology.failures[index], between, advice)
     if demand.working_path is not None:
         message = f"the pinned working path is a trap: it leaves no backup {between}"
         return RefusalError(message, code="trap")
@@ -60,8 +63,19 @@ def noting_unavailable(refusal: RefusalError, unavailable: Set[str]) -> RefusalE
     return RefusalError(message, code=refusal.code, **refusal.details)
 
 
-def _separated(failure: Failure, between: str) -> RefusalError:
+def without_advice(blocked: Connection) -> Connection:
+    """For a command that has no best effort."""
+    reason = blocked.reason
+    plain = reason and reason.replace(message=reason.message.replace(_ADVICE, ""))
+    return blocked.replace(reason=plain)
+
+
+def _best_effort_would_help(topology: Topology, demand: Demand, failure: int) -> bool:
+    """It leaves out what the network's shape makes unavoidable, not what an outage does."""
+    return demand.protection.scheme != "dir" and failure in topology.unavoidable(demand)
+
+
+def _separated(failure: Failure, between: str, advice: str) -> RefusalError:
     code, verdict = _SEPARATORS[failure.kind]
-    message = f"{failure} {verdict}: no path {between} avoids it, so no backup can"
-    message += "; best effort would cover all other failures"
+    message = f"{failure} {verdict}: no path {between} avoids it, so no backup can{advice}"
     return RefusalError(message, code=code, **{failure.kind: failure.id})

@@ -16,6 +16,7 @@ from sparemesh.simulation.confidence import blocking_interval
 from sparemesh.simulation.replication import Replication
 from sparemesh.simulation.scenario import Scenario
 from sparemesh.simulation.workload import workload_for
+from sparemesh.watching import watched
 
 Progress = Callable[[int, int], None]
 _WARM_UP_HOLDING_TIMES = 10
@@ -49,6 +50,7 @@ class Sampling(Model):
     seed: Seed
 
 
+@watched("simulate")
 def simulate(
     network: Network,
     scenarios: Sequence[Scenario],

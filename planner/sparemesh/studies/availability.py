@@ -17,6 +17,7 @@ from sparemesh.model.network import Link, NetworkIndex
 from sparemesh.model.plan import Plan
 from sparemesh.studies.traffic import SLACK, Traffic, Within, ledger_of
 from sparemesh.studies.what_if import Stage
+from sparemesh.watching import watched
 
 DEFAULT_FAILURES_PER_KM = 0.002
 DEFAULT_FAILURES_PER_LINK = 0.2
@@ -91,6 +92,7 @@ def link_rates_from(assignments: Iterable[str]) -> dict[str, str]:
     return rates
 
 
+@watched("availability")
 def availability(
     plan: Plan, rates: Rates | None = None, *, within: Within = "spare", seed: int = 0
 ) -> Availability:

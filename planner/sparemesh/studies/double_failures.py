@@ -15,6 +15,7 @@ from sparemesh.model.demand import FailureKind, Protection
 from sparemesh.model.plan import Plan
 from sparemesh.studies.traffic import SLACK, Traffic, Within, ledger_of
 from sparemesh.studies.what_if import Outage, Stage
+from sparemesh.watching import watched
 
 
 class DoubleFailure(Model):
@@ -33,6 +34,7 @@ class WorstFailures(Model):
     items: tuple[DoubleFailure, ...]
 
 
+@watched("double-failures")
 def worst_double_failures(
     plan: Plan,
     top: int = 10,

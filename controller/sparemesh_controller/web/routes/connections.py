@@ -5,11 +5,14 @@ from urllib import parse
 
 from fastapi import APIRouter, Query, Request, Response
 
+from sparemesh.idle.call import Call
 from sparemesh.model.demand import Demand
+from sparemesh.model.plan import Connection
 from sparemesh_api.connections import ConnectionPage, ConnectionPatch, LiveConnection, Quote, State
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.web import views
 from sparemesh_controller.web.handling import DryRun, reply, run
+from sparemesh_controller.web.idle import with_warnings
 from sparemesh_controller.web.problems import documented
 
 _ONE = "/v1/connections/{connection_id:path}"
@@ -26,16 +29,15 @@ router = APIRouter()
 async def create_connection(request: Request, demand: Demand, dry_run: DryRun = False) -> Response:
     """Answers 201 once it is stored and the switches have confirmed it; 200 for a repeat."""
 
-    def create(controller: Controller) -> tuple[LiveConnection, bool]:
+    def create(controller: Controller) -> tuple[LiveConnection, bool, Call]:
         circuit, created = controller.create(demand, dry_run=dry_run)
-        return views.connection(controller, circuit), created
+        return views.connection(controller, circuit), created, _call(controller, circuit.planned)
 
-    connection, created = await run(request, create)
+    connection, created, call = await run(request, create)
     if not created:
-        return reply(connection)
-    return reply(
-        connection, 201, {"Location": f"/v1/connections/{parse.quote(connection.id, safe='')}"}
-    )
+        return with_warnings(reply(connection), call)
+    location = f"/v1/connections/{parse.quote(connection.id, safe='')}"
+    return with_warnings(reply(connection, 201, {"Location": location}), call)
 
 
 @router.get("/v1/connections", response_model=ConnectionPage, responses=documented(422))
@@ -63,11 +65,13 @@ async def change_connection(
 ) -> Response:
     """Changes a connection make-before-break. If it is refused, the connection stays as it was."""
 
-    def change(controller: Controller) -> LiveConnection:
+    def change(controller: Controller) -> tuple[LiveConnection, Call]:
         demand = patch.applied_to(controller.circuit(connection_id).planned)
-        return views.connection(controller, controller.update(demand, dry_run=dry_run))
+        circuit = controller.update(demand, dry_run=dry_run)
+        return views.connection(controller, circuit), _call(controller, circuit.planned)
 
-    return reply(await run(request, change))
+    connection, call = await run(request, change)
+    return with_warnings(reply(connection), call)
 
 
 @router.delete(_ONE, status_code=204, responses=documented(404, 422, 503))
@@ -78,4 +82,14 @@ async def delete_connection(request: Request, connection_id: str) -> None:
 @router.post("/v1/quotes", response_model=Quote, responses=documented(409, 422))
 async def quote(request: Request, demand: Demand) -> Response:
     """The routes that this demand would get now, and their price. It changes nothing."""
-    return reply(await run(request, lambda controller: controller.quote(demand)))
+
+    def price(controller: Controller) -> tuple[Quote, Call]:
+        quoted = controller.quote(demand)
+        return quoted, _call(controller, quoted.connection)
+
+    quoted, call = await run(request, price)
+    return with_warnings(reply(quoted), call)
+
+
+def _call(controller: Controller, made: Connection) -> Call:
+    return Call("connect", network=controller.topology.network, demands=[made], result=made)

@@ -2,10 +2,12 @@
 
 from fastapi import APIRouter, Request, Response
 
+from sparemesh.idle.call import Call
 from sparemesh.model.plan import Plan
 from sparemesh_api.connections import Applied
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.web.handling import DryRun, reply, run
+from sparemesh_controller.web.idle import with_warnings
 from sparemesh_controller.web.problems import documented
 
 router = APIRouter()
@@ -20,4 +22,8 @@ async def read_plan(request: Request) -> Response:
 @router.put("/v1/plan", response_model=Applied, responses=documented(409, 422, 503))
 async def apply_plan(request: Request, plan: Plan, dry_run: DryRun = False) -> Response:
     """Makes the plan's connections the only ones, whole or not at all."""
-    return reply(await run(request, lambda controller: controller.apply(plan, dry_run=dry_run)))
+    applied, network = await run(
+        request, lambda now: (now.apply(plan, dry_run=dry_run), now.topology.network)
+    )
+    call = Call("apply", network=network, demands=plan.connections, result=plan)
+    return with_warnings(reply(applied), call)

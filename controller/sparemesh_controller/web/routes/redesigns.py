@@ -3,9 +3,11 @@
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from sparemesh.design.settings import DesignSettings
+from sparemesh.idle.call import Call, options_in
 from sparemesh_api.redesigns import Redesign
 from sparemesh_controller.services.redesign.job import Job
 from sparemesh_controller.web.handling import DryRun, reply, run, services
+from sparemesh_controller.web.idle import with_warnings
 from sparemesh_controller.web.problems import documented
 
 _ONE = "/v1/redesigns/{redesign_id}"
@@ -24,8 +26,13 @@ def _job(request: Request, redesign_id: str) -> Job:
 )
 async def start_redesign(request: Request, settings: DesignSettings | None = None) -> Response:
     """Designs the present connections again in the background, and changes nothing."""
-    job = await services(request).redesign.start(settings or DesignSettings())
-    return reply(job.status, 202, {"Location": f"/v1/redesigns/{job.status.id}"})
+    settings = settings or DesignSettings()
+    network, held = await run(
+        request, lambda now: (now.topology.network, list(now.table.planned.connections.values()))
+    )
+    job = await services(request).redesign.start(settings)
+    response = reply(job.status, 202, {"Location": f"/v1/redesigns/{job.status.id}"})
+    return with_warnings(response, Call("design", options_in(settings), network, held=held))
 
 
 @router.get(_ONE, response_model=Redesign, responses=documented(404, 422))

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from sparemesh.idle.call import Call, options_in
 from sparemesh.model.demand import FailureKind
 from sparemesh.studies.availability import Availability, Rates, link_rates_from
 from sparemesh.studies.double_failures import WorstFailures
@@ -12,6 +13,7 @@ from sparemesh.studies.traffic import Within
 from sparemesh.studies.what_if import Outage, WhatIf
 from sparemesh_controller.routing.what_if import Situation, planned_availability
 from sparemesh_controller.web.handling import reply, run
+from sparemesh_controller.web.idle import with_warnings
 from sparemesh_controller.web.problems import documented
 
 Names = Annotated[tuple[str, ...], Query(description="May be repeated")]
@@ -50,7 +52,9 @@ async def double_failures(
 ) -> Response:
     """The pairs of further failures that would cost the most traffic, on the switches alone."""
     situation = await _situation(request)
-    return reply(await asyncio.to_thread(situation.double_failures, top, failures, within))
+    worst = await asyncio.to_thread(situation.double_failures, top, failures, within)
+    call = Call("double-failures", {"failures": failures}, situation.live.topology.network)
+    return with_warnings(reply(worst), call)
 
 
 @router.get("/v1/availability", response_model=Availability, responses=documented(409, 422))
@@ -73,4 +77,7 @@ async def availability(
         }
     )
     planned = await run(request, lambda controller: controller.table.planned.copy())
-    return reply(await asyncio.to_thread(planned_availability, planned, rates, within, seed))
+    found = await asyncio.to_thread(planned_availability, planned, rates, within, seed)
+    options = options_in(rates) | ({"seed": seed} if seed else {})
+    call = Call("availability", options, planned.topology.network, result=found)
+    return with_warnings(reply(found), call)

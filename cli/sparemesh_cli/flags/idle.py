@@ -1,0 +1,32 @@
+"""Holding the flags that were typed against the planner's table of idle options."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import typer
+
+from sparemesh.idle.call import Call
+from sparemesh.model.network import Network
+from sparemesh.watching import watching
+
+
+def watching_flags(
+    context: typer.Context, network: Network | None, **facts: Any
+) -> AbstractContextManager[Call]:
+    """`facts` are further fields of the `Call`. Its demands are by default the network's."""
+    flags = {
+        each.name: each.opts[0]
+        for each in context.command.params
+        if each.name and (source := context.get_parameter_source(each.name))
+        if source.name != "DEFAULT"
+    }
+    options = {name: context.params[name] for name in flags} | facts.pop("options", {})
+    facts.setdefault("demands", network.demands if network else ())
+    call = Call(str(context.info_name), options, network, flags=flags, **facts)
+    return watching(call)
+
+
+def warn_of_idle_flags(context: typer.Context, network: Network | None, **facts: Any) -> None:
+    """For a command whose result cannot matter to that."""
+    with watching_flags(context, network, **facts):
+        pass

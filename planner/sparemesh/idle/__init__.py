@@ -1,0 +1,1 @@
+"""Idle options: flags and keys that a call accepts, but that can change nothing in it."""
