@@ -11,6 +11,7 @@ from pathlib import Path
 
 import uvicorn
 import uvloop
+from pydantic import ValidationError
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
@@ -87,9 +88,13 @@ def _serve(network: Network | None, settings: Settings) -> None:
         sessions = SwitchSessions(leadership)
         wiring = cabling.wiring() if cabling else None
         _tune_the_interpreter()
-        controller = Controller(
-            network, store, sessions, time.monotonic, settings.hold_off, wiring=wiring
-        )
+        try:
+            controller = Controller(
+                network, store, sessions, time.monotonic, settings.hold_off, wiring=wiring
+            )
+        except ValidationError as error:
+            what = f"one of its {error.title.lower()} records"
+            raise InputError(f"{settings.store} is damaged: {what} cannot be read") from None
         writer = Writer(controller)
         stack.callback(writer.stop)
 

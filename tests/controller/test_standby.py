@@ -86,10 +86,13 @@ def test_a_store_that_fails_while_it_is_opened_is_waited_for(tmp_path, monkeypat
     assert restarts == [("etcd has gone", None)]
 
 
-def test_a_damaged_store_is_an_error_with_no_traceback(tmp_path):
-    record = "document/webhooks"
+@pytest.mark.parametrize(
+    ("record", "named"),
+    [("document/webhooks", "record document/webhooks"), ("event/000000000001", "event records")],
+)
+def test_a_damaged_store_is_an_error_with_no_traceback(tmp_path, record, named):
     with closing(Sqlite(tmp_path / "store.db")) as backend:
         backend.write({"format": "1", record: "?"})
     ports = ("--api", 0, "--openflow", 0, "--grpc", 0)
     done = sparemesh("controller", "ring/4", "--store", tmp_path / "store.db", *ports, status=2)
-    assert f"its record {record} cannot be read" in done.stderr
+    assert f"its {named} cannot be read" in done.stderr
