@@ -26,6 +26,7 @@ BENCHMARKS = (
     "churn",
     "chaos",
     "etcd_faults",
+    "simulation",
 )
 
 

@@ -1,0 +1,188 @@
+"""Choosing networks and steps. `pick` chooses one of a list, whose first item is the simplest.
+
+Hypothesis and the benchmark's seeded generator each supply their own `pick`.
+"""
+
+from tests.controller.simulation.geography import links_of
+from tests.controller.simulation.orders import DRAINS
+from tests.controller.simulation.run import step
+
+_NAMES = [f"c{number}" for number in range(6)]
+_BANDWIDTHS = [10, 10, 6, 6, 5, 4, 2, 1 / 3]
+_COVERS = [None, None, None, ["link", "node"], ["link", "srlg"], ["link", "node", "srlg"]]
+_RARE_COVERS = [["node"], ["srlg"]]
+
+
+def choose_network(pick):
+    """A ring with chords, which may be parallel links, and perhaps a node on a spur."""
+    nodes = "ABCDEF"[: pick([3, 4, 4, 5, 5, 6, 6])]
+    pairs = [one + other for one, other in zip(nodes, nodes[1:] + nodes[0], strict=True)]
+    pairs += [_ends(pick, nodes) for _ in range(pick([0, 1, 2, 2, 3, 3, 4, 5]))]
+    if _one_in(pick, 6):
+        pairs.append(pick(nodes) + "S")
+        nodes += "S"
+    links = [pair + str(pairs[:n].count(pair) or "") for n, pair in enumerate(pairs)]
+
+    def some(counts):
+        return " ".join(sorted({pick(links) for _ in range(pick(counts))}))
+
+    options = {
+        "wide": some([0, 0, 1, 3]),
+        "ducts": [some([2, 2, 3]) for _ in range(pick([0, 1, 2]))],
+        "channels": pick([None, None, 1, 2]),
+        "order": pick(["", nodes, nodes[::-1]]),
+    }
+    return step("network", " ".join(links), **_stated(options))
+
+
+def choose_step(pick, world):
+    return _Chooser(pick, world).choose()
+
+
+def _one_in(pick, times):
+    return pick([False] * (times - 1) + [True])
+
+
+def _ends(pick, nodes):
+    source = pick(nodes)
+    return source + pick([node for node in nodes if node != source])
+
+
+def _stated(options):
+    return {key: value for key, value in options.items() if value}
+
+
+class _Chooser:
+    """What is broken tends to be mended, so that a run spends its time near working order."""
+
+    def __init__(self, pick, world):
+        self.pick, self.world, self.nodes = pick, world, world.map.nodes
+        self.planned = {name: each for name, each in world.orders.settled.items() if name != DRAINS}
+        self.drained = world.orders.settled[DRAINS].links + world.orders.settled[DRAINS].nodes
+        self.late = [node for node, reports in world.reports.items() if reports]
+
+    def choose(self):
+        world, count, pick = self.world, len(self.planned), self.pick
+        dead, faults = sorted(world.switches.dead), world.faults
+        absent, refusing = sorted(world.switches.absent), sorted(faults.refusing)
+        busy = bool(count)
+        weighted = [
+            (30 if world.promised else 10, lambda: step("rest")),
+            ([60, 40, 20, 10, 6, 3, 0][count], lambda: self.demand("create")),
+            (10 * busy, self.patch),
+            (count, lambda: step("delete", pick(sorted(self.planned)))),
+            (busy * (5 if dead else 16), self.cut),
+            (min(4 * len(dead), 16), lambda: self.mend(dead)),
+            (25 * bool(self.late), lambda: step("report", pick(self.late))),
+            (4, lambda: step("wait", pick([0.3, 1, 3, 12, 25]))),
+            (busy * (10 if dead or self.drained else 4), self.apply),
+            (3 * busy, lambda: step("drain", self.target("link", "link", "node"))),
+            (4 * len(self.drained), lambda: step("undrain", pick(self.drained))),
+            (3 * busy, lambda: step("move_backups", pick(range(60)))),
+            (2 * busy, lambda: step("groom", *pick([(2,), (5,), (1,), (2, 2)]))),
+            (busy, lambda: step("ungroom")),
+            (busy, lambda: step("design", pick(["separate", "balanced", "joint", "weighted"]))),
+            (1, lambda: step("check_switch", pick(self.nodes))),
+            (
+                5 * busy,
+                lambda: step("leave", pick(self.nodes), **self.after([0, 0, 0, 1, 2, 3, 5])),
+            ),
+            (6 * len(absent), lambda: step("redial", pick(absent))),
+            (2 * busy, lambda: step("refuse", pick(self.nodes))),
+            (6 * len(refusing), lambda: step("accept", pick(refusing))),
+            (
+                busy * (3 if refusing else 1),
+                lambda: step("lose_rules", pick(refusing or self.nodes)),
+            ),
+            (2 * busy, lambda: step("fail_write", **self.after([0, 1, 2]))),
+            (busy, lambda: step("fill_disk")),
+            (10 * faults.is_disk_full, lambda: step("free_disk")),
+            (4 * busy, self.kill),
+            (1, lambda: step("mend_everything")),
+        ]
+        return pick([make for weight, make in weighted for _ in range(weight)])()
+
+    def after(self, counts):
+        return _stated({"after": self.pick(counts)})
+
+    def lateness(self):
+        return _stated({"late": _one_in(self.pick, 3)})
+
+    def protection(self):
+        pick = self.pick
+        scheme = pick(["shared"] * 7 + ["none", "dedicated", "dir", "dir", "partial"])
+        fields = {"scheme": scheme != "shared" and scheme}
+        if scheme == "dir":
+            fields["mcfp"] = pick([0, 0, 0.15, 0.3])
+        elif scheme != "none":
+            fields["failures"] = pick(_COVERS * 3 + _RARE_COVERS)
+            fields["best_effort"] = _one_in(pick, 5)
+        if scheme == "shared":
+            fields["fraction"] = pick([None, None, None, 0.5])
+        if scheme == "partial":
+            fields["fraction"] = pick([0.5, 0.6, 0.75, 0.25, 1])
+        return _stated(fields)
+
+    def path(self, source, target):
+        return self.pick(self.world.map.paths(source, target)[:5])
+
+    def demand(self, kind):
+        pick = self.pick
+        name = next((each for each in _NAMES if each not in self.planned), _NAMES[0])
+        ends, bandwidth = _ends(pick, self.nodes), pick(_BANDWIDTHS)
+        fields = {
+            "bandwidth": bandwidth != _BANDWIDTHS[0] and bandwidth,
+            "protection": self.protection(),
+            "working_path": _one_in(pick, 6) and self.path(*ends),
+        }
+        one_way = {"bidirectional": False} if _one_in(pick, 2) else {}
+        return step(kind, name, ends, **_stated(fields), **one_way)
+
+    def patch(self):
+        pick = self.pick
+        old = self.planned[pick(sorted(self.planned))]
+        changes = [
+            lambda: {"bandwidth": pick(_BANDWIDTHS)},
+            lambda: {"working_path": self.path(old.source, old.target)},
+            lambda: {"protection": self.protection()},
+            lambda: {"working_path": None, "bandwidth": pick(_BANDWIDTHS)},
+        ] * 2 + [
+            lambda: {"bidirectional": not old.bidirectional},
+            lambda: {"target": pick(self.nodes), "working_path": None},
+        ]
+        return step("patch", old.id, **pick(changes)())
+
+    def apply(self):
+        kinds = [
+            lambda: self.demand("apply"),
+            lambda: step("apply", avoid=self.target("link")),
+            lambda: self.demand("apply"),
+            lambda: step("apply", afresh=True),
+            lambda: step("apply", drop=self.pick(sorted(self.planned)), afresh=True),
+        ]
+        return self.pick(kinds)()
+
+    def target(self, *kinds):
+        """A link, node or risk group. The more connections it would hit, the likelier it is."""
+        kind, failures = self.pick(kinds), self.world.map.failures.values()
+        present = [each.present for each in self.world.controller.table.circuits.values()]
+        used = [(links_of(each.working), (each.source, each.target)) for each in present]
+        names = []
+        for each in [each for each in failures if each.kind == kind] or failures:
+            hits = sum(bool(each.links & links) and each.id not in ends for links, ends in used)
+            names += [each.id] * (1 + 2 * hits**2)
+        return self.pick(names)
+
+    def cut(self):
+        return step("cut", self.target("link", "link", "node", "srlg"), **self.lateness())
+
+    def mend(self, dead):
+        whole = [name for name, each in self.world.map.failures.items() if each.links <= {*dead}]
+        return step("mend", self.pick(whole), **self.lateness())
+
+    def kill(self):
+        waiting, redials = list(self.nodes), ""
+        for _ in range(len(waiting) - self.pick([0, 0, 0, 0, 1, 2])):
+            redials += waiting.pop(self.pick(range(len(waiting))))
+        after = self.pick([None, 0, 1, 1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 24, 40])
+        return step("kill", redials, **({} if after is None else {"after": after}))
