@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from benchmarks.figures import Figure
 from tests.controller.simulation.checks import NAMES
-from tests.controller.simulation.choices import choose_network, choose_step
+from tests.controller.simulation.choices import choose_network, choose_step, choose_theme
 from tests.controller.simulation.run import Run, ViolationError, parse, play, shorten, step
 
 STEPS = 1_000_000
@@ -54,10 +54,11 @@ def run(
 
 def _simulate(simulation: Run, seed: int) -> ViolationError | None:
     pick = random.Random(seed).choice
+    theme = choose_theme(pick)
     try:
-        simulation.take(choose_network(pick))
+        simulation.take(choose_network(pick, theme))
         for _ in range(STEPS_IN_A_RUN - 3):
-            simulation.take(choose_step(pick, simulation.world))
+            simulation.take(choose_step(pick, theme, simulation.world))
         simulation.take(step("rest"))
         simulation.take(step("mend_everything"))
     except ViolationError as violation:

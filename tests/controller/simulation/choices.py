@@ -11,9 +11,41 @@ _NAMES = [f"c{number}" for number in range(6)]
 _BANDWIDTHS = [10, 10, 6, 6, 5, 4, 2, 1 / 3]
 _COVERS = [None, None, None, ["link", "node"], ["link", "srlg"], ["link", "node", "srlg"]]
 _RARE_COVERS = [["node"], ["srlg"]]
+_DESIGNS = ["separate", "balanced", "joint", "weighted"]
+_EDITS_TAKEN = [0, 0, 0, 1, 2, 3, 5]
+
+# Some faults need several rare steps together. So most runs have a theme, which multiplies the
+# weights of a few kinds of step.
+_FAILURES = {"rest": 2, "create": 2, "cut": 3, "mend": 2, "report": 2}
+_THEMES = {
+    "everything": {"others": 1},
+    "shared risks": _FAILURES | {"others": 0.2, "mend": 4, "delete": 3, "wait": 3},
+    "switches away": _FAILURES | {"others": 0.3, "cut": 4, "mend": 1, "leave": 3, "redial": 1},
+    "changes under faults": {
+        "others": 1,
+        "cut": 0.3,
+        "patch": 4,
+        "kill": 4,
+        "leave": 2,
+        "redial": 3,
+    },
+    "changes during failures": _FAILURES
+    | {"others": 0.3, "apply": 4, "patch": 2, "drain": 3, "undrain": 1},
+    "bad disks and tables": {
+        "others": 1,
+        "fill_disk": 8,
+        "fail_write": 4,
+        "refuse": 4,
+        "lose_rules": 4,
+    },
+}
 
 
-def choose_network(pick):
+def choose_theme(pick):
+    return pick(["everything", *_THEMES])
+
+
+def choose_network(pick, theme):
     """A ring with chords, which may be parallel links, and perhaps a node on a spur."""
     nodes = "ABCDEF"[: pick([3, 4, 4, 5, 5, 6, 6])]
     pairs = [one + other for one, other in zip(nodes, nodes[1:] + nodes[0], strict=True)]
@@ -28,15 +60,15 @@ def choose_network(pick):
 
     options = {
         "wide": some([0, 0, 1, 3]),
-        "ducts": [some([2, 2, 3]) for _ in range(pick([0, 1, 2]))],
+        "ducts": [some([2, 2, 3]) for _ in range(pick([0, 1, 2]) + (theme == "shared risks"))],
         "channels": pick([None, None, 1, 2]),
         "order": pick(["", nodes, nodes[::-1]]),
     }
     return step("network", " ".join(links), **_stated(options))
 
 
-def choose_step(pick, world):
-    return _Chooser(pick, world).choose()
+def choose_step(pick, theme, world):
+    return _Chooser(pick, theme, world).choose()
 
 
 def _one_in(pick, times):
@@ -55,7 +87,8 @@ def _stated(options):
 class _Chooser:
     """What is broken tends to be mended, so that a run spends its time near working order."""
 
-    def __init__(self, pick, world):
+    def __init__(self, pick, theme, world):
+        self.theme = theme
         self.pick, self.world, self.nodes = pick, world, world.map.nodes
         self.planned = {name: each for name, each in world.orders.settled.items() if name != DRAINS}
         self.drained = world.orders.settled[DRAINS].links + world.orders.settled[DRAINS].nodes
@@ -65,42 +98,45 @@ class _Chooser:
         world, count, pick = self.world, len(self.planned), self.pick
         dead, faults = sorted(world.switches.dead), world.faults
         absent, refusing = sorted(world.switches.absent), sorted(faults.refusing)
-        busy = bool(count)
-        weighted = [
-            (30 if world.promised else 10, lambda: step("rest")),
-            ([60, 40, 20, 10, 6, 3, 0][count], lambda: self.demand("create")),
-            (10 * busy, self.patch),
-            (count, lambda: step("delete", pick(sorted(self.planned)))),
-            (busy * (5 if dead else 16), self.cut),
-            (min(4 * len(dead), 16), lambda: self.mend(dead)),
-            (25 * bool(self.late), lambda: step("report", pick(self.late))),
-            (4, lambda: step("wait", pick([0.3, 1, 3, 12, 25]))),
-            (busy * (10 if dead or self.drained else 4), self.apply),
-            (3 * busy, lambda: step("drain", self.target("link", "link", "node"))),
-            (4 * len(self.drained), lambda: step("undrain", pick(self.drained))),
-            (3 * busy, lambda: step("move_backups", pick(range(60)))),
-            (2 * busy, lambda: step("groom", *pick([(2,), (5,), (1,), (2, 2)]))),
-            (busy, lambda: step("ungroom")),
-            (busy, lambda: step("design", pick(["separate", "balanced", "joint", "weighted"]))),
-            (1, lambda: step("check_switch", pick(self.nodes))),
-            (
-                5 * busy,
-                lambda: step("leave", pick(self.nodes), **self.after([0, 0, 0, 1, 2, 3, 5])),
+        busy, nodes = bool(count), self.nodes
+        kinds = {
+            "rest": (30 if world.promised else 10, None),
+            "create": ([60, 40, 20, 10, 6, 3, 0][count], lambda: self.demand("create")),
+            "patch": (10 * busy, self.patch),
+            "delete": (count, lambda: step("delete", pick(sorted(self.planned)))),
+            "cut": (busy * (5 if dead else 16), self.cut),
+            "mend": (min(4 * len(dead), 16), lambda: self.mend(dead)),
+            "report": (25 * bool(self.late), lambda: step("report", pick(self.late))),
+            "wait": (4, lambda: step("wait", pick([0.3, 1, 3, 12, 25]))),
+            "apply": (busy * (10 if dead or self.drained else 4), self.apply),
+            "drain": (3 * busy, lambda: step("drain", self.target("link", "link", "node"))),
+            "undrain": (4 * len(self.drained), lambda: step("undrain", pick(self.drained))),
+            "move_backups": (3 * busy, lambda: step("move_backups", pick(range(60)))),
+            "groom": (2 * busy, lambda: step("groom", *pick([(2,), (5,), (1,), (2, 2)]))),
+            "ungroom": (busy, None),
+            "design": (busy, lambda: step("design", pick(_DESIGNS))),
+            "check_switch": (1, lambda: step("check_switch", pick(nodes))),
+            "leave": (5 * busy, lambda: step("leave", pick(nodes), **self.after(_EDITS_TAKEN))),
+            "redial": (6 * len(absent), lambda: step("redial", pick(absent))),
+            "refuse": (2 * busy, lambda: step("refuse", pick(nodes))),
+            "accept": (6 * len(refusing), lambda: step("accept", pick(refusing))),
+            "lose_rules": (
+                1 + 2 * len(refusing),
+                lambda: step("lose_rules", pick(refusing or nodes)),
             ),
-            (6 * len(absent), lambda: step("redial", pick(absent))),
-            (2 * busy, lambda: step("refuse", pick(self.nodes))),
-            (6 * len(refusing), lambda: step("accept", pick(refusing))),
-            (
-                busy * (3 if refusing else 1),
-                lambda: step("lose_rules", pick(refusing or self.nodes)),
-            ),
-            (2 * busy, lambda: step("fail_write", **self.after([0, 1, 2]))),
-            (busy, lambda: step("fill_disk")),
-            (10 * faults.is_disk_full, lambda: step("free_disk")),
-            (4 * busy, self.kill),
-            (1, lambda: step("mend_everything")),
-        ]
-        return pick([make for weight, make in weighted for _ in range(weight)])()
+            "fail_write": (2 * busy, lambda: step("fail_write", **self.after([0, 1, 2]))),
+            "fill_disk": (busy, None),
+            "free_disk": (10 * faults.is_disk_full, None),
+            "kill": (4 * busy, self.kill),
+            "mend_everything": (1, None),
+        }
+        stress = _THEMES[self.theme]
+        weights = {
+            kind: int(w * stress.get(kind, stress["others"])) for kind, (w, _) in kinds.items()
+        }
+        kind = pick([kind for kind, weight in weights.items() for _ in range(weight)])
+        make = kinds[kind][1]
+        return make() if make else step(kind)
 
     def after(self, counts):
         return _stated({"after": self.pick(counts)})
@@ -130,6 +166,8 @@ class _Chooser:
         pick = self.pick
         name = next((each for each in _NAMES if each not in self.planned), _NAMES[0])
         ends, bandwidth = _ends(pick, self.nodes), pick(_BANDWIDTHS)
+        if self.theme == "shared risks" and not _one_in(pick, 4):
+            return self.along_a_shared_risk(kind, name)
         fields = {
             "bandwidth": bandwidth != _BANDWIDTHS[0] and bandwidth,
             "protection": self.protection(),
@@ -137,6 +175,13 @@ class _Chooser:
         }
         one_way = {"bidirectional": False} if _one_in(pick, 2) else {}
         return step(kind, name, ends, **_stated(fields), **one_way)
+
+    def along_a_shared_risk(self, kind, name):
+        """On a link of a risk group, which it may or may not cover, and too large to share one."""
+        links = self.world.map.links.values()
+        link = self.pick([each for each in links if each.srlgs] or list(links))
+        fields = _stated({"protection": self.pick([None, {"failures": ["link", "srlg"]}])})
+        return step(kind, name, link.source + link.target, working_path=(link.id,), **fields)
 
     def patch(self):
         pick = self.pick
@@ -174,7 +219,8 @@ class _Chooser:
         return self.pick(names)
 
     def cut(self):
-        return step("cut", self.target("link", "link", "node", "srlg"), **self.lateness())
+        kinds = ["link", "link", "node", "srlg"] + ["srlg"] * 4 * (self.theme == "shared risks")
+        return step("cut", self.target(*kinds), **self.lateness())
 
     def mend(self, dead):
         whole = [name for name, each in self.world.map.failures.items() if each.links <= {*dead}]

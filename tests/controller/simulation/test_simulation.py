@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from tests.controller.simulation import checks
-from tests.controller.simulation.choices import choose_network, choose_step
+from tests.controller.simulation.choices import choose_network, choose_step, choose_theme
 from tests.controller.simulation.run import Run, step
 
 ENABLED = os.environ.get("SIMULATION_CHECKS", ",".join(checks.NAMES)).split(",")
@@ -18,13 +18,21 @@ def _picker(draw):
 
 
 @st.composite
+def _themes(draw):
+    return choose_theme(_picker(draw))
+
+
+THEME = st.shared(_themes(), key="theme")
+
+
+@st.composite
 def networks(draw):
-    return choose_network(_picker(draw))
+    return choose_network(_picker(draw), draw(THEME))
 
 
 @st.composite
 def steps(draw):
-    return choose_step(_picker(draw), draw(st.runner()).run.world)
+    return choose_step(_picker(draw), draw(THEME), draw(st.runner()).run.world)
 
 
 class Simulation(RuleBasedStateMachine):
