@@ -1,4 +1,4 @@
-"""What must hold. Each check yields complaints, and judges by packets, not by the controller's model.
+"""What must hold. Each check yields complaints, and judges by the packets.
 
 These are the exceptions, all by design:
 

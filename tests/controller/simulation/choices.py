@@ -3,6 +3,8 @@
 Hypothesis and the benchmark's seeded generator each supply their own `pick`.
 """
 
+from itertools import pairwise
+
 from tests.controller.simulation.geography import links_of
 from tests.controller.simulation.orders import DRAINS
 from tests.controller.simulation.run import step
@@ -11,6 +13,7 @@ _NAMES = [f"c{number}" for number in range(6)]
 _BANDWIDTHS = [10, 10, 6, 6, 5, 4, 2, 1 / 3]
 _COVERS = [None, None, None, ["link", "node"], ["link", "srlg"], ["link", "node", "srlg"]]
 _RARE_COVERS = [["node"], ["srlg"]]
+_HUB = "H"
 _DESIGNS = ["separate", "balanced", "joint", "weighted"]
 _EDITS_TAKEN = [0, 0, 0, 1, 2, 3, 5]
 
@@ -19,8 +22,8 @@ _EDITS_TAKEN = [0, 0, 0, 1, 2, 3, 5]
 _FAILURES = {"rest": 2, "create": 2, "cut": 3, "mend": 2, "report": 2}
 _THEMES = {
     "everything": {"others": 1},
-    "shared risks": _FAILURES | {"others": 0.2, "mend": 4, "delete": 3, "wait": 3},
-    "switches away": _FAILURES | {"others": 0.3, "cut": 4, "mend": 1, "leave": 3, "redial": 1},
+    "shared risks": _FAILURES | {"others": 0.2, "cut": 1.5, "mend": 4, "delete": 3, "wait": 5},
+    "switches away": _FAILURES | {"others": 0.3, "cut": 6, "mend": 0.7, "leave": 2, "redial": 0.7},
     "changes under faults": {
         "others": 1,
         "cut": 0.3,
@@ -47,24 +50,41 @@ def choose_theme(pick):
 
 def choose_network(pick, theme):
     """A ring with chords, which may be parallel links, and perhaps a node on a spur."""
-    nodes = "ABCDEF"[: pick([3, 4, 4, 5, 5, 6, 6])]
-    pairs = [one + other for one, other in zip(nodes, nodes[1:] + nodes[0], strict=True)]
-    pairs += [_ends(pick, nodes) for _ in range(pick([0, 1, 2, 2, 3, 3, 4, 5]))]
+    if theme == "shared risks":
+        return _network_with_little_spare(pick)
+    is_dense = theme == "switches away"
+    nodes = "ABCDEF"[: pick([5, 6] if is_dense else [3, 4, 4, 5, 5, 6, 6])]
+    pairs = [one + other for one, other in pairwise(nodes + nodes[0])]
+    pairs += [_ends(pick, nodes) for _ in range(pick([0, 1, 2, 2, 3, 3, 4, 5]) + 3 * is_dense)]
     if _one_in(pick, 6):
         pairs.append(pick(nodes) + "S")
         nodes += "S"
-    links = [pair + str(pairs[:n].count(pair) or "") for n, pair in enumerate(pairs)]
+    links = _named(pairs)
 
     def some(counts):
         return " ".join(sorted({pick(links) for _ in range(pick(counts))}))
 
     options = {
         "wide": some([0, 0, 1, 3]),
-        "ducts": [some([2, 2, 3]) for _ in range(pick([0, 1, 2]) + (theme == "shared risks"))],
+        "ducts": [some([2, 2, 3]) for _ in range(pick([0, 1, 2]))],
         "channels": pick([None, None, 1, 2]),
         "order": pick(["", nodes, nodes[::-1]]),
     }
     return step("network", " ".join(links), **_stated(options))
+
+
+def _network_with_little_spare(pick):
+    """A line or a ring for the backups, with short cuts that fail together: a duct, or a hub."""
+    nodes = "ABCDE"[: pick([4, 4, 5])]
+    spine = [one + other for one, other in pairwise(nodes + pick(["", "", nodes[0]]))]
+    if _one_in(pick, 2):
+        return step("network", " ".join(spine + [node + _HUB for node in nodes]))
+    links = _named(spine + [_ends(pick, nodes) for _ in range(pick([2, 3, 4]))])
+    return step("network", " ".join(links), ducts=[" ".join(links[len(spine) :])])
+
+
+def _named(pairs):
+    return [pair + str(pairs[:n].count(pair) or "") for n, pair in enumerate(pairs)]
 
 
 def choose_step(pick, theme, world):
@@ -116,7 +136,7 @@ class _Chooser:
             "ungroom": (busy, None),
             "design": (busy, lambda: step("design", pick(_DESIGNS))),
             "check_switch": (1, lambda: step("check_switch", pick(nodes))),
-            "leave": (5 * busy, lambda: step("leave", pick(nodes), **self.after(_EDITS_TAKEN))),
+            "leave": (5 * busy, self.leave),
             "redial": (6 * len(absent), lambda: step("redial", pick(absent))),
             "refuse": (2 * busy, lambda: step("refuse", pick(nodes))),
             "accept": (6 * len(refusing), lambda: step("accept", pick(refusing))),
@@ -165,23 +185,50 @@ class _Chooser:
     def demand(self, kind):
         pick = self.pick
         name = next((each for each in _NAMES if each not in self.planned), _NAMES[0])
-        ends, bandwidth = _ends(pick, self.nodes), pick(_BANDWIDTHS)
+        ends = _ends(pick, self.nodes)
+        bandwidth = pick(_BANDWIDTHS[-3:] if self.theme == "switches away" else _BANDWIDTHS)
         if self.theme == "shared risks" and not _one_in(pick, 4):
-            return self.along_a_shared_risk(kind, name)
+            return self.through_the_shared_risk(kind, name)
         fields = {
             "bandwidth": bandwidth != _BANDWIDTHS[0] and bandwidth,
             "protection": self.protection(),
             "working_path": _one_in(pick, 6) and self.path(*ends),
         }
-        one_way = {"bidirectional": False} if _one_in(pick, 2) else {}
-        return step(kind, name, ends, **_stated(fields), **one_way)
+        return step(kind, name, ends, **_stated(fields), **self.one_way())
 
-    def along_a_shared_risk(self, kind, name):
-        """On a link of a risk group, which it may or may not cover, and too large to share one."""
-        links = self.world.map.links.values()
-        link = self.pick([each for each in links if each.srlgs] or list(links))
-        fields = _stated({"protection": self.pick([None, {"failures": ["link", "srlg"]}])})
-        return step(kind, name, link.source + link.target, working_path=(link.id,), **fields)
+    def through_the_shared_risk(self, kind, name):
+        """It may or may not cover that failure."""
+        risk = self.shared_risk()
+        if risk.kind == "node":
+            ends = _ends(self.pick, [node for node in self.nodes if node != _HUB])
+            path = tuple(end + _HUB for end in ends)
+        else:
+            path = (self.pick(sorted(risk.links)),)
+            ends = path[0][:2]
+        fields = {
+            "bandwidth": self.pick([None, 6, 5]),
+            "protection": self.pick([None, {"failures": ["link", risk.kind]}]),
+        }
+        return step(kind, name, ends, working_path=path, **_stated(fields), **self.one_way())
+
+    def shared_risk(self):
+        failures = self.world.map.failures
+        return failures.get(_HUB) or failures["duct0"]
+
+    def one_way(self):
+        return {"bidirectional": False} if _one_in(self.pick, 2) else {}
+
+    def leave(self):
+        """A switch that only passes traffic on is the likelier, since it need hold up nobody."""
+        passing = [
+            end
+            for each in self.planned.values()
+            for link in sorted(links_of(each.working))
+            for end in self.world.map.ends(link)
+            if end not in (each.source, each.target)
+        ]
+        switch = self.pick(self.nodes + passing * (4 if self.theme == "switches away" else 1))
+        return step("leave", switch, **self.after(_EDITS_TAKEN))
 
     def patch(self):
         pick = self.pick
@@ -219,7 +266,9 @@ class _Chooser:
         return self.pick(names)
 
     def cut(self):
-        kinds = ["link", "link", "node", "srlg"] + ["srlg"] * 4 * (self.theme == "shared risks")
+        if self.theme == "shared risks" and not _one_in(self.pick, 3):
+            return step("cut", self.shared_risk().id, **self.lateness())
+        kinds = ["link"] * (8 if self.theme == "switches away" else 2) + ["node", "srlg"]
         return step("cut", self.target(*kinds), **self.lateness())
 
     def mend(self, dead):

@@ -1,0 +1,85 @@
+"""Short runs that once broke a check. Each must now pass all of them."""
+
+import pytest
+
+from tests.controller.simulation.run import parse, play
+
+RUNS = {
+    "a duct's failure gives the spare to the one that does not cover it": """
+        network('AB BC CD DA CB CD1 AC AD', ducts=['CB CD1 AC AD'])
+        create('c0', 'AC')
+        create('c2', 'CB', protection={'failures': ['link', 'srlg']})
+        cut('duct0')
+    """,
+    "a switch that is away holds up a restoration elsewhere": """
+        network('AB BC CD DE EA BD CE ED ES')
+        create('c1', 'DA', bandwidth=2)
+        create('c2', 'BE', bandwidth=0.3333333333333333)
+        cut('AB')
+        rest()
+        leave('C')
+        cut('DE')
+    """,
+    "a plan that is applied during a drain overfills a link": """
+        network('AB BC CD DE EA DC BE EA1 CD1')
+        create('c0', 'AB', bandwidth=6)
+        create('c1', 'BD', bandwidth=2)
+        patch('c0', protection={'scheme': 'partial', 'failures': ['link', 'node'], 'fraction': 0.6})
+        drain('BE')
+        apply('c3', 'CA', bandwidth=6)
+    """,
+    "a rollback stops traffic": """
+        network('AB BC CD DE EF FA DA CF DE1 CE')
+        create('c0', 'FA', bandwidth=4, protection={'scheme': 'none'})
+        create('c1', 'DC', bandwidth=6, protection={'scheme': 'dedicated', 'failures': ['link', 'node']})
+        cut('CD')
+        create('c3', 'CF', bandwidth=0.3333333333333333, bidirectional=False)
+        cut('EF')
+        leave('C', after=1)
+        drain('B')
+    """,  # noqa: E501
+    "a restart in the middle of a change stops traffic": """
+        network('AB BC CD DA AC CD1')
+        create('c0', 'BD')
+        kill('DBC', after=1)
+        groom(5)
+    """,
+    "protected while a switch refuses its rules": """
+        network('AB BC CD DA DC AS')
+        create('c0', 'CB')
+        refuse('B')
+        lose_rules('B')
+    """,
+    "protected while another has its spare and the disk is full": """
+        network('AB BC CD AC BD', wide='AB CD')
+        create('c0', 'AC', working_path=('AC',))
+        create('c1', 'BD', working_path=('BD',))
+        fill_disk()
+        cut('AC')
+    """,
+    "protected with no backup": """
+        network('AB BC CD DE EF FA DC')
+        create('c0', 'BA', protection={'failures': ['srlg'], 'best_effort': True})
+    """,
+    "a change of a split connection thins it": """
+        network('AB BC CA')
+        create('c1', 'AB', protection={'scheme': 'partial', 'fraction': 0.25})
+        patch('c1', working_path=('CA', 'BC'))
+    """,
+    "a restart brings back a failed change over an acknowledged one": """
+        network('AB BC CD DA DB')
+        create('c0', 'BC')
+        fail_write(after=1)
+        leave('B', after=1)
+        apply(avoid='BC')
+        apply()
+        kill('ACBD')
+    """,
+}
+
+
+@pytest.mark.parametrize("fault", RUNS)
+def test_it_is_no_longer_so_that(fault):
+    run = play([*parse(RUNS[fault]), *parse("rest()\nmend_everything()")])
+    assert run.world.views()
+    assert not run.world.complaints
