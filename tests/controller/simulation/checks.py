@@ -42,9 +42,9 @@ def traffic_keeps_flowing(world, before):
         is_thinned = now.rate < min(was.rate, owed) - max(was.rounding, now.rounding)
         if not owed or not (lost or is_thinned):
             continue
-        if unknown := world.unknown_links():
-            if stream.name in world.touching(unknown) | world.moved(before.carriages):
-                continue
+        unknown = world.unknown_links()
+        if unknown and stream.name in world.touching(unknown) | world.moved(before.carriages):
+            continue
         yield (
             f"{_named(stream)} fell from {was.rate:.4g} to {now.rate:.4g} Mbit/s and lost"
             f" {lost} of its slots when {before}"
