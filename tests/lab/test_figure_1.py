@@ -33,6 +33,7 @@ def test_each_cut_leaves_exactly_the_promised_connections_with_the_controller_st
                 assert live.carries(promised), f"after cutting {link.id}"
                 assert all(tcp_echoes(live.lab, each.source, each.target) for each in promised)
                 assert D3 in promised or is_stopped(live, D3)
+            live.unlearn(live.lab.hosts)
     live.wait_until_home()
 
 

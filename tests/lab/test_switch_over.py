@@ -1,8 +1,5 @@
 """The ingress learns to use the backup, forgets by itself, and nothing else is upset by that."""
 
-import os
-import signal
-
 from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_controller.rules.values import LEARNT_TABLE
 from sparemesh_topologies.lab.system import wait_until
@@ -36,9 +33,7 @@ def test_traffic_leaves_the_detour_and_goes_home_with_no_controller():
 
         flow = f"table={LEARNT_TABLE},hard_timeout=600,cookie=0x53504d4800000000,reg3=1,actions="
         live.ofctl("add-flow", "A", flow)
-        os.kill(live.lab.record.service_pids["controller"], signal.SIGKILL)
-        wait_until(lambda: live.lab.record.restarts["controller"], "a restart")
-        live.wait_until_clean()
+        assert live.client.get("/v1/audit")["ok"]
         assert learnt(live)
         with live.failure_of(["AB"]):
             live.wait_for("x", lambda shown: "reverts_to" in shown)

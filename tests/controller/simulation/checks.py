@@ -5,7 +5,7 @@ These are the exceptions, all by design:
 - A failure may overfill a link until the controller answers, and for as long as a diverted
   connection's ingress is out of reach or the store fails. No message may make that worse.
 - To relieve such a link, or a channel with two users, a connection that is off its planned route
-  may be stopped.
+  may be stopped. So it may be to give its spare back to one that covers the failure.
 - Two connections that stand on each other's planned paths, with no third way, stay there.
 - The controller is not blamed for what a link does that no switch has yet been able to report.
 """
@@ -315,6 +315,10 @@ def _free_path(world, shown, wanting, avoided=frozenset()):
                 if view.protection.scheme == "dir":
                     has_channel_user.add(arc)
     closed = world.switches.dead | world.unknown_links() | _drained(world) | avoided
+    # The controller cannot know whether an ingress that is out of reach has left these.
+    for versions in world.controller.table.leaving.values() if world.out_of_reach else ():
+        for each in (circuit.present for circuit in versions.values()):
+            closed |= links_of(each.working + each.backup) if each.id != wanting.id else set()
     closed = closed.union(*(world.map.failures[node].links for node in world.out_of_reach))
 
     def has_room(arc):

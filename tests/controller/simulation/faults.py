@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from sparemesh_controller.rules.values import Flow
 from sparemesh_controller.storage.backend import StoreError
-from sparemesh_controller.switches.reconciler import SwitchError
+from sparemesh_controller.switches.protocol import SwitchError
 from tests.support.switch_model import SwitchModel
 
 

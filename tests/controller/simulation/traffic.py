@@ -230,7 +230,7 @@ class Traffic:
     def _send(self, stream, slots=ALL_SLOTS):
         """Follow these slots, and let their packets teach the ingress what they would."""
         shares = shares_of(self._switches, stream, slots)
-        if self._switches.dead and hasattr(self._switches, "send_packet"):
+        if self._switches.dead:
             self._switches.consulted = set()
             for share in (each for each in shares if not each.flaw):
                 headers = {"ip_dscp": dscp_of(stream.name), "flow": _first(share.slots)}
@@ -238,7 +238,7 @@ class Traffic:
         return shares
 
     def _what_is_learnt(self):
-        return set(getattr(self._switches, "learnt", ()))
+        return set(self._switches.learnt)
 
     def _publish(self, carriages):
         self.carriages, self.loads = carriages, Loads(carriages, self._switches.links)

@@ -5,6 +5,7 @@ from collections import deque
 
 from sparemesh.errors import SparemeshError
 from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.rules.values import LEARNT_SECONDS
 from sparemesh_controller.storage.store import Store
 from sparemesh_controller.web import views
 from tests.controller.simulation import checks
@@ -14,7 +15,6 @@ from tests.controller.simulation.orders import Orders, holdings
 from tests.controller.simulation.traffic import Traffic
 from tests.support.rig import HOLD_OFF
 
-LEARNT_SECONDS = 2.5
 _MOST_RUNS_IN_A_WAIT = 2000
 
 
@@ -235,8 +235,7 @@ class World:
         has_expired = math.floor(until / LEARNT_SECONDS) > math.floor(self.now / LEARNT_SECONDS)
         self.now = until
         if has_expired:
-            if hasattr(self.switches, "expire"):
-                self.switches.expire()
+            self.switches.expire()
             self._watch(self.traffic.follow_if_learnt, "what the ingresses had learnt expired")
             self._unseen = {link for link in self._unseen if not self._is_watched(link)}
 
