@@ -57,7 +57,7 @@ class ConnectionTable:
 
     def exchange(self, old: Sequence[Circuit], new: Sequence[Circuit]) -> None:
         """Replace some circuits by others, or refuse with the cause and change nothing."""
-        self.revision += 1
+        revision, self.revision = self.revision, self.revision + 1
         for circuit in old:
             self._remove(circuit)
         added = []
@@ -67,6 +67,7 @@ class ConnectionTable:
                 added.append(circuit)
         except BaseException:
             self.exchange(added, old)
+            self.revision = revision
             raise
 
     def leave(self, earlier: Mapping[int, Circuit]) -> None:

@@ -174,3 +174,20 @@ def test_a_round_that_raises_leaves_no_agent_waiting_and_rounds_go_on(agents):
         rounds.cancel()
 
     asyncio.run(main())
+
+
+def test_a_dry_run_or_a_refused_request_does_not_pause_the_agents(agents):
+    controller = agents.rig.controller
+    controller.create(ask("AC", id="y"), dry_run=True)
+    controller.quote(ask("AC"))
+    controller.update(ask("AB", id="x", bandwidth=2), dry_run=True)
+    controller.apply(controller.plan(), dry_run=True)
+    controller.set_drained("links", "AB", drained=True, dry_run=True)
+    for refused in (ask("AB", id="same packets"), ask("AC", id="too large", bandwidth=99)):
+        with pytest.raises(RefusalError):
+            controller.create(refused)
+    agents.wait(1)
+    assert agents.report.paused is None
+    controller.create(ask("AC", id="y"))
+    agents.wait(1)
+    assert agents.report.paused == "connections are changing"
