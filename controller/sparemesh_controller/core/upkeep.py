@@ -98,7 +98,8 @@ class Upkeep:
         now = self._clock()
         if self._review_at is not None and self._review_at <= now:
             self._review_at, self.is_failing = self._liveness.next_settling(now), False
-            self._review()
+            with self._retrying():
+                self._review()
         self._mover.retire()
 
     def _review(self) -> None:
@@ -168,7 +169,8 @@ class Upkeep:
     def _retrying(self) -> Iterator[None]:
         try:
             yield
-        except SparemeshError as error:
-            _log.error("Trying again shortly, because %s", error)
+        except Exception as error:
+            is_unforeseen = not isinstance(error, SparemeshError)
+            _log.error("Trying again shortly, because %s", error, exc_info=is_unforeseen)
             self.is_failing = True
             self._review_in(_RETRY_SECONDS)

@@ -6,6 +6,7 @@ from itertools import permutations
 import pytest
 
 from sparemesh import Connection, RefusalError, Route, plan, verify
+from sparemesh_controller.core import upkeep
 from sparemesh_controller.core.transaction import Change
 from sparemesh_controller.switches.protocol import SwitchError
 from sparemesh_controller.web import views
@@ -257,3 +258,16 @@ def test_two_that_stand_on_each_others_paths_go_home_by_a_third(rig_for):
     rig.switches.before_edit = check
     rig.wait(5 * HOLD_OFF)
     assert not rig.controller.table.displaced
+
+
+def test_recovery_that_raises_is_logged_and_tried_again(rig_for, monkeypatch, caplog):
+    rig = rig_for(sketch(THETA))
+    made = rig.create(ask("AZ", id="x"))
+    with monkeypatch.context() as patched:
+        patched.setattr(upkeep, "recovery_moves", lambda *_: 1 / 0)
+        rig.cut("AB", "AC")
+    assert "ZeroDivisionError" in caplog.text
+    assert not views.health(rig.controller).ready
+    rig.wait(1)
+    assert rig.delivers(made)
+    assert views.health(rig.controller).ready

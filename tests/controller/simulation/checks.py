@@ -42,6 +42,11 @@ def traffic_keeps_flowing(world, before):
         is_thinned = now.rate < min(was.rate, owed) - max(was.rounding, now.rounding)
         if not owed or not (lost or is_thinned):
             continue
+        if _is_on_spare_that_is_owed(world, stream, before.carriages):
+            continue
+        circuit = world.circuits_before.get(stream.name)
+        if circuit and world.switches.dead.intersection(circuit.present.unprotected or ()):
+            continue  # It was only flowing by what its ingress had learnt in an earlier failure.
         unknown = world.unknown_links()
         if unknown and stream.name in world.touching(unknown) | world.moved(before.carriages):
             continue
@@ -264,6 +269,21 @@ def crowded(world):
                 if charged > world.map.links[link].capacity + 0.01:
                     names |= known
     return names
+
+
+def _is_on_spare_that_is_owed(world, stream, carriages):
+    """It is off its planned route, on the backup of one that is down and covers the failure."""
+    if stream.name not in world.moved(carriages):
+        return False
+    links = set().union(*carriages[stream].paths)
+    failed = [each for each in world.map.failures.values() if each.links <= world.switches.dead]
+    for other, carriage in carriages.items():
+        home = world.orders.settled.get(other.name)
+        if home and not carriage.rate and links & links_of(home.backup):
+            hitting = (each for each in failed if each.links & links_of(home.working))
+            if any(world.map.covers(home, each) for each in hitting):
+                return True
+    return False
 
 
 def _channel_users(world, present):

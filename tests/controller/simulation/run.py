@@ -2,7 +2,11 @@
 
 import ast
 from typing import NamedTuple
+from unittest.mock import patch
 
+from sparemesh_controller.core import upkeep
+from sparemesh_controller.storage.backend import StoreError
+from sparemesh_controller.switches.protocol import SwitchError
 from tests.controller.simulation import checks
 from tests.controller.simulation.steps import Steps
 
@@ -42,6 +46,12 @@ class ViolationError(AssertionError):
         self.check, self.steps = check, steps
 
 
+def _raise_the_unforeseen(_message, error, **_):
+    """Upkeep would log it and try again. Only a switch or the store has a right to fail."""
+    if not isinstance(error, SwitchError | StoreError):
+        raise error
+
+
 class Run:
     def __init__(self, enabled=checks.NAMES):
         if unknown := set(enabled) - set(checks.NAMES):
@@ -57,8 +67,9 @@ class Run:
         if self.world and step.kind not in _KEEP_PROMISES:
             self.world.promised = None
         try:
-            getattr(self._steps, step.kind)(*step.arguments, **step.options)
-            self.world.wait(0)
+            with patch.object(upkeep._log, "error", _raise_the_unforeseen):
+                getattr(self._steps, step.kind)(*step.arguments, **step.options)
+                self.world.wait(0)
             self.world.take_stock()
             if not any(self.world.reports.values()) and not self.world.faults.has_struck:
                 self.world.check(checks.WHEN_ALL_IS_REPORTED, self.world.views())
