@@ -19,6 +19,7 @@ BENCHMARKS = (
     "importing",
     "what_if",
     "outage",
+    "full_load",
     "setup_time",
     "operating",
     "pipe_rules",

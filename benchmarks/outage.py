@@ -5,16 +5,17 @@ the connection that has furthest to turn back.
 """
 
 from collections.abc import Iterator
+from math import inf
 from statistics import median
 
 from benchmarks.figures import Figure
-from sparemesh import Plan
 from sparemesh_cli.client import Client
-from sparemesh_cli.runners.testbed import connect_demands, controller_frozen, temporary_testbed
+from sparemesh_cli.runners.drill.pacing import lightly
+from sparemesh_cli.runners.drill.promises import Choice
+from sparemesh_cli.runners.drill.results import Failure, Settings
+from sparemesh_cli.runners.drill.session import Session
+from sparemesh_cli.runners.testbed import connect_demands, temporary_testbed
 from sparemesh_topologies import load_network
-from sparemesh_topologies.lab.handle import Lab
-from sparemesh_topologies.lab.system import wait_until
-from sparemesh_topologies.lab.traffic import Stream
 
 ROUNDS = 2
 # What transport networks expect of protection switching.
@@ -23,14 +24,15 @@ RECOVERY_MS = 50
 
 def run() -> Iterator[Figure]:
     network = load_network("sndlib/polska").with_full_mesh()
-    links = [link.id for link in network.links] * ROUNDS
-    with temporary_testbed(network) as lab, Client(lab.spec.api) as client:
+    with (
+        temporary_testbed(network, hold_off=0.1, agents=False) as lab,
+        Client(lab.spec.api) as client,
+    ):
         connect_demands(lab, network)
-        wait_until(lambda: client.get("/v1/agents")["converged"], "the agents", 120)
-        plan = Plan.parse(client.get("/v1/plan"))
-        with controller_frozen(lab):
-            carrier = [_outage(lab, plan, link, silent=False) for link in links]
-            silent = [_outage(lab, plan, link, silent=True) for link in links]
+        carrier, silent = (
+            _outages(Session(lab, client, Settings(silent=is_silent, seconds=0.2)))
+            for is_silent in (False, True)
+        )
         final_bfd_ms = lab.folder.spec().bfd_ms
     yield Figure(f"BFD's interval at the end (it began at {lab.spec.bfd_ms})", final_bfd_ms, "ms")
     yield Figure("Carrier lost, median", median(carrier), "ms")
@@ -39,12 +41,17 @@ def run() -> Iterator[Figure]:
     yield Figure("Silent cut, worst", max(silent), "ms")
 
 
-def _outage(lab: Lab, plan: Plan, link: str, *, silent: bool) -> float:
-    riders = (each for each in plan.connections if link in each.working[0].links)
-    watched = max(riders, key=lambda each: each.working[0].links.index(link))
-    with Stream(lab, watched.source, watched.target) as stream:
-        stream.wait_for_packets(50)
-        lab.cut([link], silent=silent)
-        report = stream.report()
-    lab.mend([link])
-    return report.longest_gap_ms
+def _outages(session: Session) -> list[float]:
+    failures = Choice().among(session.lab.network, session.connections)
+    return [_outage(session, each) for each in failures * ROUNDS]
+
+
+def _outage(session: Session, failure: Failure) -> float:
+    hit = session.hit_by(failure)
+    forward = (each for each in session.directions if each.source == each.connection.source)
+    watched = max(
+        (each for each in forward if each.connection.id in hit),
+        key=lambda each: each.connection.working[0].links.index(failure.id),
+    )
+    (measured,) = session.through(failure, lightly([watched], watched)).connections
+    return measured.outage_ms or inf

@@ -17,7 +17,7 @@ JOBS = {
         "trial",
         "report",
     ),
-    "Run": ("demo", "lab", "controller", "agent"),
+    "Run": ("demo", "drill", "lab", "controller", "agent"),
     "Operate": (
         "connect",
         "connections",

@@ -2,6 +2,8 @@
 
 import pytest
 
+from sparemesh_api.connections import LiveConnection
+from sparemesh_cli.runners.drill.flows import directions_of
 from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies.lab.system import wait_until
 from tests.support.live import live_lab
@@ -18,8 +20,9 @@ def live():
         yield started
 
 
-def offer(live):
-    return passed_mbits(live.lab, "A", "Z", MBITS, flows=3000, seconds=1.5, warm=0.7) / MBITS
+def offer(live, made):
+    there, _ = directions_of([LiveConnection.parse(made)], live.lab.wiring)
+    return passed_mbits(live.lab, "A", "Z", MBITS, flows=there.turns()[0]) / MBITS
 
 
 @pytest.mark.exclusive
@@ -31,12 +34,12 @@ def test_all_arrives_before_a_cut_and_the_fraction_after_each(live, fraction, li
     made = live.connect(ask("AZ", bandwidth=MBITS, scheme="partial", fraction=fraction))
     assert set(links) <= made["allocation"].keys()
     assert live.client.get("/v1/audit")["ok"]
-    assert offer(live) > 0.95
+    assert offer(live, made) > 0.95
     with controller_frozen(live.lab):
         for link in links:
             with live.failure_of([link]):
                 # The upper bound shows that the surviving paths are held to their allocations.
-                assert 0.95 * fraction < offer(live) < fraction + 0.15
+                assert 0.95 * fraction < offer(live, made) < fraction + 0.15
                 assert all(tcp_echoes(live.lab, "Z", "A") for _ in range(5))
 
 

@@ -35,7 +35,7 @@ def test_the_foretold_connections_survive_and_no_others():
             living = [each for each in DEMANDS if foretold.get(each.id) != 0]
             assert live.carries(living)
             assert not reachable(live.lab, directions(DEMANDS) - directions(living), timeout=0.5)
-            passed = passed_mbits(live.lab, "B", "D", 10, seconds=1.5, warm=0.7)
+            passed = passed_mbits(live.lab, "B", "D", 10)
             assert passed == pytest.approx(foretold["half"], rel=0.15)
 
         with controller_frozen(live.lab):

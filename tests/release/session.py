@@ -71,7 +71,13 @@ AFTER_GROOMING = [
     "double-failures",
     "availability",
 ]
-LAB = ["lab up ring/3 --no-agents --api-port 0", "lab cut L0", "lab status", "lab mend L0"]
+LAB = [
+    "lab up ring/3 --full-mesh --no-agents --api-port 0",
+    "drill --link L0 --load 0.1 --seconds 0.2",
+    "lab cut L0",
+    "lab status",
+    "lab mend L0",
+]
 
 
 class Session:
@@ -87,7 +93,12 @@ class Session:
     def run(self, line, *more, status=0):
         words = [*line.split(), *map(str, more)]
         with chdir(self.folder):
-            if words[0] in ("trial", "lab", "demo"):  # They start processes, and handle signals.
+            if words[0] in (
+                "trial",
+                "lab",
+                "demo",
+                "drill",
+            ):  # They start processes, and handle signals.
                 printed = sparemesh_json(*words, status=status)
             else:
                 with _keeping_the_log_settings():

@@ -1,7 +1,6 @@
 """demo: a protected network, cut and measured, in one command."""
 
 import signal
-from typing import Annotated
 
 import typer
 
@@ -20,9 +19,7 @@ def demo(
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
-    silent: Annotated[
-        bool, typer.Option("--silent", help="Cut with the carrier up, for BFD to find.")
-    ] = False,
+    silent: options.Silent = False,
     bfd_ms: options.BfdMs = None,
     as_json: options.Json = False,
 ) -> None:

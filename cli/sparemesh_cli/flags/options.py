@@ -92,6 +92,7 @@ BestEffort = Annotated[
 Store = Annotated[
     str, Option("--store", metavar="STORE", help="An SQLite file, or etcd://HOST:PORT.")
 ]
+Silent = Annotated[bool, Option("--silent", help="Cut with the carrier up, for BFD to find.")]
 BfdMs = Annotated[
     int | None,
     Option(

@@ -10,13 +10,15 @@ from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Totals
 from sparemesh_cli.client import Client
-from sparemesh_cli.runners.testbed import controller_frozen, temporary_testbed, wait_out_false_alarm
+from sparemesh_cli.runners.drill.pacing import lightly
+from sparemesh_cli.runners.drill.results import Failure, Settings
+from sparemesh_cli.runners.drill.session import Session
+from sparemesh_cli.runners.testbed import temporary_testbed, wait_out_false_alarm
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.system import wait_until
-from sparemesh_topologies.lab.traffic import Pair, Stream, reachable
+from sparemesh_topologies.lab.traffic import Pair, reachable
 
 _log = logging.getLogger(__name__)
-_PROBE_FRAME_BITS = 8 * 60
 
 
 class DemoResult(Model):
@@ -56,21 +58,21 @@ def run_demo(network: Network, *, silent: bool, bfd_ms: int | None) -> DemoResul
         _log.info(
             "Freezing the controller, and cutting %s under %d of them...", link, len(affected)
         )
-        rate = max(10, min(1000, int(watched.promised_bandwidth * 1e6 / _PROBE_FRAME_BITS / 2)))
-        with controller_frozen(lab):
-            with Stream(lab, watched.source, watched.target, rate) as stream:
-                stream.wait_for_packets(rate // 2)
-                lab.cut([link], silent=silent)
-                report = stream.report()
-            recovered = _delivering(lab, affected)
+        session = Session(lab, client, Settings(silent=silent, seconds=0.3, patience=30))
+        names = {each.id for each in affected}
+        directions = [each for each in session.directions if each.connection.id in names]
+        timed = next(each for each in directions if each.connection.id == watched.id)
+        failure = Failure(kind="link", id=link, links=(link,))
+        sample = session.cut_and_measure(failure, lightly(directions, timed))
+        measured = {each.id: each for each in sample.connections}
         _log.info("Cleaning up...")
     return DemoResult(
         connections=len(plan.connections),
         cut_link=link,
         affected=len(affected),
-        recovered=len(recovered),
-        outage_ms=report.longest_gap_ms,
-        packets_lost=report.lost,
+        recovered=sum(each.delivered > 0 for each in measured.values()),
+        outage_ms=measured[watched.id].outage_ms or 0.0,
+        packets_lost=measured[watched.id].packets_lost,
         totals=plan.totals.replace(blocked=len(blocked)),
         dedicated=_with_dedicated_backups(plan),
     )

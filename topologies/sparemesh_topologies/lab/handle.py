@@ -1,6 +1,7 @@
 """A running lab, seen from outside: run commands in it, and cut, mend and shape its links."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
@@ -10,11 +11,12 @@ from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import standard_wiring
 from sparemesh_topologies.lab import openvswitch, system
 from sparemesh_topologies.lab.folder import MARK, LabFolder, Record
+from sparemesh_topologies.lab.shaper import Shaper
 from sparemesh_topologies.lab.system import LabError
 from sparemesh_topologies.mininet_topo import interface_name, switch_name
 
-# A full-size frame, with three labels and without.
-_LABEL_ALLOWANCE = 1526 / 1514
+# One direction of a link: the link, and the node that sends on it.
+Arc = tuple[str, str]
 
 
 class Lab:
@@ -28,6 +30,12 @@ class Lab:
         self.network = read_network(folder.network_file)
         self.index = NetworkIndex(self.network)
         self.wiring = standard_wiring(self.network)
+        self.shapers: dict[Arc, Shaper] = {
+            (link.id, node): Shaper.of_capacity(link.capacity)
+            for link in self.network.links
+            for node in (link.source, link.target)
+            if self.spec.is_shaped and link.capacity is not None
+        }
 
     @property
     def record(self) -> Record:
@@ -85,32 +93,40 @@ class Lab:
         """Undo either kind of cut, and wait until the switches see the links as live."""
         links = list(links)
         ends = self.interfaces(links)
-        silenced = {end for end, device in self._devices().items() if _is_silenced(device)}
-        self._batch("tc", (f"qdisc delete dev {end} root" for end in ends if end in silenced))
-        if self.spec.is_shaped:  # A silent cut took the place of the link's queue.
-            self.shape(link for link in links if silenced.intersection(self.interfaces([link])))
+        devices = self._devices()
+        silenced = {end for end in ends if _is_silenced(devices.get(end, {}))}
+        self._batch("tc", (f"qdisc delete dev {end} root" for end in silenced))
+        # A silent cut took the place of the link's queue.
+        self.shape({arc: each for arc, each in self.shapers.items() if self._end(arc) in silenced})
         self._batch("ip", (f"link set {end} up" for end in ends))
         system.wait_until(
             lambda: self._live_ends(links) == set(ends), "the mended links to come up"
         )
 
-    def shape(self, links: Iterable[str]) -> None:
-        """Hold these links to their capacities, with room for labels. BFD goes past the queue."""
-        lines = []
-        for link in map(self.index.link, links):
-            if link.capacity is None:
-                continue
-            bits = max(1000, round(link.capacity * 1e6 * _LABEL_ALLOWANCE))
-            burst = max(3200, bits // 400)
-            bucket = f"rate {bits} burst {burst} cburst {burst} quantum 1600"
-            for end in self.interfaces([link.id]):
-                lines += [
-                    f"qdisc replace dev {end} root handle 1: htb default 1",
-                    f"class add dev {end} parent 1: classid 1:1 htb {bucket}",
-                    f"qdisc add dev {end} parent 1:1 bfifo limit {2 * burst}",
-                    f"filter add dev {end} parent 1: protocol ip u32 match u32 0 0 flowid 1:0",
-                ]
+    def shape(self, shapers: Mapping[Arc, Shaper]) -> None:
+        """Hold these directions to new rates. One that is cut silently gets its own when mended."""
+        if not shapers:
+            return
+        self.shapers.update(shapers)
+        devices, lines = self._devices(), []
+        for arc, shaper in shapers.items():
+            device = devices[end := self._end(arc)]
+            if not _is_silenced(device):
+                lines += shaper.commands(end, is_new=device.get("qdisc") != "htb")
         self._batch("tc", lines)
+
+    def overruns(self) -> int:
+        """How many frames Open vSwitch has lost because it came too late to read them."""
+        sockets = self.run(["ss", "--packet", "--memory"])
+        return sum(map(int, re.findall(r",d(\d+)\)", sockets)))
+
+    def bfd_flaps(self, links: Iterable[str]) -> int:
+        """How often BFD has changed its mind about these links."""
+        ends = self.interfaces(links)
+        if not (self.spec.bfd_ms and ends):
+            return 0
+        states = self.run(["ovs-vsctl", "--columns=bfd_status", "list", "Interface", *ends])
+        return sum(map(int, re.findall(r'flap_count="?(\d+)', states)))
 
     def wait_until_seen_dead(self, links: Iterable[str]) -> None:
         links = list(links)
@@ -136,6 +152,10 @@ class Lab:
         ports = (port for node in nodes for port in self.ofctl("dump-ports-desc", node).split("("))
         live = {port.partition(")")[0] for port in ports if "LIVE" in port}
         return live.intersection(self.interfaces(links))
+
+    def _end(self, arc: Arc) -> str:
+        link, node = arc
+        return interface_name(self.wiring[node], link)
 
     def _devices(self) -> dict[str, dict[str, Any]]:
         listed = json.loads(self.run(["ip", "-json", "link", "show"]))

@@ -65,8 +65,7 @@ def start_lab(
             lambda: _has_started(folder, supervisor) and is_ready(), "the lab", START_SECONDS
         )
         lab = Lab(folder)
-        if shaped:
-            lab.shape(lab.index.links)
+        lab.shape(lab.shapers)
         return lab
     except BaseException as error:
         if supervisor:

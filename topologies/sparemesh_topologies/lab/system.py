@@ -23,6 +23,7 @@ _PACKAGE_OF = {
     "mnexec": "mininet",
     "ifconfig": "net-tools",
     "ip": "iproute2",
+    "ss": "iproute2",
     "tc": "iproute2",
     "ethtool": "ethtool",
 }

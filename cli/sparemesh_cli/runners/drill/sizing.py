@@ -1,0 +1,84 @@
+"""A lab of a plan's own size: the plan at a smaller scale, and shapers for what it reserves."""
+
+from collections.abc import Iterable, Mapping
+
+from sparemesh.capacity.units import to_mbits
+from sparemesh.model.demand import SMALLEST_BANDWIDTH
+from sparemesh.model.network import Network
+from sparemesh.model.plan import Connection, Plan, Route
+from sparemesh.studies.traffic import ledger_of
+from sparemesh_topologies.lab.handle import Arc
+from sparemesh_topologies.lab.shaper import Shaper
+
+# A link passes this much above its rate, in seconds of that rate, before it drops.
+_BURST_SECONDS = 0.04
+_QUEUE_SECONDS = 0.02
+_SLOWEST_BITS = 10_000
+_IDLE_DIRECTIONS_SHARE = 0.05
+# The ledger rounds each route to whole bits a second, and a full link must still hold them all.
+_ROUNDING_MBITS = 1e-6
+
+
+def scaled(plan: Plan, scale: float) -> Plan:
+    """The same routes and pipes, with every bandwidth and capacity multiplied alike."""
+    if scale == 1:
+        return plan
+
+    def routes(before: Iterable[Route], factor: float) -> tuple[Route, ...]:
+        return tuple(each.replace(bandwidth=each.bandwidth * factor) for each in before)
+
+    def connection(each: Connection) -> Connection:
+        own = max(scale, SMALLEST_BANDWIDTH / each.bandwidth)
+        held = each.allocation and {link: mbits * own for link, mbits in each.allocation.items()}
+        return each.replace(
+            bandwidth=max(each.bandwidth * own, SMALLEST_BANDWIDTH),
+            working=routes(each.working, own),
+            backup=routes(each.backup, own),
+            allocation=held,
+        )
+
+    def capacity(mbits: float | None, channels: int | None) -> float | None:
+        return mbits and mbits * scale + _ROUNDING_MBITS * (len(plan.connections) + (channels or 0))
+
+    links = (e.replace(capacity=capacity(e.capacity, e.channels)) for e in plan.network.links)
+    grooming = plan.grooming
+    return Plan(
+        network=plan.network.replace(links=tuple(links), demands=()),
+        connections=tuple(connection(each) for each in plan.connections),
+        grooming=grooming and grooming.replace(unit=grooming.unit * scale, summary=None),
+        pipes=plan.pipes,
+    )
+
+
+def reserved_mbits(plan: Plan) -> dict[Arc, float]:
+    """Working and spare together, on each direction of each link."""
+    ledger = ledger_of(plan)
+    topology = ledger.topology
+    return {
+        (topology.link_ids[arc >> 1], topology.arc_ends(arc)[0]): to_mbits(bits)
+        for arc, bits in enumerate(ledger.working + ledger.spare)
+    }
+
+
+def labels_of(plan: Plan) -> int:
+    """The most that a frame carries: its connection's, and one for each layer of pipes."""
+    return 1 + max((pipe.layer for pipe in plan.pipes or ()), default=0)
+
+
+def shapers_for(
+    network: Network, mbits: Mapping[Arc, float], labels: int, largest_frame: int
+) -> dict[Arc, Shaper]:
+    """A direction that holds nothing keeps a trickle, for the packets that turn back at a cut."""
+    shapers = {}
+    for link in network.links:
+        both = (link.id, link.source), (link.id, link.target)
+        for arc, opposite in (both, both[::-1]):
+            octets = (mbits[arc] or mbits[opposite]) * 1e6 / 8
+            bits = (mbits[arc] or _IDLE_DIRECTIONS_SHARE * mbits[opposite]) * 1e6
+            shapers[arc] = Shaper(
+                max(_SLOWEST_BITS, round(bits)),
+                max(2 * largest_frame, round(octets * _BURST_SECONDS)),
+                max(2 * largest_frame + 32, round(octets * _QUEUE_SECONDS)),
+                labels,
+            )
+    return shapers
