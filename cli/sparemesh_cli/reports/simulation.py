@@ -55,9 +55,11 @@ def progress_shown() -> Iterator[Callable[[int, int], None]]:
 
 def print_outcomes(outcomes: Sequence["Outcome"], as_json: bool, *, is_sweep: bool) -> None:
     if unservable := sum(outcome.unservable for outcome in outcomes):
+        method = outcomes[0].scenario.method
         _log.warning(
-            "%s would be refused even by an empty network; `sparemesh inspect` shows weak points",
+            "%s would be refused even by an empty network%s; `sparemesh inspect` shows weak points",
             output.counted(unservable, "request"),
+            "" if method == "steered" else f", with method {method}",
         )
     first = outcomes[0]
     if as_json:

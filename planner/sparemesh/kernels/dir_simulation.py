@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.kernels.arrays import ChannelArrays, Floats, Ints
+from sparemesh.kernels.arrays import ChannelArrays, Flags, Floats, Ints
 from sparemesh.kernels.compiler import compiled, inner
 from sparemesh.kernels.dir_annealing import Schedule, annealed_choice
 from sparemesh.kernels.dir_search import NONE, Candidates, Choice, Request, cheapest_choice
@@ -18,12 +18,16 @@ BLOCKED, SERVED, WORKING_HOPS, BACKUPS, BACKUP_HOPS, SHARED_HOPS, EXCESS = range
 
 
 class Offer(NamedTuple):
-    """Pair `p` has the working paths from `first[p]` up to `end[p]`: none if it is hopeless."""
+    """Pair `p` has the working paths from `first[p]` up to `end[p]`: none if it is hopeless.
+
+    A request may wait only if `is_servable[p]`: the method would place it on an empty network.
+    """
 
     load: float
     has_buffer: bool
     first: Ints
     end: Ints
+    is_servable: Flags
     anneals: bool
     schedule: Schedule
 
@@ -53,9 +57,13 @@ def offer_requests(
     events: np.random.Generator,
     moves: np.random.Generator,
     tally: Floats,
-) -> tuple[int, int]:
-    """Offer a request for each pair. Returns how many lightpaths are up, and which pair waits."""
-    order, offered = lightpaths.order, 0
+) -> tuple[int, int, int]:
+    """Offer a request for each pair.
+
+    Returns how many lightpaths are up, which pair waits, and how many requests were placed that an
+    empty network would have refused.
+    """
+    order, offered, lucky = lightpaths.order, 0, 0
     while offered < len(pairs):
         draw = events.random() * (offer.load + up) - offer.load
         if draw >= 0:
@@ -80,11 +88,12 @@ def offer_requests(
         if choice.working != NONE:
             _hold(lightpaths, order[up], candidates, choice, channels, request, tally)
             up += 1
-        elif offer.has_buffer and up:
+            lucky += not offer.is_servable[pair]
+        elif offer.has_buffer and up and offer.is_servable[pair]:
             waiting = pair
         else:
             tally[BLOCKED] += 1
-    return up, waiting
+    return up, waiting, lucky
 
 
 @inner

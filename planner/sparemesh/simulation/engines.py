@@ -12,7 +12,7 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
 from sparemesh.kernels import dir_simulation
 from sparemesh.kernels.arrays import Floats, Ints
-from sparemesh.kernels.dir_annealing import Schedule
+from sparemesh.kernels.dir_annealing import Schedule, annealed_choice
 from sparemesh.kernels.dir_search import NONE
 from sparemesh.model.plan import Connection, Route
 from sparemesh.paths.pair_matrix import PathPairMatrix, Pruning
@@ -22,6 +22,8 @@ from sparemesh.simulation.scenario import Annealing, Scenario
 from sparemesh.simulation.workload import Workload
 
 _UNSEEN = -1
+# Annealing is random. A request that it seldom places would wait long, so it must pass every try.
+_TRIES = 3
 
 
 class LedgerEngine:
@@ -48,7 +50,8 @@ class LedgerEngine:
                 self._is_servable[pair] = True
         return pairs[[not self._is_servable[pair] for pair in pairs.tolist()]]
 
-    def offer(self, workload: Workload, pairs: Ints, tally: Floats) -> None:
+    def offer(self, workload: Workload, pairs: Ints, tally: Floats) -> int:
+        """Returns 0, since no request is tried that an empty network would refuse."""
         load, up = self._scenario.load, self._up
         for pair in pairs.tolist():
             while (draw := self._events.random() * (load + len(up)) - load) >= 0:
@@ -61,6 +64,7 @@ class LedgerEngine:
                 self._serve(workload, pair, tally)
             else:
                 tally[dir_simulation.BLOCKED] += 1
+        return 0
 
     def _serve(self, workload: Workload, pair: int, tally: Floats) -> None:
         self._waiting = NONE
@@ -118,18 +122,25 @@ class CompiledEngine:
         """Return those of the pairs that even an empty network would refuse."""
         rows = _rows_for(workload, self._scenario)
         rows.build(pairs if self._waiting == NONE else np.append(pairs, self._waiting))
-        return np.compress(rows.first[pairs] == rows.end[pairs], pairs)
+        return np.compress(~rows.is_servable[pairs], pairs)
 
-    def offer(self, workload: Workload, pairs: Ints, tally: Floats) -> None:
+    def offer(self, workload: Workload, pairs: Ints, tally: Floats) -> int:
+        """Returns how many requests were placed that an empty network would have refused.
+
+        First fit can do that, when full links turn it away from a trap.
+        """
         scenario, rows = self._scenario, _rows_for(workload, self._scenario)
-        schedule = Schedule(**dict(scenario.annealing or Annealing()))
-        if scenario.method == "first-fit":
-            schedule = schedule._replace(repeats=0)
         anneals = scenario.method != "steered"
-        self._up, self._waiting = dir_simulation.offer_requests(
+        self._up, self._waiting, lucky = dir_simulation.offer_requests(
             pairs,
             dir_simulation.Offer(
-                scenario.load, scenario.buffer, rows.first, rows.end, anneals, schedule
+                scenario.load,
+                scenario.buffer,
+                rows.first,
+                rows.end,
+                rows.is_servable,
+                anneals,
+                _schedule_of(scenario),
             ),
             rows.matrix.candidates,
             self.channels,
@@ -141,16 +152,18 @@ class CompiledEngine:
             self._moves,
             tally,
         )
+        return lucky
 
 
 class _Rows:
     """Each node pair's rows of the matrix, completed before the compiled loop meets the pair."""
 
     def __init__(self, workload: Workload, scenario: Scenario) -> None:
-        self._workload = workload
+        self._workload, self._scenario = workload, scenario
         self.matrix = _matrix_for(workload, pruning_of(scenario))
         self.first = np.full(len(workload.pairs), _UNSEEN)
         self.end = np.full(len(workload.pairs), _UNSEEN)
+        self.is_servable = np.zeros(len(workload.pairs), dtype=np.bool_)
         self._empty = empty_channels(workload.topology, 1)
         self._request = request_for(Ledger(workload.topology), workload.demand(0, scenario))
 
@@ -163,6 +176,27 @@ class _Rows:
                 self.matrix.backups(working)
             is_hopeless = choose(self.matrix, rows, self._empty, self._request).working == NONE
             self.first[pair], self.end[pair] = (0, 0) if is_hopeless else (rows.start, rows.stop)
+            self.is_servable[pair] = not is_hopeless and self._method_places(pair, rows)
+
+    def _method_places(self, pair: int, rows: range) -> bool:
+        """The paper's methods can miss on an empty network what the full search finds."""
+        if self._scenario.method == "steered":
+            return True
+        terms = (
+            self._empty,
+            self._request,
+            _schedule_of(self._scenario),
+            np.random.default_rng(pair),
+        )
+        return all(
+            annealed_choice(self.matrix.candidates, rows.start, rows.stop, *terms).working != NONE
+            for _ in range(_TRIES)
+        )
+
+
+def _schedule_of(scenario: Scenario) -> Schedule:
+    schedule = Schedule(**dict(scenario.annealing or Annealing()))
+    return schedule._replace(repeats=0) if scenario.method == "first-fit" else schedule
 
 
 def pruning_of(scenario: Scenario) -> Pruning:

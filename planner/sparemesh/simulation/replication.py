@@ -49,11 +49,12 @@ class Replication:
             pairs = workload.draw_pairs(self._pairs, min(self._batch, left))
             hopeless = engine.prepare(workload, pairs)
             ready = time.perf_counter()
-            engine.offer(workload, pairs, self.tally if is_counted else np.zeros_like(self.tally))
+            tally = self.tally if is_counted else np.zeros_like(self.tally)
+            lucky = engine.offer(workload, pairs, tally)
             ended = time.perf_counter()
             self.offered += len(pairs)
             if is_counted:
-                self.hopeless += len(hopeless)
+                self.hopeless += len(hopeless) - lucky
                 self.seconds += ended - ready
             if ended - began < _SLICE_SECONDS / 8:
                 self._batch = min(2 * self._batch, _LONGEST_BATCH)

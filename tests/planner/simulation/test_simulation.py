@@ -13,7 +13,7 @@ from sparemesh.simulation.runs import simulate
 from sparemesh.simulation.scenario import Annealing, Scenario
 from sparemesh.simulation.workload import Workload
 from sparemesh_topologies import load_network
-from tests.support.networks import ask, sketch
+from tests.support.networks import TRAP, ask, sketch
 from tests.support.reliability import FIGURE_1, channelled
 
 BARE = Protection(mcfp=1)
@@ -88,6 +88,34 @@ def test_a_request_that_can_never_be_served_does_not_hold_up_the_buffer(scheme):
     scenario = Scenario(load=2, protection={"scheme": scheme})
     (outcome,) = simulate(channelled("AB BC CA CD", 30), [scenario], 400, replications=2)
     assert 150 < outcome.blocked == outcome.unservable < 250
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_trapped"),
+    [
+        ({"method": "first-fit"}, True),
+        ({"method": "first-fit", "pruning": "lb"}, True),
+        ({"method": "annealing", "annealing": {"repeats": 1, "cooling": 0.01}}, True),
+        ({"method": "annealing"}, False),
+        ({}, False),
+        ({"protection": {"scheme": "shared"}}, False),
+    ],
+)
+def test_a_request_that_only_the_method_cannot_place_does_not_hold_up_the_buffer(
+    settings, is_trapped
+):
+    scenario = Scenario(load=10, **settings)
+    (outcome,) = simulate(channelled(TRAP, 60), [scenario], 400, replications=2)
+    assert outcome.blocked == outcome.unservable < 50
+    assert (outcome.unservable > 0) == is_trapped
+
+
+def test_first_fit_still_tries_a_trapped_pair_and_places_it_when_the_trap_is_full():
+    demands = ask("ST", bidirectional=False), ask("AB", bidirectional=False)
+    network = sketch(TRAP, *demands, capacity=40, AB={"capacity": 1})
+    scenario = Scenario(load=8, method="first-fit", weighted=True)
+    (outcome,) = simulate(network, [scenario], 1000, replications=2)
+    assert 0 < outcome.unservable <= outcome.blocked < 400
 
 
 def test_pairs_are_drawn_in_proportion_to_the_demands():
