@@ -40,6 +40,16 @@ def keeping_best_on_ctrl_c() -> Iterator[None]:
         _interrupted.clear()
 
 
+@contextmanager
+def stopping_threads() -> Iterator[None]:
+    """Within this, every search ends as it does at Ctrl-C, which only the main thread hears."""
+    _interrupted.set()
+    try:
+        yield
+    finally:
+        _interrupted.clear()
+
+
 def run_or_abandon(work: Callable[[], object]) -> bool:
     """Run native code that may be slow to heed Ctrl-C. False if it had to be left running."""
     if not _listening.is_set():

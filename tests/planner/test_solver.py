@@ -1,15 +1,21 @@
 """The solver when HiGHS fails, and when the user presses Ctrl-C."""
 
 import signal
+import subprocess
+import sys
 import threading
+import time
 
 import highspy
 import numpy as np
 import pytest
 
-from sparemesh import SparemeshError
-from sparemesh.interruption import keeping_best_on_ctrl_c
+from sparemesh import SparemeshError, plan
+from sparemesh.interruption import Deadline, is_interrupted, keeping_best_on_ctrl_c
+from sparemesh.sharing.multistart import best_of
 from sparemesh.solver import Program, StoppedError
+from sparemesh.studies import comparison
+from tests.support.networks import KITE, sketch
 
 
 def cover(name="", costs=(2, 3), integer=False):
@@ -72,3 +78,50 @@ def test_a_solver_that_ignores_ctrl_c_is_left_behind_and_its_best_is_kept(monkey
         found = cover("A search", integer=True).solve(presolve="off")
     released.set()
     assert (found.status, found.values.tolist()) == ("stopped", [1, 0])
+
+
+def test_a_process_keeps_its_status_and_output_when_it_leaves_work_behind():
+    script = """
+import atexit, signal, time
+from sparemesh import interruption
+atexit.register(print, "the usual way")
+with interruption.keeping_best_on_ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+    print(interruption.run_or_abandon(lambda: time.sleep(60)))
+interruption.exit_past_abandoned_work(3)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (3, "False\n")
+
+
+def test_a_keyboard_interrupt_ends_the_threads_of_a_search_too():
+    ended = []
+
+    def endless(_):
+        deadline = Deadline(60)
+        started.set()
+        while not deadline.has_passed:
+            time.sleep(0.001)
+        ended.append(is_interrupted())
+
+    def interrupting(_):
+        started.wait(5)
+        raise KeyboardInterrupt
+
+    started = threading.Event()
+    with pytest.raises(KeyboardInterrupt):
+        best_of([interrupting, endless], 0, None)
+    assert ended == [True] * started.is_set()
+    assert not is_interrupted()
+
+
+def test_a_comparison_keeps_only_the_schemes_that_were_finished(monkeypatch):
+    def interrupted(network, protection, **options):
+        if protection.scheme == "shared":
+            signal.raise_signal(signal.SIGINT)
+        return plan(network, protection, **options)
+
+    monkeypatch.setattr(comparison, "plan", interrupted)
+    with keeping_best_on_ctrl_c():
+        found = comparison.compare(sketch(KITE).with_full_mesh(), ("link",), 0.5, 0.1)
+    assert [each.name for each in found] == ["none", "dedicated (1+1)"]

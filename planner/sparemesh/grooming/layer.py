@@ -85,20 +85,22 @@ def pack_layer(
 
     direct_cost = sum(count * price(layer, len(path)) for path, count in direct)
     bound, reduced_bound = counting_bound(layer, flows, layer.size), None
+    # First, so that a Ctrl-C during the relaxation still leaves a fair packing.
+    greedy = _greediest(problem, settings, deadline)
     if _suits_the_ilp(problem, settings, deadline, name):
         # Loaded late, so that greedy packing does not wait for HiGHS.
         from sparemesh.grooming import ilp
 
         unreduced = Problem(layer, flows, room) if settings.is_reduced else problem
         bound = max(bound, ilp.relaxed_bound(unreduced, deadline.remaining / 3, name))
-        packing = _by_heuristics(problem, settings, deadline)
+        packing = _searched(problem, greedy, settings, deadline)
         proven = bound
         if direct_cost + problem.cost(packing) > bound and not deadline.has_passed:
             packing, rest_bound = ilp.solve(problem, packing, deadline, settings.seed, name)
             proven = max(bound, direct_cost + rest_bound)
         bound, reduced_bound = (bound, proven) if settings.is_reduced else (proven, None)
     else:
-        packing = _by_heuristics(problem, settings, deadline)
+        packing = _searched(problem, greedy, settings, deadline)
 
     for members, chains in zip(groups.values(), mend_splits(problem, packing), strict=True):
         for number, chain, units in _shared_out({n: rest[n] for n in members}, chains):
@@ -106,19 +108,24 @@ def pack_layer(
     return Packed(aboard, bound * unit, reduced_bound and reduced_bound * unit)
 
 
-def _by_heuristics(problem: Problem, settings: GroomingSettings, deadline: Deadline) -> Packing:
+def _greediest(problem: Problem, settings: GroomingSettings, deadline: Deadline) -> Packing:
     first, *others = [settings.grade] if settings.grade else GRADES
     if problem.span_count > _SPANS_GRADED_A_SECOND * (settings.time_limit or 0):
         others = []
     packings = [pack_greedily(problem, first)]
     packings += (pack_greedily(problem, grade) for grade in others if not deadline.has_passed)
-    best = min(packings, key=problem.cost)
+    return min(packings, key=problem.cost)
+
+
+def _searched(
+    problem: Problem, start: Packing, settings: GroomingSettings, deadline: Deadline
+) -> Packing:
     if not settings.local_search:
-        return best
+        return start
     for_a_flow, for_a_second = _QUICK_EFFORT if settings.method == "greedy" else _FULL_EFFORT
     choosers = max(_FEWEST_FLOWS_COUNTED, sum(len(flow.path) > 1 for flow in problem.flows))
     moves = min(for_a_flow * choosers, int(for_a_second * (settings.time_limit or 0)))
-    return improve(problem, best, moves, random.Random(settings.seed), deadline)
+    return improve(problem, start, moves, random.Random(settings.seed), deadline)
 
 
 def _suits_the_ilp(

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from sparemesh.interruption import stopping_threads
 from sparemesh.sharing.assignment import Assignment
 
 _Run = Callable[[np.random.Generator], Assignment | None]
@@ -20,4 +21,9 @@ def best_of(runs: Sequence[_Run], seed: int, fallback: Assignment) -> Assignment
     generators = np.random.default_rng(seed).spawn(len(runs))
     with ThreadPoolExecutor(min(cores(), len(runs))) as pool:
         found = filter(None, pool.map(lambda run, random: run(random), runs, generators))
-        return min(found, key=lambda assignment: assignment.rank, default=fallback)
+        try:
+            return min(found, key=lambda assignment: assignment.rank, default=fallback)
+        except KeyboardInterrupt:
+            with stopping_threads():
+                pool.shutdown(cancel_futures=True)
+            raise

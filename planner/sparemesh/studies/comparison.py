@@ -3,6 +3,7 @@
 import logging
 import time
 
+from sparemesh.interruption import is_interrupted
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand, FailureKind, Protection
 from sparemesh.model.network import Network
@@ -29,7 +30,10 @@ class SchemeTotals(Model):
 def compare(
     network: Network, failures: tuple[FailureKind, ...], fraction: float, mcfp: float, seed: int = 0
 ) -> list[SchemeTotals]:
-    """Plan the demands under each scheme in turn, whatever protection they state themselves."""
+    """Plan the demands under each scheme in turn, whatever protection they state themselves.
+
+    Ctrl-C leaves the schemes that were finished, since one that was cut short compares unfairly.
+    """
     whole = Protection.parse({"failures": failures})
     part = Protection.parse({"failures": failures, "fraction": fraction})
     risky = Protection.parse({"scheme": "dir", "mcfp": mcfp})
@@ -39,11 +43,14 @@ def compare(
     def run(
         name: str, promise: str, protection: Protection, on: Network = network, **search: object
     ) -> Plan:
+        if is_interrupted():
+            return Plan(network=on, connections=())
         _log.info("Planning with %s...", name)
         uniform = on.with_demands(each.replace(protection=protection) for each in on.demands)
         start = time.perf_counter()
         made = plan(uniform, protection, search=Search.parse(search), seed=seed)
-        outcomes.append(_outcome(name, promise, made.totals, time.perf_counter() - start))
+        if not is_interrupted():
+            outcomes.append(_outcome(name, promise, made.totals, time.perf_counter() - start))
         return made
 
     run("none", "nothing", Protection(scheme="none"))

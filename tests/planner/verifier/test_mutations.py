@@ -3,7 +3,7 @@
 A change that passes must be on the short list of those that leave a plan true.
 """
 
-import copy
+import json
 import re
 from collections import Counter
 from functools import cache
@@ -160,10 +160,11 @@ def places(data, path=()):
 
 
 def mutants(data):
+    text = json.dumps(data)
     for (*way, last), value in places(data):
         is_member = isinstance(last, int) or way[-1:] in (["allocation"], ["ports"])
         for how, new in changes(value, is_member):
-            mutant = holder = copy.deepcopy(data)
+            mutant = holder = json.loads(text)
             for step in way:
                 holder = holder[step]
             if how == "gone":

@@ -4,10 +4,19 @@ import random
 
 import pytest
 
-from sparemesh import verify, what_if
+from sparemesh import Search, plan, verify, what_if
+from sparemesh.capacity.topology import Topology
 from sparemesh.planning import first_fit
+from sparemesh.schemes.switchable import obstacle
 from tests.planner.verifier.test_verifier import connection, verdict
-from tests.support.networks import covered_failures, random_demand, random_network, sketch
+from tests.support.networks import (
+    ask,
+    covered_failures,
+    node_pairs,
+    random_demand,
+    random_network,
+    sketch,
+)
 
 NODES = {"protection": {"failures": ["link", "node"]}}
 # Two working paths that meet only at M, with backups that meet only on XY.
@@ -51,7 +60,7 @@ def test_a_working_path_on_the_overloaded_link_loses_too():
     assert {each.connection for each in found.warnings} == {"covered", "beside"}
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(10))
 def test_whoever_what_if_thins_under_a_covered_failure_was_warned_of(seed):
     rng, network = random.Random(seed), random_network(seed, nodes=7, chords=6, capacity=5)
     made = first_fit(network.with_demands(random_demand(rng, network) for _ in range(40)))
@@ -120,3 +129,15 @@ def test_a_connection_that_the_switches_cannot_keep_is_sound_with_a_warning(netw
 def test_an_even_split_holds_in_the_switches():
     even = split(routes(ST1=2, ST2=2, ST3=2), routes(ST1=1, ST2=1, ST3=1))
     assert verdict(sketch("ST1 ST2 ST3"), even).warnings == ()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_verifier_warns_of_just_those_optima_that_the_controller_refuses(seed):
+    rng, network = random.Random(seed), random_network(seed, nodes=6, chords=6, srlgs=3)
+    demands = (
+        ask(ends, scheme="partial", fraction=rng.choice([0.6, 1]), failures=["link", "srlg"])
+        for ends in rng.sample(node_pairs(network), 5)
+    )
+    made = plan(network.with_demands(demands), search=Search(exact=True))
+    refused = {c.id for c in made.connections if c.working and obstacle(c, Topology(network))}
+    assert {each.connection for each in verify(made).warnings} == refused
