@@ -30,6 +30,7 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Show what the same demands need under every scheme."""
+    from sparemesh.interruption import keeping_best_on_ctrl_c
     from sparemesh.studies import comparison
     from sparemesh_cli.flags import idle, inputs
 
@@ -38,7 +39,7 @@ def compare(
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
         raise InputError(inputs.no_demands(network))
-    with idle.watching_flags(context, read):
+    with idle.watching_flags(context, read), keeping_best_on_ctrl_c():
         outcomes = comparison.compare(read, asked.failures, fraction, mcfp, seed)
     if as_json:
         output.print_json({"schemes": [each.to_data() for each in outcomes]})

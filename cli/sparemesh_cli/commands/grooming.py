@@ -157,10 +157,10 @@ def groom(
         )
 
     with idle.watching_flags(context, network, protection=protection) as call:
-        if network:
-            routed = route_for_grooming(network, protection, terms, seed)
-        assert routed
         with keeping_best_on_ctrl_c():
+            if network:
+                routed = route_for_grooming(network, protection, terms, seed)
+            assert routed
             groomed = stack.groom(routed, terms.layers, unit=terms.unit, **settings.to_data())
         call.result = groomed
     plans.write_and_print(groomed, output_file, as_json)

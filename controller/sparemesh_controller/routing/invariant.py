@@ -15,7 +15,7 @@ from sparemesh.capacity.ledger import no_capacity
 from sparemesh.capacity.units import to_mbits
 from sparemesh.errors import RefusalError
 from sparemesh.model.plan import Connection
-from sparemesh.verifier import verify
+from sparemesh.verifier import unsound
 from sparemesh_controller.connections.intent import Intent
 from sparemesh_controller.connections.protection_state import is_at_least
 from sparemesh_controller.connections.table import ConnectionTable
@@ -62,7 +62,7 @@ class Invariant:
     def _require_room_for_pipes(self, intent: Intent) -> None:
         """A pipe holds its whole size on its links, which the ledger does not know."""
         if any(link.capacity is not None for link in self._table.topology.network.links):
-            for violation in verify(intent.plan_of(self._table)).violations:
+            for violation in unsound(intent.plan_of(self._table)):
                 if violation.code == "pipes_over_capacity" and violation.link:
                     raise RefusalError(violation.message, code="no_capacity", link=violation.link)
 

@@ -119,8 +119,8 @@ class SummaryCheck:
 def is_gap(gap: float, value: float, bound: float) -> bool:
     """Whether this is the distance from value to bound as a share of the larger, bar rounding."""
     if not (larger := max(abs(value), abs(bound))):
-        return not gap
-    is_rounded = bound != value and bound == round(bound, 6)
+        return 0 <= gap <= 1
+    is_rounded = bound == round(bound, 6)
     return abs(gap - abs(value - bound) / larger) <= 2e-6 + is_rounded * 1e-6 / larger
 
 

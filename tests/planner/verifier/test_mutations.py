@@ -265,3 +265,10 @@ def test_a_plan_built_by_hand_is_as_sound_after_it_is_written_and_read(tmp_path,
     routed = Connection.planned(demand, [Route(links=["AB"], bandwidth=1)])
     write_plan(Plan(network=sketch("AB", demand), connections=[routed], **totals), tmp_path / name)
     assert verify(read_plan(tmp_path / name)).ok
+
+
+def test_a_proof_whose_tiny_costs_were_rounded_to_six_decimals_verifies():
+    made = plan(sketch("AB AB2", ask("AB"), AB={"cost": 1e-6}, AB2={"cost": 13.4e-6}))
+    figures = {"value": 2.7e-5, "bound": 2.7e-5, "gap": 0.006, "optimal": False}
+    old = made.to_data() | {"proof": {"objective": "spare_cost"} | figures}
+    assert verify(Plan.parse(old)).ok
