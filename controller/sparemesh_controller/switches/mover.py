@@ -133,10 +133,7 @@ class Mover:
 
     def admits_nothing(self, owner: Owner) -> bool:
         """Whether some ingress is known to have no flow for the owner's packets."""
-        is_missing = any(
-            admits_traffic(rule) and not held for rule, held in self._outstanding(owner)
-        )
-        return is_missing and not self._closing(owner)
+        return any(admits_traffic(rule) and not held for rule, held in self._outstanding(owner))
 
     def has_begun(self, owner: Owner) -> bool:
         """Whether some ingress has been told to change over."""
