@@ -216,9 +216,11 @@ class _Recovery:
         return clear_of(routes, self.conditions.unavailable - self.closed)
 
     def _is_away(self, connection: Connection) -> bool:
-        is_moved = connection.working != self.planned[connection.id].working
-        is_rechannelled = connection.working_channel != self.planned[connection.id].working_channel
-        return is_moved or is_rechannelled or switches_over(connection, self.conditions.dead)
+        home = self.planned[connection.id]
+        is_moved = connection is not home and (
+            (connection.working, connection.working_channel) != (home.working, home.working_channel)
+        )
+        return is_moved or switches_over(connection, self.conditions.dead)
 
     def _put(self, *connections: Connection) -> None:
         self.ledger.exchange([each.id for each in connections], connections, overbook=True)

@@ -61,12 +61,13 @@ def guarded_links(connection: Connection, links: Iterable[str]) -> tuple[str, ..
 
 def switches_over(connection: Connection, dead: Set[str]) -> bool:
     """Whether an ingress is sending some traffic to its fallback."""
-    return any(any(_turning_back(connection, route.links, dead)) for route in connection.working)
+    ways = (_turning_back(connection, route.links, dead) for route in connection.working)
+    return _is_hit(connection, dead) and any(map(any, ways))
 
 
 def carrying_lanes(connection: Connection, dead: Set[str]) -> dict[tuple[str, ...], float]:
     """The Mbit/s that arrive over each path in use, when the whole bandwidth is offered."""
-    if all(dead.isdisjoint(route.links) for route in connection.working):
+    if not _is_hit(connection, dead):
         return {lane.links: lane.working for lane in lanes_of(connection) if lane.working}
     failover = Failover([connection])
     rates = zip(failover.lanes, failover.rates(dead).tolist(), strict=True)
@@ -74,6 +75,8 @@ def carrying_lanes(connection: Connection, dead: Set[str]) -> dict[tuple[str, ..
 
 
 def delivered(connection: Connection, dead: Set[str]) -> float:
+    if not _is_hit(connection, dead):
+        return sum([route.bandwidth for route in connection.working])
     return sum(carrying_lanes(connection, dead).values())
 
 
@@ -121,6 +124,10 @@ class Failover:
         offered = np.bincount(taken, self._shares, len(self.lanes))
         passed: Floats = np.minimum(offered, self._held) * ~is_cut
         return passed
+
+
+def _is_hit(connection: Connection, dead: Set[str]) -> bool:
+    return any(not dead.isdisjoint(route.links) for route in connection.working)
 
 
 def _turning_back(connection: Connection, links: Sequence[str], dead: Set[str]) -> list[bool]:
