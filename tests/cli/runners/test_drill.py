@@ -85,7 +85,16 @@ def test_a_stalled_sender_is_not_credited_with_the_load():
     assert measured.offered == 0.75
     assert seen.is_underloaded
     _, seen = judged(across(), never, never, stalls=[Stall(2.5, 0.7, is_senders=False)])
-    assert (seen.is_underloaded, seen.has_stalled) == (False, True)
+    assert not seen.is_underloaded
+
+
+@pytest.mark.parametrize(
+    ("lost", "stall", "explained"), [(25, 0.1, True), (25, 0.01, False), (100, 0.1, False)]
+)
+def test_a_stall_explains_only_a_loss_of_its_own_size(lost, stall, explained):
+    stalls = [Stall(3, stall, is_senders=False)]
+    measured, seen = judged(across(), never, lambda n: n >= 1000 - lost, stalls=stalls)
+    assert seen.stalls_explain(measured) == explained
 
 
 def test_one_path_of_a_split_connection_cannot_hide_behind_the_other():

@@ -12,7 +12,14 @@ from sparemesh_cli.client import Client
 from sparemesh_cli.runners.drill.flows import directions_of
 from sparemesh_cli.runners.drill.pacing import Pace
 from sparemesh_cli.runners.drill.promises import is_hit
-from sparemesh_cli.runners.drill.results import Failure, FailureSample, Sample, Settings, Shaping
+from sparemesh_cli.runners.drill.results import (
+    Failure,
+    FailureSample,
+    Measurement,
+    Sample,
+    Settings,
+    Shaping,
+)
 from sparemesh_cli.runners.drill.sizing import shapers_for
 from sparemesh_cli.runners.drill.verdicts import Expectation, Observation, Window
 from sparemesh_cli.runners.testbed import controller_frozen, is_healthy
@@ -25,7 +32,8 @@ _LEAD_SECONDS = 0.1
 _CONTROLLER_SECONDS = 300.0
 # An ingress forgets by itself, within this time, that it has switched over.
 _FORGETTING_SECONDS = 3.0
-_QUIET_SECONDS = 0.2
+# Longer than the half second that the controller leaves between two stages of a move.
+_QUIET_SECONDS = 0.6
 
 
 class Session:
@@ -80,9 +88,8 @@ class Session:
         frozen, lead = self.settings.frozen, self._lead_seconds(paces)
         foretold = self._what_if(failure)
         expected = Expectation(paces, failure, {c.id: c.after for c in foretold.connections})
-        widened = set[str]()
-        if not frozen:
-            widened = self._hold_links({(e.link, e.source): e.after for e in foretold.loads})
+        loads = {} if frozen else {(e.link, e.source): e.after for e in foretold.loads}
+        widened = self._hold_links(loads)
         _, flaps = self._upsets(failure.links)
         with (
             controller_frozen(self.lab) if frozen else nullcontext(),
@@ -97,7 +104,8 @@ class Session:
             self.lab.wait_until_seen_dead(failure.links)
             transition = Window(start, traffic.run_for(lead))
             if not frozen:
-                widened = self._hold_links(self._loads_at_rest(failure))
+                live = self._loads_at_rest(failure)
+                widened = self._hold_links({arc: max(live[arc], loads[arc]) for arc in live})
                 self._follow_splits(traffic, paces)
             traffic.run_for(expected.settling_seconds())
             sample = self._sample(traffic, expected, transition, flaps)
@@ -118,8 +126,9 @@ class Session:
             stalls = traffic.stalls(start - _LEAD_SECONDS, traffic.run_for(lead))
             seen = Observation(traffic.logs, transition, window, stalls)
             measured = expected.judge(seen, self.scale)
-            ok = all(each.ok for each in measured) and not seen.is_underloaded
-            disturbance = None if ok else self._disturbance(seen, cut, overruns, flaps)
+            missed = [each for each in measured if not each.ok]
+            ok = not missed and not seen.is_underloaded
+            disturbance = None if ok else self._disturbance(seen, missed, cut, overruns, flaps)
             if not disturbance or attempts == _MOST_ATTEMPTS:
                 return Sample(
                     ok=ok, attempts=attempts, disturbance=disturbance, connections=measured
@@ -128,9 +137,14 @@ class Session:
             flaps = flaps_at_start  # A false alarm spoils the sample after it too.
 
     def _disturbance(
-        self, seen: Observation, cut: Sequence[str], overruns: int, flaps: int
+        self,
+        seen: Observation,
+        missed: Sequence[Measurement],
+        cut: Sequence[str],
+        overruns: int,
+        flaps: int,
     ) -> str | None:
-        if seen.is_underloaded or seen.has_stalled:
+        if all(map(seen.stalls_explain, missed)):
             return "the sender was kept waiting"
         overruns_now, flaps_now = self._upsets(cut)
         if overruns_now > overruns:
@@ -195,7 +209,7 @@ class Session:
         if split := [(n, e.direction) for n, e in enumerate(paces) if len(e.direction.by_slot) > 1]:
             live = {each.id: each for each in self.client.list_connections()}
             for number, way in split:
-                if (now := live.get(way.connection.id)) and now.reverts_to:
+                if (now := live.get(way.connection.id)) and len(now.working) > 1:
                     traffic.change_flows(number, way.turns(now)[0])
 
     def _has_heard_of(self, failure: Failure) -> bool:

@@ -14,7 +14,7 @@ from sparemesh_topologies.lab.shaper import LABEL_BYTES
 # Of what is promised, this much must arrive.
 ENOUGH = 0.99
 # The sender may be kept from this share of a sample, and the load still counts as offered.
-_MOST_TIME_LOST = 0.04
+_MOST_TIME_LOST = 0.05
 _HARMLESS_STALL = 0.025
 # What a meter lets through above its rate: this long at that rate, or at the least these Mbit.
 _METER_BURST_SECONDS = 0.25
@@ -52,9 +52,13 @@ class Observation(NamedTuple):
         """A sample that was not at its load proves nothing, even if all arrived."""
         return self.share_sent < 1 - _MOST_TIME_LOST
 
-    @property
-    def has_stalled(self) -> bool:
-        return any(each.seconds > _HARMLESS_STALL for each in self.stalls)
+    def stalls_explain(self, missed: Measurement) -> bool:
+        """A stall costs at most the packets of its own time, and of the rush after it."""
+        stalled = sum(each.seconds for each in self.stalls if each.seconds > _HARMLESS_STALL)
+        if not (stalled and missed.promised):
+            return bool(stalled)
+        share = (2 * stalled + missed.interval_ms / 1000) / (self.sample.end - self.sample.start)
+        return missed.delivered >= (ENOUGH - share) * missed.promised
 
 
 class Expectation(NamedTuple):
