@@ -30,12 +30,12 @@ def tcp_echoes(lab, source, target, port=0):
             return client.makefile("rb").read(len(PAYLOAD)) == PAYLOAD
 
 
-def passed_mbits(lab, source, target, offered_mbits, *, flows=None, seconds=1.5, warm=0.7):
+def passed_mbits(lab, source, target, offered_mbits, *, seconds=1.5, warm=0.7):
     """The rate of Ethernet frames that arrive, once the meters' bursts are spent.
 
     A sample in which the machine stalled is taken again, whatever its rate.
     """
-    flows = flows or [plain_flow(lab, source, target)]
+    flows = [plain_flow(lab, source, target)]
     interval = FRAME_BYTES * 8 / (offered_mbits * 1e6)
     with TrafficGenerator(lab, [Source(source, target, flows, FRAME_BYTES, interval)]) as traffic:
         for _ in range(MOST_SAMPLES):
