@@ -6,7 +6,8 @@ charged whole. On any other link a channel is as large as the largest connection
 """
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +78,7 @@ class ChannelTable:
     """`users[arc, channel]` is the record; the kernels' arrays are kept in step once asked for.
 
     After a failure the table may be overbooked: traffic may sit on a channel that is still others'
-    spare. That channel is charged once, and `backs` tells whose promise is gone.
+    spare. Switches know no channels, so both are charged, and `backs` tells whose promise is gone.
     """
 
     def __init__(self, topology: Topology) -> None:
@@ -164,13 +165,16 @@ class ChannelTable:
         promised[:] = np.frombuffer(links.to_bytes(promised.nbytes, "little"), dtype="<i8")
 
 
-def _spare_bits(uses: Iterable[ChannelUse]) -> int:
-    """What a channel holds beyond the traffic that it carries."""
-    largest = carried = 0
-    for use in uses:
-        largest = max(largest, use.bits)
-        carried += use.bits * use.is_working
-    return max(largest - carried, 0)
+def _spare_bits(uses: Sequence[ChannelUse]) -> int:
+    """The most that one link's failure would add to a channel's traffic."""
+    if len(uses) == 1:
+        return 0 if uses[0].is_working else uses[0].bits
+    carried = {use.owner for use in uses if use.is_working}
+    spare = [use for use in uses if use.owner not in carried]
+    added: Counter[int] = Counter()
+    for use in spare:
+        added.update(dict.fromkeys(use.promised, use.bits))
+    return max([0, *added.values(), *(use.bits for use in spare)])
 
 
 def _set_bit(words: Ints, index: int, value: bool) -> None:
