@@ -1,5 +1,6 @@
 """What every test can count on, wherever pytest was started and whatever runs beside it."""
 
+import logging
 import os
 import signal
 import tempfile
@@ -54,3 +55,12 @@ def _keep_labs_from_acting_on_their_own():
     """No false alarm from BFD on a busy machine, and no repair before a test has seen the fault."""
     os.environ["SPAREMESH_BFD_MS"] = str(CALM_BFD_MS)
     os.environ["SPAREMESH_CONTROLLER_CHECK_EVERY"] = "0"
+
+
+@pytest.fixture(autouse=True)
+def _forget_a_commands_log_handler():
+    """One that is run in this process leaves a handler on a stream that is closed afterwards."""
+    yield
+    for handler in logging.root.handlers[:]:
+        if type(handler) is logging.StreamHandler:
+            logging.root.removeHandler(handler)

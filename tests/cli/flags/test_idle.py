@@ -208,7 +208,8 @@ def run(folders, monkeypatch, caplog):
         *lines, last = out.buffer.getvalue().decode().splitlines()
         result = lines, without_echoes(json.loads(last)) if json_flag else last
         if name == "design":
-            result[1].pop("proof", None)  # Its objective is named after the method.
+            # The rest of a proof is named after the method.
+            result[1]["proof"] = result[1].get("proof", {}).get("gap", 0)
         warned = [each.message for each in caplog.records if each.levelno >= logging.WARNING]
         return Outcome(result, [each for each in warned if not each.endswith(" blocked")])
 

@@ -57,6 +57,15 @@ RUNS = {
         fill_disk()
         cut('AC')
     """,
+    "two connections in one channel thin a third that is protected": """
+        network('AB BC CD DE EF FA AB1 AF EA AC BD DA AB2')
+        create('c0', 'CD', scheme='partial', fraction=0.5, working_path=('BC', 'BD'))
+        cut('DA')
+        create('c1', 'FD', bandwidth=4, protection={'scheme': 'dir'})
+        create('c2', 'AE', bandwidth=4, protection={'scheme': 'dir'})
+        cut('EA')
+        cut('BD')
+    """,
     "protected with no backup": """
         network('AB BC CD DE EF FA DC')
         create('c0', 'BA', protection={'failures': ['srlg'], 'best_effort': True})
@@ -79,7 +88,7 @@ RUNS = {
 
 
 @pytest.mark.parametrize("fault", RUNS)
-def test_it_is_no_longer_so_that(fault):
+def test_it_is_not_so_that(fault):
     run = play([*parse(RUNS[fault]), *parse("rest()\nmend_everything()")])
     assert run.world.views()
     assert not run.world.complaints
