@@ -8,12 +8,12 @@ TEST_PACKAGES := chromium etcd-server fonts-dejavu-core openssl
 SOURCES := planner proto api agents controller topologies cli
 KERNELS := $(wildcard planner/sparemesh/kernels/*.py)
 
-# Labs spend much of their time waiting, so there can be more of them than cores.
-LABS_AT_ONCE ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
+# Labs and servers spend much of their time waiting, so there can be more tests at once than cores.
+AT_ONCE ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 PYTEST := $(BIN)/pytest -q
 LAB_PYTEST := $(AS_ROOT) $(PYTEST) -p no:cacheprovider
 # The tests of one file share a lab, so they go to one process.
-SIDE_BY_SIDE := -n $(LABS_AT_ONCE) --dist loadfile --no-loadscope-reorder
+SIDE_BY_SIDE := -n $(AT_ONCE) --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-lowest quick lint stubs bench check-installs
 .PHONY: setup tools packages test-packages
@@ -22,7 +22,7 @@ demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, an
 	$(AS_ROOT) $(BIN)/sparemesh demo
 
 test: tools packages test-packages  ## All tests, those with real packets and a browser too
-	$(PYTEST) -n auto --dist worksteal -m "not lab"
+	$(PYTEST) -n $(AT_ONCE) --dist worksteal -m "not lab"
 	$(LAB_PYTEST) $(SIDE_BY_SIDE) -m "lab and not exclusive"
 	$(LAB_PYTEST) -m "lab and exclusive"
 
@@ -72,7 +72,7 @@ test-packages: | packages
 # After the compiler has run, even with make -j: pip removes Sparemesh for a moment.
 .venv/.tools: .venv/.installed | .venv/.compiled
 	@echo "Installing the tools for tests and checks into .venv"
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
 	@touch $@
 
 # Schemathesis needs a later Rich than Sparemesh does. The tests only run it, so .venv's serves.
