@@ -41,4 +41,4 @@ def _flows(lab: Lab, made: Plan) -> int:
     dumps = (
         ["ovs-ofctl", "-O", "OpenFlow13", "dump-flows", lab.switch(node)] for node in lab.hosts
     )
-    return sum(lab.run(command).count("cookie=") for command in dumps)
+    return sum(lab.run(command).count("n_packets=") for command in dumps)

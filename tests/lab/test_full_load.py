@@ -61,7 +61,9 @@ def session():
         yield started
 
 
-def test_each_connection_gets_its_promise_through_each_cut_with_the_controller_frozen(session):
+@pytest.mark.parametrize("frozen", [True, False], ids=["frozen", "running"])
+def test_each_connection_gets_its_promise_through_each_cut(session, frozen):
+    session.settings = session.settings.replace(frozen=frozen)
     result = drill(session, Choice().among(session.lab.network, session.connections))
     assert result.ok, "\n".join(misses(result))
     assert (result.scale, len(result.failures)) == (1, 5)
@@ -76,5 +78,6 @@ def test_each_connection_gets_its_promise_through_each_cut_with_the_controller_f
     assert any(each.id.startswith("risky") and not each.promised for each in measured)
     # From above too: a backup or a surviving path is held to what it has reserved.
     assert [each for each in measured if each.deviation >= 0.05] == []
-    assert not any(failure.widened for failure in result.failures)
-    assert not any(each.delivered for each in measured if not each.promised)
+    if frozen:
+        assert not any(failure.widened for failure in result.failures)
+        assert not any(each.delivered for each in measured if not each.promised)

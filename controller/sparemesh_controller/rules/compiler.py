@@ -104,7 +104,6 @@ class _Direction:
             yield self._fall_back(path, backup)._replace(meter=meter.id if is_metered else None)
 
     def _split(self, working: list[_Path], standby: list[_Path]) -> Iterator[Rule]:
-        """Hash before any label is pushed, since a label hides the ports from the hash."""
         lanes = lanes_of(self.circuit.present)
         whole = self._meter(self.own_label, sum(lane.working for lane in lanes))
         meters = [
@@ -115,7 +114,7 @@ class _Direction:
         # Another division of the slots has another number, and so can be built beside this one.
         labels = [path.label for path in working]
         split = zlib.crc32(repr((labels, [*map(tuple, blocks)])).encode())
-        choose = Action("hash", SLOTS), Action("set_split", split), *pushed(self.own_label)
+        choose = Action("set_split", split), *pushed(self.own_label)
         yield self._admit((*choose, Action("look_up", INGRESS_TABLE)))._replace(meter=whole.id)
         for first, mask, lane, fallback in blocks:
             slots = ((SLOT, (first, mask)),) if mask else ()
@@ -169,6 +168,11 @@ class _Direction:
         return _Path(2 * self.circuit.lsp_numbers[tunnel] + self.way, legs)
 
     def _admit(self, actions: Actions) -> Flow:
+        """Hash before any label is pushed, since a label hides the ports from the hash."""
+        # Split or not. Were Open vSwitch to cache its packets now by flow and now all together, the
+        # entries would overlap, and it would update the wrong ones at the next change.
+        if self.circuit.present.protection.scheme == "partial":
+            actions = Action("hash", SLOTS), *actions
         fields = self.classifier.fields()
         return Flow(self.ingress, self.classifier.priority, fields, actions, self.cookie)
 
