@@ -6,6 +6,7 @@ back on the same port. So each table forwards it and each link carries it, in a 
 
 import asyncio
 import secrets
+import time
 from collections.abc import Iterator
 from functools import cache
 
@@ -32,6 +33,8 @@ from sparemesh_controller.switches.probes import Probe, trap
 
 # A connection's meter may drop a probe like any other packet.
 _TRIES = 3
+# Open vSwitch confirms a trap before it has dropped the cached actions that pass packets by it.
+_SETTLING_SECONDS, _PAUSE_SECONDS = 3.0, 0.02
 _REHEARSAL = ((PROBE, 1 | 1 << REHEARSAL_BIT),)
 
 
@@ -62,6 +65,7 @@ class Tracer:
         }
         self._mark = "02:" + secrets.token_bytes(5).hex(":")
         controller.transactions.mover.place(self._mark, [trap(s, self._mark) for s in connected])
+        self._settled_at = time.monotonic() + _SETTLING_SECONDS
 
     def close(self, controller: Controller) -> None:
         controller.transactions.mover.withdraw(self._mark)
@@ -112,8 +116,7 @@ class Tracer:
         source, hops = probe.switch, list[Hop]()
         fault = None
         while probe.switch != target and not fault:
-            tries = (self._switches.forward(probe) for _ in range(_TRIES))
-            if (caught := next(filter(None, tries), None)) is None:
+            if (caught := self._forward(probe)) is None:
                 fault = f"the probe went no further than node {probe.switch}"
                 break
             probe = caught
@@ -135,6 +138,19 @@ class Tracer:
             delivered=not fault,
             fault=fault or strayed,
         )
+
+    def _forward(self, probe: Probe) -> Probe | None:
+        """The probe at the next switch. One that is caught further on has slipped past a trap."""
+        while True:
+            tries = (self._switches.forward(probe) for _ in range(_TRIES))
+            caught = next(filter(None, tries), None)
+            if not caught or self._is_next(probe, caught) or time.monotonic() > self._settled_at:
+                return caught
+            time.sleep(_PAUSE_SECONDS)
+
+    def _is_next(self, sent: Probe, caught: Probe) -> bool:
+        links = self._wiring[sent.switch].ports
+        return caught.switch != sent.switch and self._hop(caught).link in links
 
     def _hop(self, probe: Probe) -> Hop:
         links = {port: link for link, port in self._wiring[probe.switch].ports.items()}

@@ -2,6 +2,7 @@ import pytest
 
 from sparemesh import RefusalError
 from sparemesh_controller.rules.values import Action, Flow
+from sparemesh_controller.services import tracer as tracer_module
 from sparemesh_controller.services.tracer import Tracer
 from tests.support.networks import KITE, ask, sketch
 
@@ -97,3 +98,32 @@ def test_a_learnt_switch_over_is_followed(rig):
     path = trace(rig).paths[0]
     assert (path.links, path.delivered) == (("AC",), True)
     assert "strayed" in path.fault
+
+
+def with_a_stale_cache(rig, switch, probes):
+    """So many probes pass this switch's trap, as they do until its cache has caught up."""
+    forward, passed = rig.switches.forward, []
+
+    def forward_past(probe):
+        caught = forward(probe)
+        if caught and caught.switch == switch and len(passed) < probes:
+            passed.append(caught)
+            return forward(caught)
+        return caught
+
+    rig.switches.forward = forward_past
+    return passed
+
+
+def test_a_probe_that_slips_past_a_new_trap_is_sent_again(rig):
+    passed = with_a_stale_cache(rig, "B", 5)
+    found = trace(rig)
+    assert len(passed) == 5
+    assert found.ok
+    assert found.paths[0].links == ("AB", "BC")
+
+
+def test_a_trap_that_never_catches_is_a_fault(rig, monkeypatch):
+    monkeypatch.setattr(tracer_module, "_SETTLING_SECONDS", 0.05)
+    with_a_stale_cache(rig, "B", float("inf"))
+    assert faults(rig).keys() == {("working", "A"), ("working", "C")}
