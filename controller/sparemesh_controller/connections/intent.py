@@ -1,6 +1,5 @@
 """What operators have asked of the network as a whole: grooming, a design, and drains."""
 
-from sparemesh.errors import RefusalError
 from sparemesh.grooming.chains import ChainIndex, PipeChain
 from sparemesh.grooming.editing import keep_pipes, ungroom
 from sparemesh.model.base import Model
@@ -8,8 +7,6 @@ from sparemesh.model.plan import Connection, Plan
 from sparemesh_api.drains import Drains
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.state.tunnels import PipesByRoute, PipeTunnel
-
-MOST_LAYERS = 2
 
 
 class Intent(Model):
@@ -45,15 +42,6 @@ class Intent(Model):
         loose = [circuit.id for circuit in circuits if not circuit.pipes]
         piped = keep_pipes(self.groomed, routed)
         return ungroom(piped, loose) if loose else piped
-
-
-def require_shallow(layers: int) -> None:
-    if layers > MOST_LAYERS:
-        raise RefusalError(
-            f"the switches can carry {MOST_LAYERS} layers of pipes, not {layers}: Open vSwitch"
-            " passes three MPLS labels, and one is the connection's own",
-            code="too_many_layers",
-        )
 
 
 def piping_of(plan: Plan) -> dict[str, PipesByRoute]:

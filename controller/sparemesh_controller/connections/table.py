@@ -1,17 +1,15 @@
 """The table of connections and their ledgers, changed whole or not at all."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 
 from sparemesh.capacity.claim import NO_CLAIM
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
-from sparemesh.errors import RefusalError
 from sparemesh.kernels.arrays import Ints
+from sparemesh.model.classifier import Classifiers, classifiers_of
 from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.connections.lingering import lingering_of
-from sparemesh_controller.rules.classifier import Classifier, classifiers_of
 from sparemesh_controller.state.circuit import Circuit, Numbering
 
 
@@ -41,7 +39,7 @@ class ConnectionTable:
         self._lingers_as: dict[int, str] = {}
         self.revision = 0
         self.numbering = Numbering(circuits)
-        self._classifiers: defaultdict[object, dict[str, Classifier]] = defaultdict(dict)
+        self._classifiers = Classifiers()
         self.exchange((), circuits)
 
     @property
@@ -104,12 +102,11 @@ class ConnectionTable:
 
     def _add(self, circuit: Circuit) -> None:
         classifiers = classifiers_of(circuit.planned, self.wiring)
-        self._refuse_ties(circuit.id, classifiers)
+        self._classifiers.refuse_ties(circuit.id, classifiers)
         self.planned.add(circuit.planned)
         known = None if circuit.is_displaced or self.live.dead else self.planned.claim(circuit.id)
         self.live.add(circuit.present, overbook=True, claim=known)
-        for classifier in classifiers:
-            self._classifiers[classifier.rivalry][circuit.id] = classifier
+        self._classifiers.add(circuit.id, classifiers)
         self.numbering.hold(circuit)
         self.circuits[circuit.id] = self.by_number[circuit.number] = circuit
         if circuit.is_displaced:
@@ -118,19 +115,7 @@ class ConnectionTable:
     def _remove(self, circuit: Circuit) -> None:
         self.planned.remove(circuit.id)
         self.live.remove(circuit.id)
-        for classifier in classifiers_of(circuit.planned, self.wiring):
-            del self._classifiers[classifier.rivalry][circuit.id]
+        self._classifiers.remove(circuit.id, classifiers_of(circuit.planned, self.wiring))
         self.numbering.release(circuit)
         del self.circuits[circuit.id], self.by_number[circuit.number]
         self.displaced.discard(circuit.id)
-
-    def _refuse_ties(self, name: str, classifiers: Iterable[Classifier]) -> None:
-        for classifier in classifiers:
-            for rival, theirs in self._classifiers[classifier.rivalry].items():
-                if classifier.overlaps(theirs):
-                    raise RefusalError(
-                        f"connection {name} would claim the same packets at {classifier.node} as"
-                        f" connection {rival}, with equal precedence; give one a narrower match",
-                        code="match_conflict",
-                        node=classifier.node,
-                    )

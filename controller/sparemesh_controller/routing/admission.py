@@ -8,18 +8,15 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.model.demand import Demand
+from sparemesh.model.limits import require_few, require_meterable, require_shallow
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.schemes import route
 from sparemesh.schemes.switchable import switchable_form
 from sparemesh.verifier import unsound
-from sparemesh_controller.connections.intent import require_shallow
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.routing.recovery import recover
-from sparemesh_controller.rules.compiler import MAX_METERED_MBITS
 from sparemesh_controller.state.circuit import Circuit
 from sparemesh_controller.state.liveness import Conditions
-
-MOST_IN_A_PLAN = 50_000
 
 
 def admit(table: ConnectionTable, demand: Demand, conditions: Conditions) -> Connection:
@@ -103,11 +100,7 @@ def _left_where_it_is(present: Connection, planned: Connection) -> Connection:
 
 
 def require_switchable(demand: Demand, table: ConnectionTable, conditions: Conditions) -> None:
-    if demand.bandwidth > MAX_METERED_MBITS:
-        raise InputError(
-            f"bandwidth {demand.bandwidth:.12g} Mbit/s is more than an OpenFlow meter can hold"
-            f" ({MAX_METERED_MBITS:.0f})"
-        )
+    require_meterable(demand)
     for node in (demand.source, demand.target):
         if node in conditions.unreachable:
             raise unreachable(node)
@@ -125,9 +118,7 @@ def unreachable(node: str) -> RefusalError:
 
 def connections_to_apply(plan: Plan, topology: Topology) -> list[Connection]:
     """A plan's routed connections, once the verifier accepts them on the controller's network."""
-    if len(plan.connections) > MOST_IN_A_PLAN:
-        message = f"a plan can have {MOST_IN_A_PLAN:,} connections at most"
-        raise InputError(message, code="too_large")
+    require_few(len(plan.connections))
     require_shallow(len(plan.grooming.layers) if plan.grooming else 0)
     for link in plan.network.links:
         ours = topology.index.links.get(link.id)

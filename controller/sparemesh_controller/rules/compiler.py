@@ -15,10 +15,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from sparemesh.capacity.failover import lanes_of
+from sparemesh.model.classifier import Classifier, classifiers_of
 from sparemesh.model.demand import Demand
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
-from sparemesh_controller.rules.classifier import Classifier, classifiers_of
+from sparemesh_controller.rules.classifier import fields_of
 from sparemesh_controller.rules.lanes import SLOTS, blocks_of
 from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow, pushed
 from sparemesh_controller.rules.values import (
@@ -40,7 +41,6 @@ from sparemesh_controller.rules.values import (
 from sparemesh_controller.state.circuit import Circuit
 from sparemesh_controller.state.tunnels import Tunnel, tunnels_of
 
-MAX_METERED_MBITS = (2**32 - 1) / 1000
 # A shallower bucket starves TCP, whose retransmission timer is at least 200 ms.
 _BURST_SECONDS = 0.25
 _SMALLEST_BURST_KBITS = 128
@@ -173,7 +173,7 @@ class _Direction:
         # entries would overlap, and it would update the wrong ones at the next change.
         if self.circuit.present.protection.scheme == "partial":
             actions = Action("hash", SLOTS), *actions
-        fields = self.classifier.fields()
+        fields = fields_of(self.classifier)
         return Flow(self.ingress, self.classifier.priority, fields, actions, self.cookie)
 
     def _meter(self, number: int, mbits: float) -> Meter:

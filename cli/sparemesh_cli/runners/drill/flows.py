@@ -8,10 +8,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from sparemesh.capacity.failover import lanes_of
+from sparemesh.model.classifier import Classifier, classifiers_of
 from sparemesh.model.match import PROTOCOLS, Match
 from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring
-from sparemesh_controller.rules.classifier import Classifier, classifiers_of
 from sparemesh_controller.rules.lanes import SLOTS, blocks_of
 from sparemesh_topologies.lab.frames import WITH_PORTS, Headers, flow_hash
 
