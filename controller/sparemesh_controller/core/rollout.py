@@ -58,6 +58,13 @@ class Rollout:
             if is_cut_off or mover.admits_nothing(number):
                 yield circuit
 
+    def needs_an_absent_switch(self, number: int) -> bool:
+        """Once all has been prepared that can be."""
+        mover = self._mover
+        return number in mover.moving and not (
+            mover.is_prepared(number) and mover.unconfirmed_ingresses(number) <= mover.in_touch()
+        )
+
     def begin(self, leaving: Mapping[int, Circuit], new: Iterable[Circuit]) -> None:
         """The table has the `new` circuits in place of the `leaving` ones. Nothing is sent yet."""
         self.table.leave(leaving)

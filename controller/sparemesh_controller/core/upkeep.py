@@ -115,11 +115,11 @@ class Upkeep:
         with self._retrying():
             rollout.switch_over(removed, hurry=True)
         mover.retire()
-        if self._must_unlearn:
-            self._must_unlearn = False
-            mover.unlearn()
         self._transactions.withdraw_outdated_moves()
         rollout.advance([], persist=True)
+        if self._must_unlearn:  # Only now, since a working path may have lacked some rules.
+            self._must_unlearn = False
+            mover.unlearn()
         lingering = set(self._transactions.table.live.lingering)
         # Recovery comes before the moves that have been waiting, since it may replace them.
         with self._retrying():

@@ -2,6 +2,7 @@
 
 from collections.abc import Set
 
+from sparemesh.capacity.claim import claim_of
 from sparemesh.capacity.topology import Topology
 from sparemesh.model.plan import Connection
 
@@ -17,7 +18,7 @@ def entitlement(topology: Topology, connection: Connection, dead: Set[str]) -> t
     damage = {arc >> 1 for path in paths for arc in path.tolist()} & down
     if not damage:
         return False, False
-    covered = {i for path in paths for i in topology.failures_hitting(connection, path).tolist()}
+    covered = set(claim_of(topology, connection).failures.tolist())
     explained = {
         index: len(down.intersection(failure.links))
         for index, failure in enumerate(topology.failures)

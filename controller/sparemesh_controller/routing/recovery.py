@@ -162,7 +162,13 @@ class _Recovery:
             contenders = sorted(away, key=rank, reverse=True)
             self._put(*(Connection.planned(each, ()) for each in contenders))
             losers = [each for each in contenders if not self._put_if_it_fits(each)]
-            self._put(*(each for each in losers if not self._can_stop(each)))
+        # But nobody can start beside it either, and those stopped to make way may then go on.
+        if shut_out := [self.planned[name] for name in reclaiming if ledger.overload(name)]:
+            self._put(*(Connection.planned(each, ()) for each in shut_out))
+            with ledger.without_lingering(*ledger.lingering):
+                stopped = (each for each in losers if each.id not in reclaiming)
+                losers = [each for each in stopped if not self._put_if_it_fits(each)]
+        self._put(*(each for each in losers if not self._can_stop(each)))
 
     def _return_early(self, connection: Connection) -> bool:
         """With no traffic to lose, there is no reason to wait for the hold-off."""

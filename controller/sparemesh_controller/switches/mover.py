@@ -64,6 +64,7 @@ class Mover:
         self._tables = RuleTables()
         self._rules: dict[Owner, Sequence[Rule]] = {}
         self._kept: Counter[Key] = Counter()
+        self._lost: dict[Key, Rule] = {}
         self._retires_at: dict[Key, float] = {}
 
     def set_switches(self, names: Iterable[str]) -> None:
@@ -102,6 +103,7 @@ class Mover:
             for owner, rules in self._rules.items():
                 if owner not in self.moving and any(rule.key in outstanding for rule in rules):
                     self._move(owner)
+        self._note_losses(switch)
         strays = [r for r in unwanted if r.key not in self._kept and r.key not in self._retires_at]
         users = _users_of(self._tables.held[switch].values()) if strays else {}
         for rule in strays:
@@ -113,19 +115,22 @@ class Mover:
         return len(outstanding) + len(strays)
 
     def prepare(self, *, hurry: bool = False) -> None:
-        tables = self._tables
-        pairs = (
-            (rule, tables.held[switch].get(key))
-            for switch in self.in_touch()
-            for key, rule in tables.outstanding[switch].items()
+        tables, in_touch = self._tables, self.in_touch()
+        rules = [rule for switch in in_touch for rule in tables.outstanding[switch].values()]
+        lost, self._lost = self._lost, {}  # A switch that misses them now will be read again.
+        rules += (
+            rule
+            for key, rule in lost.items()
+            if rule.switch in in_touch and key in self._kept and key not in tables.wanted[key[0]]
         )
-        self._send(installations(pair for pair in pairs if not steers(*pair)), hurry)
+        pairs = ((rule, tables.held[rule.switch].get(rule.key)) for rule in rules)
+        self._send(installations(pair for pair in pairs if not self._steers(*pair)), hurry)
 
     def is_prepared(self, owner: Owner) -> bool:
         held = self._tables.held
         if not self.moving[owner].switches <= held.keys():
             return False
-        return all(steers(*pair) for pair in self._outstanding(owner))
+        return all(self._steers(*pair) for pair in self._outstanding(owner))
 
     def switches_of(self, owner: Owner) -> set[str]:
         """Those that its move needs."""
@@ -145,7 +150,7 @@ class Mover:
         unread = {
             r.switch for r in move.earlier.values() if r.switch not in held and admits_traffic(r)
         }
-        steering = {rule.switch for rule, old in self._outstanding(owner) if steers(rule, old)}
+        steering = {pair[0].switch for pair in self._outstanding(owner) if self._steers(*pair)}
         return unread | steering | {rule.switch for rule in self._closing(owner)}
 
     def switch_over(self, owners: Sequence[Owner], *, hurry: bool = False) -> None:
@@ -234,6 +239,18 @@ class Mover:
         further = {key: rule for rule in rules if (key := rule.key) not in move.earlier}
         move.earlier |= further
         self._kept.update(further.keys())
+
+    def _note_losses(self, switch: str) -> None:
+        """Earlier rules are put back too, since an ingress may still send packets by them."""
+        held = self._tables.held[switch]
+        for move in self.moving.values():
+            for key, rule in move.earlier.items():
+                if rule.switch == switch and key not in held:
+                    self._lost[key] = rule
+
+    def _steers(self, rule: Rule, held: Rule | None) -> bool:
+        """A meter left from an earlier move has no packets, and is set before it gets any."""
+        return steers(rule, held) and (not isinstance(rule, Meter) or rule.key in self._kept)
 
     def _outstanding(self, owner: Owner) -> list[tuple[Rule, Rule | None]]:
         """The owner's rules that switches are known to lack, with what they hold instead."""

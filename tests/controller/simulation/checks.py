@@ -7,6 +7,7 @@ These are the exceptions, all by design:
 - To relieve such a link, or a channel with two users, a connection that is off its planned route
   may be stopped. So it may be to give its spare back to one that covers the failure.
 - Two connections that stand on each other's planned paths, with no third way, stay there.
+- One that flows only until its ingress forgets an earlier switch-over may already say `down`.
 - The controller is not blamed for what a link does that no switch has yet been able to report.
 """
 
@@ -86,7 +87,7 @@ def states_are_true(world, shown):
             "protected": is_full,
             "unprotected": is_full or name in unsure,
             "degraded": all(rates) or name in unsure,
-            "down": not all(rates) or name in unsure,
+            "down": not all(rates) or name in unsure or _will_stop(world, view),
             "pending": True,
         }
         if not is_true[view.state]:
@@ -296,6 +297,10 @@ def _channel_users(world, present):
             for arc in carriage.loads if channel is not None else ():
                 users[arc, channel].add(stream.name)
     return users
+
+
+def _will_stop(world, view):
+    return any(map(world.traffic.will_stop, streams_of(view)))
 
 
 def _named(stream):

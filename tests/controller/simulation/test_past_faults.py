@@ -84,6 +84,62 @@ RUNS = {
         apply()
         kill('ACBD')
     """,
+    "traffic goes home to a switch that has lost its earlier rules": """
+        network('AB BC CD DE EA')
+        create('c0', 'DA')
+        kill('EDB', after=3)
+        cut('DE')
+        lose_rules('E')
+        rest()
+        mend('DE')
+    """,
+    "a link that DiR leaves unprotected gives a right to spare": """
+        network('AB BC CA CA1 CB BC1 BA')
+        apply('c2', 'AC', bandwidth=2)
+        create('c3', 'CA', bandwidth=0.3333333333333333)
+        create('c5', 'CA', bandwidth=4, protection={'scheme': 'dir', 'mcfp': 0.15}, working_path=('BC', 'AB'))
+        drain('CA1')
+        patch('c2', bandwidth=6)
+        cut('CA')
+        cut('B')
+        mend('CA')
+        mend('AB')
+    """,  # noqa: E501
+    "a meter that is used again lets its old rate through": """
+        network('AB BC CD DE EF FA CE CF DA FD', ducts=['AB CD', 'CD EF'])
+        create('c1', 'CA', bandwidth=6)
+        patch('c1', protection={'scheme': 'dir'})
+        cut('duct1')
+        create('c2', 'CA', bandwidth=5, protection={'scheme': 'partial', 'failures': ['link', 'srlg'], 'fraction': 0.25})
+        patch('c1', working_path=('CD', 'DA'))
+        leave('D')
+        cut('duct0')
+        redial('D')
+        cut('D')
+    """,  # noqa: E501
+    "a plan that needs an absent switch moves the others first": """
+        network('AB BC CD DE EF FA DA BE')
+        cut('EF')
+        kill('FBDEA')
+        create('c1', 'EF', bandwidth=2, protection={'scheme': 'none'})
+        rest()
+        create('c2', 'DB', bandwidth=4)
+        mend('EF')
+        cut('D')
+        mend('CD')
+        apply(afresh=True)
+    """,
+    "one that is down waits for a backup on which a deleted one lingers": """
+        network('AB BC CD DE EA CD1 AD AE DB DB1', wide='AD CD1 DB1')
+        create('c0', 'AC')
+        create('c1', 'BE', protection={'scheme': 'dir'}, bidirectional=False)
+        apply('c2', 'AC', bidirectional=False)
+        cut('DB1')
+        leave('B')
+        cut('A')
+        apply(afresh=True)
+        mend('E')
+    """,
 }
 
 

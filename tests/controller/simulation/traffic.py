@@ -227,6 +227,13 @@ class Traffic:
         self._switches.dead = dead
         return carriages
 
+    def will_stop(self, stream):
+        """Whether nothing would arrive, once its ingress had forgotten what it has learnt."""
+        learnt, self._switches.learnt = self._switches.learnt, set()
+        shares = shares_of(self._switches, stream)
+        self._switches.learnt = learnt
+        return not any(share.arrives for share in shares)
+
     def _send(self, stream, slots=ALL_SLOTS):
         """Follow these slots, and let their packets teach the ingress what they would."""
         shares = shares_of(self._switches, stream, slots)
