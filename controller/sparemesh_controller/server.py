@@ -97,6 +97,7 @@ def _serve(network: Network | None, settings: Settings) -> None:
             raise InputError(f"{settings.store} is damaged: {what} cannot be read") from None
         writer = Writer(controller)
         stack.callback(writer.stop)
+        sessions.has_work_waiting = writer.has_work_waiting
 
         def rewire(network: Network, wiring: Wiring, record: CablingRecord) -> None:
             writer.tell(lambda upkeep: upkeep.cabling_changed(network, wiring, record))

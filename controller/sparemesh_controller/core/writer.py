@@ -44,6 +44,9 @@ class Writer:
         self._news.put(news)
         self._requests.put(None)
 
+    def has_work_waiting(self) -> bool:
+        return not self._requests.empty()
+
     def stop(self) -> None:
         """Finish the change in hand, and start no other."""
         self._stopping = True

@@ -143,6 +143,16 @@ def test_in_a_hurry_a_lagging_switch_is_lost_until_it_answers(addressed):
         assert lagging.priorities == [*range(48), 1000]
 
 
+def test_a_lagging_switch_is_waited_for_only_until_other_work_is_waiting():
+    with plugged("AB") as (side, lagging, _):
+        lagging.awake.clear()
+        sending = side.in_background(side.sessions.send, edits("AB"))
+        let_ticks_pass(side, 12)
+        assert not sending.done()
+        side.sessions.has_work_waiting = lambda: True
+        assert failure_of(sending.result).message.endswith("A is a second behind the others")
+
+
 def test_a_lagging_switch_that_never_confirms_is_made_to_connect_again():
     with plugged("AB") as (side, lagging, _):
         lagging.ignores_barriers = True

@@ -95,6 +95,7 @@ class SwitchSessions:
     def __init__(self, leadership: Leadership | None = None) -> None:
         self.leadership = leadership
         self.by_switch: dict[str, SwitchSession] = {}
+        self.has_work_waiting: Callable[[], bool] = lambda: False
         self._xids = itertools.count(1)
         self._probes: dict[str, queue.SimpleQueue[tuple[str, int, bytes]]] = {}
 
@@ -146,7 +147,8 @@ class SwitchSessions:
         """While an answer is overdue, echoes show whether the other switches are any quicker."""
         sessions = list(self.by_switch.values())
         heard = {session for session in sessions if not session.datapath.silence}
-        overdue = [each.tick(others_answer=len(heard) > (each in heard)) for each in sessions]
+        hurry = self.has_work_waiting()
+        overdue = [s.tick(others_answer=len(heard) > (s in heard), hurry=hurry) for s in sessions]
         for session in sessions if any(overdue) else ():
             session.datapath.echo()
 

@@ -99,7 +99,7 @@ class SwitchSession:
                 self._is_lagging = False
                 self.report_connected()
 
-    def tick(self, *, others_answer: bool) -> bool:
+    def tick(self, *, others_answer: bool, hurry: bool) -> bool:
         """Count the wait. Returns whether some batch has had a whole tick, and is still awaited."""
         with self._lock:
             batches = list(self._batches.values())
@@ -108,9 +108,10 @@ class SwitchSession:
                 batch.behind += others_answer and batch.waited > 1
                 if batch.is_late:
                     batch.news.set()
+            lags = any((hurry or b.hurry) and b.behind >= _LAGGING_TICKS for b in batches)
             if any(batch.waited > PATIENCE_TICKS for batch in batches):
                 self.close(NO_ANSWER)
-            elif self.is_usable and any(b.hurry and b.behind >= _LAGGING_TICKS for b in batches):
+            elif self.is_usable and lags:
                 self._is_lagging = True
                 self.report_lost()
                 for batch in batches:
