@@ -1,5 +1,7 @@
 """The ingress learns to use the backup, forgets by itself, and nothing else is upset by that."""
 
+import pytest
+
 from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_controller.rules.values import LEARNT_TABLE
 from sparemesh_topologies.lab.system import wait_until
@@ -12,6 +14,7 @@ def learnt(live):
     return live.ofctl("dump-flows", "A", f"table={LEARNT_TABLE}").count("hard_timeout")
 
 
+@pytest.mark.exclusive
 def test_traffic_leaves_the_detour_and_goes_home_with_no_controller():
     with live_lab(sketch("AB BZ AC CD DZ")) as live, Stream(live.lab, "A", "Z", 500) as stream:
         live.connect(ask("AZ", id="x", bandwidth=10, bidirectional=False))
