@@ -5,6 +5,7 @@ its own. A run that fails is shortened and printed, and `--replay` takes those l
 """
 
 import argparse
+import gc
 import logging
 import random
 import sys
@@ -36,7 +37,7 @@ def run(
 ) -> Iterator[Figure]:
     seeds = range(first_seed, first_seed - (-steps // STEPS_IN_A_RUN))
     began, taken, messages, failures = time.perf_counter(), 0, 0, Counter[str]()
-    with ProcessPoolExecutor(initializer=logging.disable) as pool:
+    with ProcessPoolExecutor(initializer=_prepare_worker) as pool:
         outcomes = pool.map(partial(_outcome, checks), seeds, chunksize=10)
         for seed, outcome in zip(seeds, outcomes, strict=True):
             taken, messages = taken + outcome.steps, messages + outcome.messages
@@ -50,6 +51,12 @@ def run(
     for check, count in failures.most_common():
         yield Figure(f"Runs that failed {check}", count)
     yield Figure(f"Runs that failed, of {len(seeds):,}", failures.total(), target=("<=", 0))
+
+
+def _prepare_worker() -> None:
+    logging.disable()
+    gc.freeze()  # The collector would otherwise take a tenth of the time.
+    gc.set_threshold(100_000)
 
 
 def _simulate(simulation: Run, seed: int) -> ViolationError | None:

@@ -87,10 +87,10 @@ def states_are_true(world, shown):
             "protected": is_full,
             "unprotected": is_full or name in unsure,
             "degraded": all(rates) or name in unsure,
-            "down": not all(rates) or name in unsure or _will_stop(world, view),
+            "down": not all(rates) or name in unsure,
             "pending": True,
         }
-        if not is_true[view.state]:
+        if not is_true[view.state] and not (view.state == "down" and _will_stop(world, view)):
             yield f"{name} is {view.state}, and {rates} of its {view.bandwidth:g} Mbit/s arrive"
         for arc in world.traffic.loads.overfull if view.state == "protected" else ():
             if name in (users := world.traffic.loads.users[arc]) and unsure.isdisjoint(users):
