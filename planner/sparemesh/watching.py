@@ -14,6 +14,8 @@ from sparemesh.model.base import Model
 from sparemesh.model.demand import Protection
 from sparemesh.model.plan import Plan
 from sparemesh.verifier import verify
+from sparemesh.verifier.limits import check_limits
+from sparemesh.verifier.violation import is_of_switches
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -37,19 +39,20 @@ def watching(call: Call) -> Iterator[Call]:
     for message in warnings_for(call):
         if message not in early:
             _log.warning("%s", message)
-    if isinstance(call.result, Plan) and _may_hold_only_on_paper(call.result):
+    if isinstance(call.result, Plan):
         _log_what_holds_only_on_paper(call.result)
 
 
-def _may_hold_only_on_paper(plan: Plan) -> bool:
-    """Most plans need no replay: a scheme's own routes hold, and so does one cover for all."""
+def _needs_replay(plan: Plan) -> bool:
+    """Most plans do not: a scheme's own routes hold, and so does one cover for all."""
     protections = [each.protection for each in plan.connections]
     is_mixed = len({each.failures for each in protections if each.surviving_fraction}) > 1
     return is_mixed or bool(plan.proof and any(each.scheme == "partial" for each in protections))
 
 
 def _log_what_holds_only_on_paper(plan: Plan) -> None:
-    warnings = [each for each in verify(plan).warnings if each.connection]
+    found = verify(plan).warnings if _needs_replay(plan) else check_limits(plan)
+    warnings = list(filter(is_of_switches, found))
     for code in dict.fromkeys(each.code for each in warnings):
         first, *others = (each for each in warnings if each.code == code)
         more = f" (and {len(others):,} more like it, which `verify` lists)" if others else ""

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from sparemesh.model.plan import Plan, Proof, Scope, Totals
     from sparemesh.studies.inspection import Inspection
     from sparemesh.verifier import Verdict
-    from sparemesh.verifier.violation import Violation
 
 _log = logging.getLogger(__name__)
 
@@ -54,8 +53,10 @@ def print_inspection(found: "Inspection") -> None:
 
 
 def print_verdict(verdict: "Verdict") -> None:
+    from sparemesh.verifier.violation import is_of_switches
+
     if verdict.ok:
-        sound = "sound on paper" if any(map(_is_of_switches, verdict.warnings)) else "sound"
+        sound = "sound on paper" if any(map(is_of_switches, verdict.warnings)) else "sound"
         print(f"The plan is {sound}: {counted(verdict.failures_replayed, 'failure')} replayed.")
         print_facts([*total_facts(verdict.totals), ("Blocked", f"{verdict.totals.blocked:,}")])
     else:
@@ -64,10 +65,6 @@ def print_verdict(verdict: "Verdict") -> None:
     if verdict.warnings:
         print(f"{counted(len(verdict.warnings), 'warning')}:")
         print_some([warning.message for warning in verdict.warnings])
-
-
-def _is_of_switches(warning: "Violation") -> bool:
-    return warning.connection is not None
 
 
 def total_facts(totals: "Totals") -> list[tuple[str, str]]:

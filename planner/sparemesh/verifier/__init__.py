@@ -10,10 +10,12 @@ from sparemesh.model.base import Model
 from sparemesh.model.plan import Plan, Totals
 from sparemesh.verifier.contention import ContentionCheck
 from sparemesh.verifier.demands import check_demands
+from sparemesh.verifier.limits import check_limits
 from sparemesh.verifier.pipes import PipeCheck
 from sparemesh.verifier.proof import check_proof, check_proof_is_fresh
 from sparemesh.verifier.replay import Replay
 from sparemesh.verifier.residual import check_min_residual
+from sparemesh.verifier.room import check_room
 from sparemesh.verifier.summary import SummaryCheck
 from sparemesh.verifier.switching import check_switching
 from sparemesh.verifier.trial import check_trial
@@ -48,7 +50,10 @@ def verify(plan: Plan) -> Verdict:
             violations += SummaryCheck(pipes, plan.grooming, plan.grooming.summary).check()
         violations += [*check_proof(replay, pipes), *check_trial(replay)]
     violations += check_demands(replay)
-    warnings = *check_switching(replay), *ContentionCheck(replay).check()
+    warnings = [*check_switching(replay), *check_limits(plan), *ContentionCheck(replay).check()]
+    if not violations:
+        violations, stale_reasons = check_room(replay)
+        warnings += stale_reasons
     return Verdict(
         ok=not violations,
         violations=tuple(violations),

@@ -128,13 +128,18 @@ class Replay:
             if failure.kind not in covered:
                 continue
             self.failures_replayed += 1
-            extra: _Loads = defaultdict(float)
-            for connection in self.hit_by(failure).values():
-                if covers(connection, failure):
-                    yield from self._recover(connection, failure, extra)
+            violations, extra = self.fail(failure)
+            yield from violations
             for direction, load in extra.items():
                 if load > self.shared_spare(direction):
                     self.worst_extra[direction] = load, str(failure)
+
+    def fail(self, failure: Failure) -> tuple[list[Violation], _Loads]:
+        """The promises that it breaks, and what shared backups add to each direction."""
+        extra: _Loads = defaultdict(float)
+        covering = (each for each in self.hit_by(failure).values() if covers(each, failure))
+        broken = [fault for each in covering for fault in self._recover(each, failure, extra)]
+        return broken, extra
 
     def hit_by(self, failure: Failure) -> dict[str, Connection]:
         links = sorted(self.failures[failure])

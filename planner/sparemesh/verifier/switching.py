@@ -9,10 +9,9 @@ from collections.abc import Iterator, Set
 
 from sparemesh.model.plan import Connection, Route
 from sparemesh.verifier.replay import Replay, covers, falls_short
-from sparemesh.verifier.terms import Direction
+from sparemesh.verifier.terms import Direction, Path
 from sparemesh.verifier.violation import Violation, blame
 
-Path = tuple[str, ...]
 _MOST_PATHS = 8
 
 

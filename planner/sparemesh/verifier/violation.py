@@ -17,3 +17,8 @@ class Violation(Model):
 def blame(connection: Connection, code: str, why: str) -> Violation:
     message = f"connection {connection.id}: {why}"
     return Violation(code=code, message=message, connection=connection.id)
+
+
+def is_of_switches(warning: Violation) -> bool:
+    """Whether a warning means that the plan holds only on paper."""
+    return warning.code not in ("stale_proof", "stale_reason")

@@ -143,7 +143,10 @@ def network(demands, seed, capacity=None):
         for number, (one, other) in enumerate(ends)
     ]
     pairs = [("n7", "n2")] + [[f"n{n}" for n in rng.sample(range(7), 2)] for _ in range(demands)]
-    asked = [ask(pair, bandwidth=rng.randint(1, 3), bidirectional=False) for pair in pairs]
+    asked = [
+        ask(pair, bandwidth=rng.randint(1, 3), bidirectional=False, match={"dscp": number})
+        for number, pair in enumerate(pairs)
+    ]
     return Network.parse(
         {"nodes": [{"id": f"n{n}"} for n in range(8)], "links": links, "demands": asked}
     )

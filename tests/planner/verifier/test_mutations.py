@@ -121,7 +121,8 @@ STILL_TRUE = [
 @cache
 def sound(kind):
     made = KINDS[kind]()
-    assert verify(made).violations == verify(made).warnings == ()
+    assert verify(made).violations == ()
+    assert {each.code for each in verify(made).warnings} <= {"match_conflict"}
     return made.to_data()
 
 

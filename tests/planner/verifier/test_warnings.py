@@ -4,12 +4,14 @@ import random
 
 import pytest
 
-from sparemesh import Search, plan, verify, what_if
+from sparemesh import Layer, Search, SparemeshError, groom, plan, verify, what_if
 from sparemesh.capacity.topology import Topology
+from sparemesh.model import limits
 from sparemesh.planning import first_fit
 from sparemesh.schemes.switchable import obstacle
 from tests.planner.verifier.test_verifier import connection, verdict
 from tests.support.networks import (
+    KITE,
     ask,
     covered_failures,
     node_pairs,
@@ -17,6 +19,7 @@ from tests.support.networks import (
     random_network,
     sketch,
 )
+from tests.support.rig import Rig
 
 NODES = {"protection": {"failures": ["link", "node"]}}
 # Two working paths that meet only at M, with backups that meet only on XY.
@@ -64,7 +67,7 @@ def test_a_working_path_on_the_overloaded_link_loses_too():
 def test_whoever_what_if_thins_under_a_covered_failure_was_warned_of(seed):
     rng, network = random.Random(seed), random_network(seed, nodes=7, chords=6, capacity=5)
     made = first_fit(network.with_demands(random_demand(rng, network) for _ in range(40)))
-    warned = {each.connection for each in verify(made).warnings}
+    warned = {each.connection for each in verify(made).warnings if each.failure}
     protected = [each for each in made.connections if each.working and each.promised_bandwidth]
     thinned = set()
     for down in {frozenset(d) for each in protected for d in covered_failures(network, each)}:
@@ -141,3 +144,51 @@ def test_the_verifier_warns_of_just_those_optima_that_the_controller_refuses(see
     made = plan(network.with_demands(demands), search=Search(exact=True))
     refused = {c.id for c in made.connections if c.working and obstacle(c, Topology(network))}
     assert {each.connection for each in verify(made).warnings} == refused
+
+
+def refusal_of(made, store):
+    rig = Rig(made.network, store)
+    try:
+        rig.controller.apply(made)
+    except SparemeshError as error:
+        return error.message
+    finally:
+        rig.store.close()
+    return None
+
+
+def groomed(network, layers):
+    return groom(plan(network), [Layer(size=2, fixed=1, per_hop=1)] * layers, method="greedy")
+
+
+ONE_WAY = {"bidirectional": False}
+
+
+@pytest.mark.parametrize(
+    ("demands", "layers", "code"),
+    [
+        ([ask("AC"), ask("CA", **ONE_WAY)], 0, "match_conflict"),
+        ([ask("AC", **ONE_WAY), ask("CA", **ONE_WAY)], 0, None),
+        ([ask("AC"), ask("AC", match={"dscp": 1})], 0, None),
+        ([ask("AC", match={"vlan": 1}), ask("AC", match={"dscp": 1})], 0, "match_conflict"),
+        ([ask("AC"), ask("AB", match={"target_address": "10.0.0.3"})], 0, "match_conflict"),
+        ([ask("AE"), ask("AE")], 0, None),  # Both are blocked.
+        ([ask("AC", bandwidth=4e6)], 0, None),
+        ([ask("AC", bandwidth=5e6)], 0, "too_large"),
+        ([ask("AC"), ask("AB"), ask("AD"), ask("BC")], 0, "too_large"),
+        ([ask("AC")], 2, None),
+        ([ask("AC")], 3, "too_many_layers"),
+    ],
+)
+def test_the_planner_and_the_verifier_say_why_apply_will_refuse(
+    demands, layers, code, tmp_path, caplog, monkeypatch
+):
+    monkeypatch.setattr(limits, "MOST_IN_A_PLAN", 3)
+    network = sketch(KITE + " DE", *demands)
+    made = groomed(network, layers) if layers else plan(network)
+    found, refusal = verify(made), refusal_of(made, tmp_path / "store")
+    said = [each.message for each in caplog.records if each.name == "sparemesh.watching"]
+    assert found.ok
+    assert [(each.code, each.message) for each in found.warnings] == [(code, each) for each in said]
+    assert bool(refusal) == bool(code)
+    assert [each.endswith(refusal) for each in said] == [True] * bool(code)
