@@ -4,6 +4,7 @@ These are the exceptions, all by design:
 
 - A failure may overfill a link until the controller answers, and for as long as a diverted
   connection's ingress is out of reach or the store fails. No message may make that worse.
+  Where a mended link is the cause, the load comes only when the ingresses forget what they learnt.
 - To relieve such a link, or a channel with two users, a connection that is off its planned route
   may be stopped. So it may be to give its spare back to one that covers the failure.
 - Two connections that stand on each other's planned paths, with no third way, stay there.
@@ -14,6 +15,7 @@ These are the exceptions, all by design:
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+from sparemesh_controller.rules.values import all_learnt
 from sparemesh_controller.web import views
 from tests.controller.simulation.geography import links_of
 from tests.controller.simulation.orders import DRAINS
@@ -27,6 +29,10 @@ class Moment(NamedTuple):
     carriages: dict
     loads: Loads
     cause: object
+
+    @property
+    def is_forgetting(self):
+        return isinstance(self.cause, str) or self.cause.rule == all_learnt(self.cause.rule.switch)
 
     def __str__(self):
         if isinstance(self.cause, str):
@@ -61,6 +67,8 @@ def links_hold_their_load(world, before):
     loads = world.traffic.loads
     for arc in loads.overfull:
         if not loads.exceeds(arc, before.loads.on(arc)):
+            continue
+        if before.is_forgetting and not loads.exceeds(arc, world.loads_to_come.on(arc)):
             continue
         if not world.touching(world.unknown_links()) & (
             world.moved(world.traffic.carriages)
@@ -300,7 +308,8 @@ def _channel_users(world, present):
 
 
 def _will_stop(world, view):
-    return any(map(world.traffic.will_stop, streams_of(view)))
+    carriages = world.traffic.once_forgotten()
+    return not all(carriages[stream].rate for stream in streams_of(view))
 
 
 def _named(stream):

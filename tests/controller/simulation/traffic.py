@@ -227,12 +227,14 @@ class Traffic:
         self._switches.dead = dead
         return carriages
 
-    def will_stop(self, stream):
-        """Whether nothing would arrive, once its ingress had forgotten what it has learnt."""
+    def once_forgotten(self):
+        """The carriages as they will be when the ingresses have forgotten what they have learnt."""
+        if not self._switches.learnt:
+            return self.carriages
         learnt, self._switches.learnt = self._switches.learnt, set()
-        shares = shares_of(self._switches, stream)
+        carriages = {s: Carriage(shares_of(self._switches, s), r) for s, r in self._offered.items()}
         self._switches.learnt = learnt
-        return not any(share.arrives for share in shares)
+        return carriages
 
     def _send(self, stream, slots=ALL_SLOTS):
         """Follow these slots, and let their packets teach the ingress what they would."""

@@ -12,7 +12,7 @@ from tests.controller.simulation import checks
 from tests.controller.simulation.faults import Faults, Killed, Memory, WatchedSwitches
 from tests.controller.simulation.geography import Geography, links_of
 from tests.controller.simulation.orders import Orders, holdings
-from tests.controller.simulation.traffic import Traffic
+from tests.controller.simulation.traffic import Loads, Traffic
 from tests.support.rig import HOLD_OFF
 
 _MOST_RUNS_IN_A_WAIT = 2000
@@ -26,6 +26,7 @@ class World:
         self.switches = WatchedSwitches(network, self.faults, order)
         self.switches.after_edit = self._after_edit
         self.traffic = Traffic(self.switches)
+        self.loads_to_come = self.traffic.loads
         self.enabled, self.complaints = enabled, {}
         self.now, self.messages = 0.0, 0
         self.reports = {node: deque() for node in self.map.nodes}
@@ -190,6 +191,8 @@ class World:
                 for end in self._sessions.intersection(self.map.ends(link)):
                     self.reports[end].append((link, up))
         self.traffic.follow_all()
+        if up:
+            self.loads_to_come = Loads(self.traffic.once_forgotten(), self.map.links)
         self._note_crowding()
 
     def wipe(self, switch):
