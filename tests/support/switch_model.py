@@ -1,6 +1,6 @@
 """A model of OpenFlow switches: flows, groups, port liveness, labels, meters and learning.
 
-It refuses what a real switch refuses. tests/lab/test_model.py holds it against Open vSwitch.
+It refuses what either datapath refuses. tests/lab/test_model.py holds it against Open vSwitch.
 """
 
 from collections import defaultdict
@@ -33,6 +33,7 @@ class Journey:
     meters: list = field(default_factory=list)
     delivered_to: str | None = None
     deepest: int = 0
+    tag: int = 0
 
     @property
     def links(self):
@@ -105,12 +106,13 @@ class SwitchModel:
             "ipv4_dst": self.wiring[target].host_address,
             "labels": [],
             **dict.fromkeys(REGISTERS, 0),
+            "is_tagged": "vlan_vid" in headers,
         } | headers
         journey, switch, in_port = Journey(), source, self.wiring[source].host_port
         while (out_port := self._look_up(switch, in_port, in_port, packet, journey)) is not None:
             if out_port == self.wiring[switch].host_port:
                 assert not packet["labels"], "a labelled packet reached a host"
-                journey.delivered_to = switch
+                journey.delivered_to, journey.tag = switch, packet.get("vlan_vid", 0)
                 break
             name = next(
                 link for link, port in self.wiring[switch].ports.items() if port == out_port
@@ -132,6 +134,7 @@ class SwitchModel:
             name: value[0] if isinstance(value, tuple) else value for name, value in probe.headers
         }
         packet |= dict.fromkeys(REGISTERS, 0) | {"reg1": 1} | dict(probe.registers)
+        packet["is_tagged"] = "vlan_vid" in packet
         packet["labels"] = [list(each) for each in probe.labels[::-1]]
         out_port = self._look_up(
             probe.switch, probe.port, probe.port, packet, Journey(), probe.table
@@ -214,17 +217,39 @@ class SwitchModel:
             elif kind != "output":
                 _rewrite(packet, kind, value)
             else:
+                _flush(packet)
                 # OpenFlow sends a packet back where it came from only if told IN_PORT.
                 return {IN_PORT: in_port, in_port: None}.get(value, value)
         return None
 
 
-def _rewrite(packet, kind, value):
+def _flush(packet):
+    """Only now does the frame gain or lose its tag, after any change to its labels."""
+    packet["is_tagged"] = bool(packet.get("vlan_vid"))
+
+
+def _relabel(packet, kind):
+    if not packet["labels"]:
+        _flush(packet)
+    assert not packet.get("is_tagged"), f"Linux refuses {kind} on a tagged frame"
     if kind == "push_mpls":
         packet["labels"].append([0, 0])
         assert len(packet["labels"]) <= 3, "Open vSwitch drops a fourth label"
-    elif kind == "pop_mpls":
+    else:
         packet["labels"].pop()
+
+
+def _rewrite(packet, kind, value):
+    if kind in ("push_mpls", "pop_mpls"):
+        _relabel(packet, kind)
+    elif kind == "save_tag":
+        packet["saved_tag"] = packet.get("vlan_vid", 0)
+    elif kind == "set_tag":
+        packet["vlan_vid"] = value
+    elif kind == "restore_tag":
+        packet["vlan_vid"] = packet.pop("saved_tag")
+    elif kind == "flush":
+        _flush(packet)
     elif kind in ("set_label", "set_class"):
         packet["labels"][-1][kind == "set_class"] = value
     elif kind == "hash":

@@ -21,7 +21,8 @@ from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.rules.classifier import fields_of
 from sparemesh_controller.rules.lanes import SLOTS, blocks_of
-from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow, pushed
+from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow
+from sparemesh_controller.rules.tags import LIFT_TAG, PUSH_FIRST_LABEL
 from sparemesh_controller.rules.values import (
     COOKIE,
     FAILED,
@@ -96,7 +97,7 @@ class _Direction:
             return
         (path,), (route,) = working, present.working
         yield (whole := self._meter(_WHOLE_METERS + path.label, route.bandwidth))
-        yield self._admit((Action("push_mpls", MPLS), *self._enter(path)))._replace(meter=whole.id)
+        yield self._admit((*PUSH_FIRST_LABEL, *self._enter(path)))._replace(meter=whole.id)
         for backup, spare in zip(standby, present.backup, strict=True):
             meter = self._meter(backup.label, spare.bandwidth)
             if is_metered := spare.bandwidth < route.bandwidth:
@@ -114,7 +115,7 @@ class _Direction:
         # Another division of the slots has another number, and so can be built beside this one.
         labels = [path.label for path in working]
         split = zlib.crc32(repr((labels, [*map(tuple, blocks)])).encode())
-        choose = Action("set_split", split), *pushed(self.own_label)
+        choose = Action("set_split", split), *PUSH_FIRST_LABEL, Action("set_label", self.own_label)
         yield self._admit((*choose, Action("look_up", INGRESS_TABLE)))._replace(meter=whole.id)
         for first, mask, lane, fallback in blocks:
             slots = ((SLOT, (first, mask)),) if mask else ()
@@ -152,7 +153,7 @@ class _Direction:
 
     def _carry(self, path: _Path) -> Iterator[Rule]:
         last = path.legs[-1]
-        deliver = Action("pop_mpls", IPV4), Action("output", self.classifier.exit_port)
+        deliver = *LIFT_TAG, Action("pop_mpls", IPV4), Action("output", self.classifier.exit_port)
         yield label_flow(last.end, last.in_port, path.label, deliver, self.cookie)
         yield from self.paths.between(path.legs, path.label, self.cookie)
         if path.turns_back:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
+from sparemesh_controller.rules.tags import LIFT_TAG
 from sparemesh_controller.rules.values import (
     COOKIE,
     IN_PORT,
@@ -54,10 +55,6 @@ def _turn_back_group(in_port: int, out_port: int) -> int:
     return _TURN_BACK_GROUPS + (in_port << _PORT_BITS) + out_port
 
 
-def pushed(label: int) -> Actions:
-    return Action("push_mpls", MPLS), Action("set_label", label)
-
-
 def label_flow(switch: str, in_port: int, label: int, actions: Actions, cookie: int) -> Flow:
     fields: Fields = (("eth_type", MPLS), ("in_port", in_port), ("mpls_label", label))
     return Flow(switch, _LABEL_PRIORITY, fields, actions, cookie)
@@ -72,6 +69,11 @@ class Leg(NamedTuple):
     in_port: int
     turns_back: bool
     pipe: PipeTunnel | None = None
+
+
+def _lifted(out_of: Leg | None, into: Leg) -> Actions:
+    """A packet that has just left a pipe has had its tag lifted already."""
+    return LIFT_TAG if into.pipe and not (out_of and out_of.pipe) else ()
 
 
 @dataclass(frozen=True)
@@ -99,14 +101,13 @@ class Paths:
             first += len(pipe.links)
         return piped or legs
 
-    def onward(self, leg: Leg, in_port: int = _STARTS_HERE) -> Actions:
+    def onward(self, leg: Leg, before: Leg | None = None) -> Actions:
         """Into a leg, or back if its first link is dead."""
         if not leg.turns_back and not leg.pipe:
             return (Action("output", leg.out_port),)
-        group = Action(
-            "group", _turn_back_group(_STARTS_HERE if leg.pipe else in_port, leg.out_port)
-        )
-        return *self._wrapped(leg.pipe, 0), group
+        in_port = before.in_port if before and not leg.pipe else _STARTS_HERE
+        group = Action("group", _turn_back_group(in_port, leg.out_port))
+        return *_lifted(before, leg), *self._wrapped(leg.pipe, 0), group
 
     def between(
         self, legs: Sequence[Leg], label: int, cookie: int, *, may_return: bool = False
@@ -114,12 +115,11 @@ class Paths:
         """The rules wherever one leg meets the next. Packets `may_return` from beyond a pipe."""
         for before, after in reversed(list(pairwise(legs))):
             switch = after.start
-            yield label_flow(
-                switch, before.in_port, label, self.onward(after, before.in_port), cookie
-            )
+            yield label_flow(switch, before.in_port, label, self.onward(after, before), cookie)
             # A packet that turns back at a bare link leaves at once, with no look-up.
             if may_return or after.pipe:
-                back = *self._wrapped(before.pipe, -1), Action("output", before.in_port)
+                wrap = *_lifted(after, before), *self._wrapped(before.pipe, -1)
+                back = *wrap, Action("output", before.in_port)
                 yield label_flow(switch, after.out_port, label, back, cookie)
             may_return |= after.turns_back
 
@@ -129,7 +129,7 @@ class Paths:
         legs = self.legs(pipe.source, pipe.links, pipe.links, pipe.within)
         yield from self.between(legs, label, cookie, may_return=True)
         for switch, port in ((legs[0].start, legs[0].out_port), (legs[-1].end, legs[-1].in_port)):
-            unwrap = Action("pop_mpls", MPLS), Action("resubmit", port)
+            unwrap = *LIFT_TAG, Action("pop_mpls", MPLS), Action("resubmit", port)
             yield label_flow(switch, port, label, unwrap, cookie)
         for outer in pipe.within:
             yield from self.pipe_rules(outer)
@@ -139,4 +139,5 @@ class Paths:
         if pipe is None:
             return ()
         outer = pipe.within[end] if pipe.within else None
-        return *pushed(2 * self.numbers[pipe]), *self._wrapped(outer, end)
+        label = Action("set_label", 2 * self.numbers[pipe])
+        return Action("push_mpls", MPLS), label, *self._wrapped(outer, end)

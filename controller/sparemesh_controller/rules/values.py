@@ -41,6 +41,10 @@ ActionKind = Literal[
     "set_failed",
     "set_split",
     "set_tunnel",
+    "save_tag",
+    "set_tag",
+    "restore_tag",
+    "flush",
     "resubmit",
     "look_up",
     "learn",
@@ -54,7 +58,8 @@ class Action(NamedTuple):
 
     `look_up` does so in table `value`, and then carries on. `hash` puts the number of the packet's
     flow, out of `value`, in `SLOT`. `learn` adds a flow to `LEARNT_TABLE` that sets `FAILED` for
-    this `TUNNEL`. Those, `set_in_port` and the registers are extensions of Open vSwitch.
+    this `TUNNEL`. Those, `set_in_port`, the registers and the actions of `rules.tags` are
+    extensions of Open vSwitch.
     """
 
     kind: ActionKind

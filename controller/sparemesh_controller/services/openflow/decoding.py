@@ -16,16 +16,18 @@ from sparemesh_controller.rules.values import (
     Rule,
 )
 from sparemesh_controller.services.openflow.encoding import (
+    CONSTANT_ACTIONS,
     FIELDS_SET,
     HASH_WITH_PORTS,
     METER_FLAGS,
     SAME_PORT,
+    encode_action,
 )
-from sparemesh_controller.services.openflow.learning import is_learn
 
 FOREIGN = Action("foreign")
 _SET_BY: dict[str, ActionKind] = {field: kind for kind, field in FIELDS_SET.items()}
 _SET_BY["in_port"] = "set_in_port"
+_CONSTANTS = {encode_action(Action(kind)): Action(kind) for kind in CONSTANT_ACTIONS}
 
 
 def decode_rules(switch: str, entries: Iterable[Any]) -> Iterator[Rule]:
@@ -43,17 +45,8 @@ def is_live(port: Any) -> bool:
     return bool(port.state & ofp.OFPPS_LIVE) and not is_down
 
 
-def decode_instructions(instructions: Iterable[Any]) -> tuple[int | None, tuple[Action, ...]]:
-    """A flow's meter and actions."""
-    meter, actions = None, list[Action]()
-    for instruction in instructions:
-        if instruction.type == ofp.OFPIT_METER:
-            meter = instruction.meter_id
-        elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
-            actions += map(_action, instruction.actions)
-        else:
-            actions.append(FOREIGN)
-    return meter, tuple(actions)
+def decode_action(data: bytes) -> Action:
+    return _CONSTANTS.get(data) or _action(parser.OFPAction.parser(data, 0))
 
 
 def _group(switch: str, entry: Any) -> Group:
@@ -87,6 +80,4 @@ def _action(action: Any) -> Action:
             return Action("resubmit", action.in_port)
         case parser.NXActionResubmitTable() if action.in_port == SAME_PORT:
             return Action("look_up", action.table_id)
-        case parser.NXActionUnknown() if is_learn(action):
-            return Action("learn")
     return FOREIGN

@@ -26,6 +26,7 @@ from sparemesh_controller.rules.values import (
     Meter,
     all_learnt,
 )
+from sparemesh_controller.services.openflow.flushing import FLUSH
 from sparemesh_controller.services.openflow.learning import LEARN
 from sparemesh_controller.services.openflow.probe_frames import frame_of
 from sparemesh_controller.switches.probes import Probe
@@ -36,6 +37,7 @@ METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
 # Nicira's symmetric_l3l4+udp. A select group would send all UDP between two hosts one way.
 HASH_WITH_PORTS = 3
 SAME_PORT = 0xFFF8
+APPLY = struct.Struct(ofp.OFP_INSTRUCTION_ACTIONS_PACK_STR)
 FIELDS_SET: dict[ActionKind, str] = {
     "set_label": "mpls_label",
     "set_class": "mpls_tc",
@@ -43,6 +45,14 @@ FIELDS_SET: dict[ActionKind, str] = {
     "set_failed": FAILED,
     "set_split": SPLIT,
     "set_tunnel": TUNNEL,
+    "set_tag": "vlan_tci",
+}
+# The actions that take no value. A switch gives them back byte for byte.
+CONSTANT_ACTIONS: dict[ActionKind, Any] = {
+    "learn": LEARN,
+    "flush": FLUSH,
+    "save_tag": parser.NXActionStackPush("vlan_tci", 0, 16),
+    "restore_tag": parser.NXActionStackPop("vlan_tci", 0, 16),
 }
 
 _MODULO = 0
@@ -135,14 +145,22 @@ def _field(name: str, value: FieldValue) -> bytes:
 
 @lru_cache(maxsize=4096)
 def _instructions(meter: int | None, actions: tuple[Action, ...]) -> bytes:
-    instructions = [parser.OFPInstructionMeter(meter)] if meter else []
-    if actions:
-        applied = [_action(action) for action in actions]
-        instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, applied))
+    metered = _serialized(parser.OFPInstructionMeter(meter)) if meter else b""
+    if not actions:
+        return metered
+    body = b"".join(map(encode_action, actions))
+    return metered + APPLY.pack(ofp.OFPIT_APPLY_ACTIONS, APPLY.size + len(body)) + body
+
+
+@lru_cache(maxsize=4096)
+def encode_action(action: Action) -> bytes:
+    return _serialized(_action(action))
+
+
+def _serialized(part: Any) -> bytes:
     buffer = bytearray()
-    for instruction in instructions:
-        instruction.serialize(buffer, len(buffer))
-    return bytes(buffer)
+    part.serialize(buffer, 0)
+    return bytes(buffer) + bytes(-len(buffer) % 8)
 
 
 def _action(action: Action) -> Any:
@@ -166,6 +184,6 @@ def _action(action: Action) -> Any:
             return parser.NXActionResubmitTable(in_port=action.value, table_id=0)
         case "look_up":
             return parser.NXActionResubmitTable(in_port=SAME_PORT, table_id=action.value)
-        case "learn":
-            return LEARN
+        case kind if kind in CONSTANT_ACTIONS:
+            return CONSTANT_ACTIONS[kind]
     raise ValueError(f"cannot send a {action.kind} action")

@@ -9,14 +9,16 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
-from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from sparemesh_controller.rules.values import LEARNT_TABLE, Action, FieldValue, Flow
-from sparemesh_controller.services.openflow.decoding import FOREIGN, decode_instructions
+from sparemesh_controller.services.openflow.decoding import FOREIGN, decode_action
+from sparemesh_controller.services.openflow.encoding import APPLY
 
 _MULTIPART = struct.Struct("!8xHH4x")
 # Length, table, priority, both time-outs, cookie, and the length of the match.
 _ENTRY = struct.Struct("!HBx8xHHH6xQ16x2xH")
+_TYPE_AND_LENGTH = struct.Struct("!HH")
+_action = lru_cache(maxsize=4096)(decode_action)
 
 
 def is_flow_reply(kind: int, message: bytes) -> bool:
@@ -65,8 +67,23 @@ def _field(data: bytes) -> tuple[str, FieldValue]:
 
 @lru_cache(maxsize=4096)
 def _instructions(data: bytes) -> tuple[int | None, tuple[Action, ...]]:
-    instructions, start = [], 0
+    """A flow's meter and actions."""
+    meter, actions = None, list[Action]()
+    for kind, instruction in _parts(data):
+        if kind == ofp.OFPIT_METER:
+            meter = int.from_bytes(instruction[_TYPE_AND_LENGTH.size :])
+        elif kind == ofp.OFPIT_APPLY_ACTIONS:
+            actions += [_action(action) for _, action in _parts(instruction[APPLY.size :])]
+        else:
+            actions.append(FOREIGN)
+    return meter, tuple(actions)
+
+
+def _parts(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each instruction or action of a list, with its type."""
+    start = 0
     while start < len(data):
-        instructions.append(parser.OFPInstruction.parser(data, start))
-        start += max(instructions[-1].len, 8)
-    return decode_instructions(instructions)
+        kind, length = _TYPE_AND_LENGTH.unpack_from(data, start)
+        end = start + max(length, 8)
+        yield kind, data[start:end]
+        start = end

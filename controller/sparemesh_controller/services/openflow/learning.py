@@ -6,7 +6,6 @@ is learnt from at once. The limit itself is never reached.
 """
 
 import struct
-from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
@@ -35,10 +34,3 @@ _BODY = _HEAD.pack(
 ) + b"".join(spec.serialize() for spec in _SPECS)
 
 LEARN = parser.NXActionUnknown(_NXAST_LEARN2, _BODY)
-
-
-def is_learn(action: Any) -> bool:
-    """What a switch sends back is padded."""
-    return bool(
-        action.subtype == _NXAST_LEARN2 and action.data.rstrip(b"\0") == _BODY.rstrip(b"\0")
-    )
