@@ -1,10 +1,12 @@
 export PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
+GUEST := .venv/guest
 # Only the lab needs root. It must leave no files of root's in the checkout.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo) env PYTHONDONTWRITEBYTECODE=1 CI=$(CI)
 LAB_PACKAGES := mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping
 TEST_PACKAGES := chromium etcd-server fonts-dejavu-core openssl
+GUEST_PACKAGES := qemu-system-x86 busybox-static kmod
 SOURCES := planner proto api agents controller topologies cli
 KERNELS := $(wildcard planner/sparemesh/kernels/*.py)
 
@@ -15,8 +17,8 @@ LAB_PYTEST := $(AS_ROOT) $(PYTEST) -p no:cacheprovider
 # The tests of one file share a lab, so they go to one process.
 SIDE_BY_SIDE := -n $(AT_ONCE) --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-lowest quick lint stubs bench check-installs
-.PHONY: setup tools packages test-packages
+.PHONY: demo test test-kernel test-lowest quick lint stubs bench check-installs
+.PHONY: setup tools packages test-packages guest
 
 demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, and measure
 	$(AS_ROOT) $(BIN)/sparemesh demo
@@ -25,6 +27,11 @@ test: tools packages test-packages  ## All tests, those with real packets and a 
 	$(PYTEST) -n $(AT_ONCE) --dist worksteal -m "not lab"
 	$(LAB_PYTEST) $(SIDE_BY_SIDE) -m "lab and not exclusive"
 	$(LAB_PYTEST) -m "lab and exclusive"
+
+# With CI set, a test that cannot run fails. Plugins would only slow the start.
+test-kernel: guest  ## The tests marked `kernel`, or pytest's ONLY="...", on the kernel datapath
+	$(BIN)/python scripts/run-in-guest env CI=true PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
+		$(BIN)/pytest -v --color=no -p no:cacheprovider $(or $(ONLY),-m kernel tests/lab)
 
 # This Numba overwrites the compiled code of .venv's, so the next make must compile again.
 # The recorded Python signatures hold NumPy's own types, which its older versions spell otherwise.
@@ -62,6 +69,23 @@ packages:
 
 test-packages: | packages
 	@scripts/install-packages $(TEST_PACKAGES)
+
+# The guest cannot keep bytecode, and would take minutes over what takes seconds here.
+guest: tools packages $(GUEST)/kernel $(GUEST)/.compiled
+	@scripts/install-packages $(GUEST_PACKAGES)
+	@$(BIN)/python -m compileall -q $(SOURCES) tests/support
+
+$(GUEST)/kernel: scripts/fetch-kernel | .venv/.installed
+	@scripts/install-packages $(GUEST_PACKAGES)
+	scripts/fetch-kernel $@
+	@touch $@
+
+$(GUEST)/.compiled: $(KERNELS) .venv/.tools
+	@echo "Compiling the planner's inner loops for the guest's processor"
+	@NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=$(GUEST)/numba \
+		$(BIN)/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
+	@env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --version >/dev/null 2>&1
+	@touch $@
 
 .venv/.installed: pyproject.toml constraints.txt
 	@echo "Installing Sparemesh and the Python packages of constraints.txt into .venv"
