@@ -70,14 +70,20 @@ def test_a_lab_from_up_to_down(tmp_path, monkeypatch):
     }
     sparemesh("lab", "mend", "AC", "--node", "B")
     assert sparemesh_json("lab", "status")["cuts"] == {}
+    refusal = sparemesh("lab", "cut", "--node", "B", "--kill", status=1).stderr
+    assert "--daemon-per-switch" in refusal
+    assert sparemesh_json("lab", "status")["cuts"] == {}
     assert "unknown link 'XY'" in sparemesh("lab", "cut", "XY", status=2).stderr
 
     sparemesh("lab", "exec", "C", "--", "sh", "-c", "sleep 600 >/dev/null 2>&1 &")
     sparemesh("lab", "down")
 
 
-def test_a_crashed_lab_takes_its_processes_with_it_and_the_next_command_clears_the_rest(run_dir):
-    sparemesh("lab", "up", "ring/3", "--api-port", 0, "--full-mesh")
+@pytest.mark.parametrize("flags", [(), ("--daemon-per-switch", "--no-agents")])
+def test_a_crashed_lab_takes_its_processes_with_it_and_the_next_command_clears_the_rest(
+    run_dir, flags
+):
+    sparemesh("lab", "up", "ring/3", "--api-port", 0, "--full-mesh", *flags)
     assert len(sparemesh_json("connections")["items"]) == 3
     os.kill(LabFolder.named().record().supervisor_pid, signal.SIGKILL)
     wait_until(lambda: not processes_of(run_dir), "the lab's processes to die")
@@ -115,7 +121,7 @@ def test_the_demo_recovers_every_affected_connection():
 def test_bfd_backs_off_after_a_false_alarm(monkeypatch):
     monkeypatch.delenv("SPAREMESH_BFD_MS")
     started = sparemesh_json("lab", "up", "ring/4", "--api-port", 0)
-    switch = LabFolder.named().record().switch_pid
+    switch = LabFolder.named().record().switch_pids["n0"]
 
     def has_backed_off():
         # The stall is the fault under test, so it is a matter of time and not of a condition.

@@ -1,5 +1,6 @@
 """lab up, status, exec, cut, mend, topo and down."""
 
+import logging
 import os
 import signal
 from pathlib import Path
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from sparemesh.model.network import Network
     from sparemesh_topologies.lab.handle import Lab
 
+_log = logging.getLogger(__name__)
 app = typer.Typer(
     name="lab",
     cls=WholeLines,
@@ -47,6 +49,14 @@ def up(
         str | None, typer.Option(metavar="NAME,ARGS", help="For a Mininet .py file.")
     ] = None,
     agents: Annotated[bool, typer.Option(help="Start an agent for each node.")] = True,
+    daemon_per_switch: Annotated[
+        bool | None,
+        typer.Option(
+            "--daemon-per-switch/--one-daemon",
+            help="Of Open vSwitch. By default only a large lab has one for each switch.",
+            show_default=False,
+        ),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Start Mininet, a controller and agents, and wait until ready.
@@ -81,6 +91,7 @@ def up(
         hold_off=hold_off,
         agents=agents,
         shaped=shape,
+        daemon_per_switch=daemon_per_switch,
     )
     try:
         if demands or full_mesh:
@@ -114,8 +125,9 @@ def execute(
     lab = _attach()
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and exec would pass that on.
     with lab.at_host(node):
+        environment = {**os.environ, **lab.environment_for(words, node), "PATH": tool_path()}
         try:
-            os.execvpe(words[0], words, {**os.environ, **lab.environment, "PATH": tool_path()})
+            os.execvpe(words[0], words, environment)
         except OSError as error:
             raise InputError(f"cannot run {words[0]!r}: {error.strerror}") from None
 
@@ -128,24 +140,42 @@ def cut(
     silent: Annotated[
         bool, typer.Option("--silent", help="Drop frames with the carrier up, for BFD to find.")
     ] = False,
+    kill: Annotated[
+        bool, typer.Option("--kill", help="Kill each --node's switch too, with all its rules.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Cut links."""
+    """Cut links, or kill switches."""
+    if kill and not nodes:
+        raise InputError("--kill needs a --node")
     lab = _attach()
     chosen = _links_named(lab, links, nodes, groups)
-    lab.cut(chosen, silent=silent)
-    _print_links("cut", chosen, as_json)
+    killed = list(dict.fromkeys(nodes or ())) if kill else []
+    lab.cut(chosen, silent=silent, kill=killed)
+    _print_done({"cut": chosen, "killed": killed}, as_json)
 
 
 @app.command()
 def mend(
     links: Links = None, nodes: Nodes = None, groups: Groups = None, as_json: options.Json = False
 ) -> None:
-    """Mend links, and return when the switches see them as live."""
+    """Mend links, and return when the switches see them as live.
+
+    A --node whose switch was killed starts again.
+    """
     lab = _attach()
     chosen = _links_named(lab, links, nodes, groups)
-    lab.mend(chosen)
-    _print_links("mended", chosen, as_json)
+    restarted = [node for node in lab.killed if node in (nodes or ())]
+    mended = lab.mend(chosen, restart=restarted)
+    for node in lab.killed:
+        if left := [link for link in lab.links_at([node]) if link in chosen]:
+            _log.warning(
+                "Not mended: %s. The switch of %s is dead until `lab mend --node` names it",
+                output.listed(left),
+                node,
+            )
+    _print_done({"mended": mended, "restarted": restarted}, as_json)
+    raise typer.Exit(0 if mended or restarted or not chosen else 1)
 
 
 @app.command("topo")
@@ -195,9 +225,10 @@ def _links_named(
     return list(dict.fromkeys(link.id for link in chosen))
 
 
-def _print_links(verb: str, links: list[str], as_json: bool) -> None:
-
+def _print_done(names_by_verb: dict[str, list[str]], as_json: bool) -> None:
     if as_json:
-        output.print_json({verb: links})
-    else:
-        print(f"{verb.capitalize()} {output.listed(links)}.")
+        output.print_json(names_by_verb)
+        return
+    for verb, names in names_by_verb.items():
+        if names:
+            print(f"{verb.capitalize()} {output.listed(names)}.")

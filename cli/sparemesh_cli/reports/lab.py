@@ -23,6 +23,9 @@ def print_status(lab: "Lab", as_json: bool) -> None:
                 "hosts": lab.hosts,
                 "switches": {node: lab.switch(node) for node in lab.hosts},
                 "cuts": cuts,
+                "killed": lab.killed,
+                "daemon_per_switch": lab.spec.daemon_per_switch,
+                "switch_pids": record.switch_pids,
                 "datapath": record.datapath,
                 "bfd_ms": lab.spec.bfd_ms,
                 "folder": str(lab.folder.path),
@@ -30,13 +33,15 @@ def print_status(lab: "Lab", as_json: bool) -> None:
         )
         return
     bfd = f"BFD every {lab.spec.bfd_ms} ms" if lab.spec.bfd_ms else "no BFD"
+    daemons = "a daemon each" if lab.spec.daemon_per_switch else "one daemon"
     cut_links = [f"{link} ({kind})" for link, kind in (cuts or {}).items()]
     output.print_facts(
         [
             ("API", lab.spec.api),
             ("Controller", f"process {controller_pid}"),
-            ("Switches", f"{record.datapath} datapath, {bfd}"),
+            ("Switches", f"{record.datapath} datapath, {daemons}, {bfd}"),
             ("Cut links", "shown only to root" if cuts is None else output.listed(cut_links)),
+            *([("Killed", output.listed(lab.killed))] if lab.killed else []),
             ("Logs", str(lab.folder.path)),
         ]
     )

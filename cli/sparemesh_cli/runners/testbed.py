@@ -30,6 +30,7 @@ def start_testbed(
     hold_off: float = 2.0,
     agents: bool = True,
     shaped: bool = False,
+    daemon_per_switch: bool | None = None,
     tethered: bool = False,
 ) -> Lab:
     """Return once the controller has every switch and agent, and every link is live."""
@@ -55,18 +56,31 @@ def start_testbed(
             is_ready=lambda: is_healthy(client) and (not agents or _has_all_agents(client)),
             bfd_ms=bfd_ms,
             shaped=shaped,
+            daemon_per_switch=daemon_per_switch,
             tethered=tethered,
         )
 
 
 @contextmanager
 def temporary_testbed(
-    network: Network, *, bfd_ms: int | None = None, hold_off: float = 2.0, agents: bool = True
+    network: Network,
+    *,
+    bfd_ms: int | None = None,
+    hold_off: float = 2.0,
+    agents: bool = True,
+    daemon_per_switch: bool | None = None,
 ) -> Iterator[Lab]:
     """A lab of this process's own, which leaves a user's `lab up` alone."""
     folder = LabFolder.named(f"lab-{os.getpid()}-{next(_serial)}")
     lab = start_testbed(
-        folder, network, api_port=0, bfd_ms=bfd_ms, hold_off=hold_off, agents=agents, tethered=True
+        folder,
+        network,
+        api_port=0,
+        bfd_ms=bfd_ms,
+        hold_off=hold_off,
+        agents=agents,
+        daemon_per_switch=daemon_per_switch,
+        tethered=True,
     )
     try:
         yield lab

@@ -1,58 +1,73 @@
 """Building the Mininet network. Only the supervisor calls this, from inside its namespace."""
 
+import os
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from mininet.link import Link
 from mininet.net import Mininet
-from mininet.node import OVSSwitch
+from mininet.node import Node, Switch
 
 from sparemesh.model.network import Network
 from sparemesh.model.wiring import Site, Wiring, standard_wiring
 from sparemesh_topologies.lab.system import inside, namespace_of, run
-from sparemesh_topologies.mininet_topo import (
-    NetworkTopo,
-    host_mac,
-    host_name,
-    interface_name,
-    switch_name,
-)
+from sparemesh_topologies.mininet_topo import NetworkTopo, host_mac, host_name, switch_name
 
-# A full-size frame with three labels and a VLAN tag must pass between switches.
-_TRUNK_MTU = 1600
+# Above those of the devices that Open vSwitch makes for itself.
+_interface_indexes = count(100_000)
 
 
-def start_mininet(network: Network, *, kernel: bool) -> tuple[Mininet, dict[str, int]]:
-    """The running network, and for each node a process in its host's namespace."""
-    _silence_ipv6()
+class Emulation(NamedTuple):
+    """For each node, a process in its host's namespace and one in its switch's.
+
+    Those end when Mininet lets go of their terminals.
+    """
+
+    mininet: Mininet
+    host_pids: dict[str, int]
+    namespace_pids: dict[str, int]
+
+
+class _Chassis(Switch):  # type: ignore[misc]
+    """A switch's ports, on which Open vSwitch will make a bridge."""
+
+    def __init__(self, name: str, *, is_apart: bool, **params: Any) -> None:
+        super().__init__(name, **params | {"inNamespace": is_apart})
+        with inside(namespace_of(self.pid)):
+            _silence_ipv6()
+
+
+class _Cable(Link):  # type: ignore[misc]
+    @classmethod
+    def makeIntfPair(  # noqa: N802
+        cls, name1: str, name2: str, mac1: str, mac2: str, node1: Node, node2: Node, **_: Any
+    ) -> None:
+        """If both ends had the same index, Linux would report a lost carrier up to 1 s late."""
+        one, other = (
+            f"name {name} index {next(_interface_indexes)} address {mac} netns {node.pid}"
+            for name, mac, node in ((name1, mac1, node1), (name2, mac2, node2))
+        )
+        run(f"ip link add {one} type veth peer {other}".split())
+
+
+def build_network(network: Network, *, namespace_per_switch: bool) -> Emulation:
+    """Hosts and cables. Switches without namespaces of their own are in the caller's."""
     Mininet.inited = True  # Its first use would otherwise change sysctls for the whole machine.
-    switch = partial(
-        OVSSwitch, datapath="kernel" if kernel else "user", protocols="OpenFlow13", batch=True
-    )
-    mininet = Mininet(NetworkTopo(network), switch=switch, controller=None)
-    mininet.start()
+    switch = partial(_Chassis, is_apart=namespace_per_switch)
+    mininet = Mininet(NetworkTopo(network), switch=switch, link=_Cable, controller=None)
     wiring = standard_wiring(network)
     host_pids = {node: mininet[host_name(site)].pid for node, site in wiring.items()}
     for node, pid in host_pids.items():
         with inside(namespace_of(pid)):
             _prepare_host(wiring[node], wiring)
-    return mininet, host_pids
-
-
-def connect_switches(network: Network, controller: str, bfd_ms: int) -> None:
-    """Give every trunk its MTU and BFD, and every switch its controller."""
-    bfd = f"bfd:enable=true bfd:min_tx={bfd_ms} bfd:min_rx={bfd_ms}" if bfd_ms else ""
-    # With any other QoS, Open vSwitch would remove the queue that makes a silent cut.
-    words = ["ovs-vsctl", "--", "--id=@ours", "create", "QoS", "type=linux-noop"]
-    for site in standard_wiring(network).values():
-        name = switch_name(site)
-        words += ["--", f"--id=@{name}", "create", "Controller", f'target="{controller}"']
-        words += ["max_backoff=1000", "--", "set", "Bridge", name, f"controller=@{name}"]
-        for link in site.ports:
-            trunk = interface_name(site, link)
-            words += f"-- set Interface {trunk} mtu_request={_TRUNK_MTU} {bfd}".split()
-            words += f"-- set Port {trunk} qos=@ours".split()
-    run(words)
+    namespace_pids = {
+        node: mininet[switch_name(site)].pid if namespace_per_switch else os.getpid()
+        for node, site in wiring.items()
+    }
+    return Emulation(mininet, host_pids, namespace_pids)
 
 
 def _prepare_host(site: Site, wiring: Wiring) -> None:

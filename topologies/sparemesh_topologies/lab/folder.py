@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from pydantic import ConfigDict, Field
+
 from sparemesh.formats.files.text import write_text
 from sparemesh.model.base import Model
 from sparemesh_topologies.lab.system import LabError, end_marked_processes
@@ -24,15 +26,20 @@ class Spec(Model):
     api: str
     grpc: str
     bfd_ms: int
+    shortest_bfd_ms: int | None = Field(default=None, description="Where the interval adapts")
     is_shaped: bool = False
+    daemon_per_switch: bool = False
     services: dict[str, tuple[str, ...]]
 
 
 class Record(Model):
-    """What the supervisor has started."""
+    """What the supervisor has started. A lab that an earlier release started has other keys."""
+
+    model_config = ConfigDict(extra="ignore")
 
     supervisor_pid: int
-    switch_pid: int
+    switch_pids: dict[str, int | None] = Field({}, description="By node; none once killed")
+    namespace_pids: dict[str, int] = Field({}, description="A process beside each node's switch")
     datapath: Literal["kernel", "userspace"]
     host_pids: dict[str, int]
     service_pids: dict[str, int]
@@ -60,8 +67,17 @@ class LabFolder:
         return self.path / "controller.db"
 
     @property
+    def openflow_socket(self) -> Path:
+        return self.path / "openflow.sock"
+
+    @property
     def openflow_address(self) -> str:
-        return f"unix:{self.path}/openflow.sock"
+        return f"unix:{self.openflow_socket}"
+
+    @property
+    def restart_pipe(self) -> Path:
+        """The supervisor starts the daemon of each switch that is named here, one to a line."""
+        return self.path / "restart.fifo"
 
     def log_file(self, name: str) -> Path:
         return self.path / f"{name}.log"

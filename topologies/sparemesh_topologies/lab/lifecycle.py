@@ -12,19 +12,33 @@ from pathlib import Path
 
 from sparemesh.formats.files.text import write_text
 from sparemesh.model.network import Network
-from sparemesh_topologies.lab import system
+from sparemesh_topologies.lab import openvswitch, system
 from sparemesh_topologies.lab.folder import LabFolder, Spec, clear_crashed_labs
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.system import LabError
 
 # A first start compiles the planner, which takes minutes on a busy machine.
 START_SECONDS = 600.0
+_MOST_PORTS_FOR_ONE_DAEMON = 80
+_BFD_MS_PER_LINK = 0.6
 
 
-def default_bfd_ms(network: Network) -> int:
-    """As short as one ovs-vswitchd can keep up: its loop slows with each port that it serves."""
-    ports = 2 * len(network.links) + len(network.nodes)
-    return max(12, min(1000, round(12 * (ports / 50) ** 2)))
+def gains_from_daemons(network: Network) -> bool:
+    """Whether one ovs-vswitchd for all would be slower than one for each switch."""
+    return _ports(network) > _MOST_PORTS_FOR_ONE_DAEMON
+
+
+def default_bfd_ms(network: Network, *, daemon_per_switch: bool = False) -> int:
+    """As short as Open vSwitch can keep up. A daemon's loop slows with each port that it serves."""
+    if daemon_per_switch:
+        interval = _BFD_MS_PER_LINK * len(network.links)
+    else:
+        interval = 12 * (_ports(network) / 50) ** 2
+    return max(12, min(1000, round(interval)))
+
+
+def _ports(network: Network) -> int:
+    return 2 * len(network.links) + len(network.nodes)
 
 
 def start_lab(
@@ -37,6 +51,7 @@ def start_lab(
     is_ready: Callable[[], bool],
     bfd_ms: int | None = None,
     shaped: bool = False,
+    daemon_per_switch: bool | None = None,
     tethered: bool = False,
 ) -> Lab:
     """Start a lab, and return once `is_ready`. A `tethered` lab ends when this process does."""
@@ -46,8 +61,11 @@ def start_lab(
     supervisor = None
     try:
         commands = {name: tuple(command) for name, command in services.items()}
+        if daemon_per_switch is None:
+            daemon_per_switch = gains_from_daemons(network)
+        shortest_bfd_ms = None
         if bfd_ms is None:
-            bfd_ms = default_bfd_ms(network)
+            bfd_ms = shortest_bfd_ms = default_bfd_ms(network, daemon_per_switch=daemon_per_switch)
             commands["bfd-guard"] = (*_module("bfd_guard"), str(folder.path))
         folder.write_spec(
             Spec(
@@ -55,17 +73,30 @@ def start_lab(
                 api=api,
                 grpc=grpc,
                 bfd_ms=bfd_ms,
+                shortest_bfd_ms=shortest_bfd_ms,
                 is_shaped=shaped,
+                daemon_per_switch=daemon_per_switch,
                 services=commands,
             )
         )
         write_text(folder.network_file, network.replace(demands=()).model_dump_json())
         supervisor = _start_supervisor(folder, lock, tethered)
-        system.wait_until(
-            lambda: _has_started(folder, supervisor) and is_ready(), "the lab", START_SECONDS
-        )
+
+        def wait_for(condition: Callable[[], bool]) -> None:
+            system.wait_until(
+                lambda: _has_started(folder, supervisor) and condition(), "the lab", START_SECONDS
+            )
+
+        # A switch that has never reached its controller waits up to 8 s before it tries again.
+        wait_for(lambda: "controller" not in services or folder.openflow_socket.exists())
         lab = Lab(folder)
         lab.shape(lab.shapers)
+        openvswitch.set_controller(lab.daemons, lab.wiring, folder.openflow_address)
+        # Last, since BFD takes much of the machine, and the work above would raise false alarms.
+        if bfd_ms:
+            openvswitch.set_bfd(lab.daemons, lab.wiring, bfd_ms)
+            wait_for(lab.has_all_bfd_sessions)
+        wait_for(is_ready)
         return lab
     except BaseException as error:
         if supervisor:

@@ -8,14 +8,18 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from itertools import islice
 from pathlib import Path
+from subprocess import PIPE
+from typing import NamedTuple
 
 from sparemesh.errors import SparemeshError
 
 _CLONE_NEWNET = 0x40000000
 _PR_SET_PDEATHSIG = 1
+_MOST_AT_ONCE = 32
 _PACKAGE_OF = {
     "ovs-vswitchd": "openvswitch-switch",
     "ovsdb-server": "openvswitch-switch",
@@ -90,13 +94,51 @@ def die_with_parent(signal_number: int = signal.SIGKILL) -> None:
     _libc.prctl(_PR_SET_PDEATHSIG, int(signal_number), 0, 0, 0)
 
 
+class Job(NamedTuple):
+    """A run of a tool, by default in the caller's network namespace."""
+
+    command: Sequence[str]
+    stdin: str = ""
+    env: Mapping[str, str] | None = None
+    namespace: Path | None = None
+
+
 def run(command: Sequence[str], stdin: str = "", env: Mapping[str, str] | None = None) -> str:
     """Run a tool to its end, and return its output."""
-    environment = {**os.environ, **(env or {}), "PATH": tool_path()}
-    done = subprocess.run(command, input=stdin, env=environment, capture_output=True, text=True)
-    if done.returncode:
-        raise LabError(f"{command[0]} failed: {done.stderr.strip() or done.stdout.strip()}")
-    return done.stdout
+    return run_together([Job(command, stdin, env)])[0]
+
+
+def run_together(jobs: Iterable[Job]) -> list[str]:
+    """Run tools side by side, and return their outputs."""
+    outputs: list[str] = []
+    waiting = iter(jobs)
+    while batch := list(islice(waiting, _MOST_AT_ONCE)):
+        with ExitStack() as stack:
+            tools = [stack.enter_context(_started(job)) for job in batch]
+            for job, tool in zip(batch, tools, strict=True):
+                output, errors = tool.communicate()
+                if tool.returncode:
+                    raise LabError(f"{job.command[0]} failed: {errors.strip() or output.strip()}")
+                outputs.append(output)
+    return outputs
+
+
+@contextmanager
+def _started(job: Job) -> Iterator[subprocess.Popen[str]]:
+    environment = {**os.environ, **(job.env or {}), "PATH": tool_path()}
+    # Input comes from a file, so that no tool has to wait until those before it have ended.
+    with os.fdopen(os.memfd_create("stdin"), "w+") as stdin:
+        stdin.write(job.stdin)
+        stdin.seek(0)
+        with inside(job.namespace) if job.namespace else nullcontext():
+            tool = subprocess.Popen(
+                job.command, stdin=stdin, stdout=PIPE, stderr=PIPE, env=environment, text=True
+            )
+    with tool:
+        try:
+            yield tool
+        finally:
+            tool.kill()
 
 
 def wait_until(condition: Callable[[], object], what: str, timeout: float = 30.0) -> None:

@@ -237,7 +237,7 @@ class Session:
         wait_until(condition, what, _CONTROLLER_SECONDS)
 
 
-def _despite_interrupts(work: Callable[[], None]) -> None:
+def _despite_interrupts(work: Callable[[], object]) -> None:
     """Ctrl-C takes effect once the work is done, which must bear being started again."""
     try:
         work()
