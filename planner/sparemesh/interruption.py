@@ -9,16 +9,31 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 _log = logging.getLogger(__name__)
 _interrupted = threading.Event()
 _listening = threading.Event()
 _abandoned: list[threading.Thread] = []
 _PATIENCE_SECONDS = 0.2
+_GRACE_SECONDS = 0.4
 
 
 def is_interrupted() -> bool:
     return _interrupted.is_set()
+
+
+def is_overdue() -> bool:
+    """Whether even a first pass over the demands must end. After Ctrl-C it has a moment more.
+
+    That moment is work and not time, so that a busy machine does not make the plan worse.
+    """
+    return is_interrupted() and time.thread_time() > _end_of_grace()
+
+
+@cache
+def _end_of_grace() -> float:
+    return time.thread_time() + _GRACE_SECONDS
 
 
 @contextmanager
@@ -37,6 +52,7 @@ def keeping_best_on_ctrl_c() -> Iterator[None]:
     finally:
         _listening.clear()
         signal.signal(signal.SIGINT, usual)
+        _end_of_grace.cache_clear()
         _interrupted.clear()
 
 

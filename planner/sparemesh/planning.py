@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import InputError, RefusalError
-from sparemesh.interruption import Deadline
+from sparemesh.interruption import Deadline, is_interrupted, is_overdue
 from sparemesh.model.demand import PATH_PAIR_SCHEMES, Demand, Protection, with_default_protection
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof, with_proof
@@ -14,6 +14,7 @@ from sparemesh.model.search import PAPERS_ORDERS, Search
 from sparemesh.schemes import SCHEMES, route
 from sparemesh.schemes.path_protection import route_shortest
 from sparemesh.schemes.prices import spare_of
+from sparemesh.schemes.refusals import interrupted
 from sparemesh.sharing.annealing import anneal
 from sparemesh.sharing.assignment import Assignment, sharing_connections
 from sparemesh.sharing.blocking import minimise_blocking
@@ -55,6 +56,8 @@ def plan(
         planner.cut_spare()
         planner.admit(list(planner.blocked.values()))
     proof = planner.prove() if search.exact or search.bound else None
+    if is_interrupted():
+        note("interrupted")
     return with_proof(planner.to_plan(), proof)
 
 
@@ -87,6 +90,10 @@ class _Planner:
     def admit(self, demands: Iterable[Demand]) -> None:
         """Add each demand that fits, and note why the others do not."""
         for demand in demands:
+            if is_overdue():
+                if not (demand.id in self.blocked and self.blocked[demand.id].reason):
+                    self.blocked[demand.id] = Connection.blocked(demand, interrupted())
+                continue
             try:
                 self.ledger.add(self._route(demand))
                 self.blocked.pop(demand.id, None)
@@ -107,18 +114,13 @@ class _Planner:
         return [each for each in blocked if each.reason and each.reason.code == "no_capacity"]
 
     def carry_more(self) -> None:
-        if waiting := self.crowded_out():
+        if (waiting := self.crowded_out()) and not is_interrupted():
             _log.info("%d demands do not fit; rearranging to carry more", len(waiting))
             note("searched")
             self.is_congested = True
             carried = _on_one_path(self.ledger.connections.values())
-            self._commit(
-                minimise_blocking(
-                    self._assignment(carried + waiting, free=True),
-                    self.seed,
-                    self.heuristic_deadline,
-                )
-            )
+            assignment = self._assignment(carried + waiting, free=True)
+            self._commit(minimise_blocking(assignment, self.seed, self.heuristic_deadline))
 
     def cut_spare(self) -> None:
         search, deadline = self.search, self.heuristic_deadline
@@ -129,7 +131,7 @@ class _Planner:
             if free
             else sharing_connections(self.ledger)
         )
-        if not movable:
+        if not movable or is_interrupted():
             return
         note("searched")
         assignment = self._assignment(movable, free=free)
@@ -143,7 +145,13 @@ class _Planner:
 
     def prove(self) -> Proof:
         deadline = self.deadline if self.deadline.is_set else Deadline(EXACT_SECONDS)
-        return prove(self.ledger, deadline if self.search.exact else None)
+        while True:
+            proof = prove(self.ledger, deadline if self.search.exact else None)
+            # The room that the solver has saved may hold more demands, which need a new proof.
+            carried = len(self.ledger.connections)
+            self.admit(list(self.blocked.values()) if self.search.exact else ())
+            if len(self.ledger.connections) == carried:
+                return proof
 
     def _assignment(self, connections: Sequence[Connection], *, free: bool = False) -> Assignment:
         topology = self.ledger.topology

@@ -84,6 +84,16 @@ def test_exact_moves_a_dedicated_backup_out_of_anothers_way():
     assert made.proof.scope.backups == ("dedicated",)
 
 
+def test_a_demand_is_not_left_blocked_in_the_room_that_exact_saves():
+    pinned = (ask("AB", scheme="dedicated", bandwidth=n, working_path=["AB"]) for n in (1, 2))
+    late = ask("AB", scheme="none", bandwidth=2, working_path=["AB3"])
+    links = {"AB2": {"capacity": 2}, "AB3": {"capacity": 3, "cost": 5}}
+    network = sketch("AB AB2 AB3", *pinned, late, **links)
+    made = sound(plan(network, search=Search(**HASTY, exact=True)))
+    assert (plan(network, search=Search(**HASTY)).totals.blocked, made.totals.blocked) == (1, 0)
+    assert (made.proof.value, made.proof.optimal) == (2 * (2 + 5), True)
+
+
 def dir_routings(made, connection):
     """Each backup, choice of unprotected links and channel that the verifier might accept."""
     (working,) = connection.working

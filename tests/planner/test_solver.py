@@ -5,17 +5,34 @@ import subprocess
 import sys
 import threading
 import time
+from functools import partial
+from itertools import chain, repeat
 
 import highspy
 import numpy as np
 import pytest
 
-from sparemesh import SparemeshError, plan
+from sparemesh import (
+    DesignSettings,
+    Layer,
+    Plan,
+    Protection,
+    Search,
+    SparemeshError,
+    StressSettings,
+    design_paths,
+    groom,
+    plan,
+    stress_plan,
+    verify,
+)
+from sparemesh.grooming.routing import route_for_grooming
 from sparemesh.interruption import Deadline, is_interrupted, keeping_best_on_ctrl_c
+from sparemesh.model.pipes import Grooming
 from sparemesh.sharing.multistart import best_of
 from sparemesh.solver import Program, StoppedError
 from sparemesh.studies import comparison
-from tests.support.networks import KITE, sketch
+from tests.support.networks import KITE, ask, sketch
 
 
 def cover(name="", costs=(2, 3), integer=False):
@@ -125,3 +142,49 @@ def test_a_comparison_keeps_only_the_schemes_that_were_finished(monkeypatch):
     with keeping_best_on_ctrl_c():
         found = comparison.compare(sketch(KITE).with_full_mesh(), ("link",), 0.5, 0.1)
     assert [each.name for each in found] == ["none", "dedicated (1+1)"]
+
+
+def groom_network(network):
+    terms = Grooming(layers=[Layer(size=2, fixed=5, per_hop=1)] * 2)
+    return groom(route_for_grooming(network, Protection(), terms, 0), terms.layers)
+
+
+SEARCHES = {
+    "plan": lambda network: plan(network, search=Search(stretch=2, exact=True)),
+    "ssr": lambda network: plan(network, search=Search(method="ssr", bound=True)),
+    "separate": lambda network: design_paths(network, DesignSettings(method="separate")),
+    "weighted": design_paths,
+    "groom": groom_network,
+    "stress": lambda network: (
+        stress_plan(Plan(network=network.with_demands(()), connections=()), extras(network))
+        .trials[0]
+        .plan
+    ),
+}
+
+
+def extras(network):
+    return StressSettings(demands=network.demands)
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("looks", [1, 4, 9, 14, 1000])
+def test_ctrl_c_cuts_even_the_first_routing_short_and_the_plan_says_so(
+    search, looks, monkeypatch, caplog
+):
+    """The grace ends after so many looks at the clock."""
+    clock = chain([0.0] * (1 + looks), repeat(9.0))
+    monkeypatch.setattr(time, "thread_time", partial(next, clock))
+    others = [ask("BD", scheme="partial", fraction=0.5), ask("AC", scheme="dir")]
+    network = sketch(KITE, capacity=40).with_full_mesh()
+    network = network.with_demands([*network.demands, *others])
+    with keeping_best_on_ctrl_c():
+        signal.raise_signal(signal.SIGINT)
+        made = SEARCHES[search](network)
+    reasons = [each.reason.code for each in made.connections if each.reason]
+    assert verify(Plan.parse(made.to_data())).violations == ()
+    assert set(reasons) <= {"interrupted"}
+    assert (looks == 1000) <= (len(reasons) == 0)
+    assert len(reasons) >= len(network.demands) - looks
+    assert not (reasons and made.proof and made.proof.scope.given)
+    assert "no effect" not in caplog.text

@@ -100,7 +100,7 @@ def _in_words(scope: "Scope") -> str:
 def _blocking_note(plan: "Plan") -> str | None:
     """A search that finds no room has not shown that there is none."""
     codes = {each.reason.code for each in plan.connections if each.reason}
-    if codes.isdisjoint(("no_capacity", "no_channel", "search_limit")):
+    if codes.isdisjoint(("no_capacity", "no_channel", "search_limit", "interrupted")):
         return None
     if plan.proof and plan.proof.scope and "blocked" in plan.proof.scope.given:
         return "It is proven that no plan blocks fewer."

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparemesh.capacity.claim import Claim, claim_of
 from sparemesh.capacity.topology import Topology
+from sparemesh.interruption import is_overdue
 from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.model.demand import PATH_PAIR_SCHEMES, Demand
 from sparemesh.model.plan import Connection
@@ -72,7 +73,7 @@ class PathSets:
     def with_other_backups(self, connection: Connection) -> list[Candidate]:
         """The connection as it is, and then on the same working path with each other backup."""
         working = self._topology.arcs(connection.source, connection.working[0].links)
-        others = self._on(connection, working, self.disjoint(connection))
+        others = () if is_overdue() else self._on(connection, working, self.disjoint(connection))
         return distinct([Candidate.of(self._topology, connection), *others])
 
     def _on(self, demand: Demand, working: Ints, paths: list[Ints]) -> Iterator[Candidate]:

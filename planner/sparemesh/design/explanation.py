@@ -10,7 +10,9 @@ from sparemesh.capacity.units import to_mbits
 from sparemesh.design.candidates import Candidate
 from sparemesh.design.selection import added_load
 from sparemesh.errors import RefusalError
+from sparemesh.interruption import is_overdue
 from sparemesh.kernels.arrays import Ints
+from sparemesh.schemes.refusals import interrupted
 
 _MOST_NAMED = 8
 
@@ -34,6 +36,8 @@ def short_links(ledger: Ledger, lacking: Ints) -> list[str]:
 
 def capacity_refusal(ledger: Ledger, candidates: Sequence[Candidate], note: str) -> RefusalError:
     """The refusal of a demand none of whose candidates fits. `note` ends the message."""
+    if is_overdue():
+        return interrupted()
     nearest, *others = shortfalls(ledger, candidates)
     arc = int(nearest.lacking.argmax())
     link, short_by = ledger.topology.link_ids[arc >> 1], to_mbits(nearest.lacking[arc])

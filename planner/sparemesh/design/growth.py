@@ -16,16 +16,15 @@ from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED
 from sparemesh.design import stages
 from sparemesh.design.candidates import PathSets, is_designable
 from sparemesh.design.explanation import capacity_refusal, how_sure, short_links, shortfalls
-from sparemesh.design.methods import candidates_or_refusal, totals_with_residual
+from sparemesh.design.methods import candidates_or_refusal, route_in_turn, totals_with_residual
 from sparemesh.design.selection import Selection, by_evenness
 from sparemesh.design.settings import ExtraPaths
 from sparemesh.design.widening import carry_on_any_paths, is_hopeless, route_freely
 from sparemesh.errors import InputError, RefusalError
-from sparemesh.interruption import Deadline, is_interrupted
+from sparemesh.interruption import Deadline, is_interrupted, is_overdue
 from sparemesh.model.base import NUMERIC, Bandwidth, Model, Seconds, Seed
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Plan, Reason
-from sparemesh.schemes import route
 from sparemesh.schemes.refusals import without_advice
 from sparemesh.verifier import unsound
 from sparemesh.watching import watched
@@ -186,9 +185,9 @@ def _offer(
     route_freely(selection)
 
     ledger, others = selection.ledger, [each for each in extras if not is_designable(each)]
-    refused = _route_in_turn(ledger, others)
+    refused = route_in_turn(ledger, sorted(others, key=lambda each: each.bandwidth))
     bound += len(others) - sum(map(is_hopeless, refused))
-    is_settled &= all(map(is_hopeless, refused))
+    is_settled &= all(map(is_hopeless, refused)) and not is_overdue()
     blocked += refused
     short = [
         c.reason.link for c in blocked if c.reason and c.reason.code in _FULL and c.reason.link
@@ -209,17 +208,6 @@ def _offer(
         plan=grown.replace(totals=totals_with_residual(ledger, len(blocked))),
     )
     return _Outcome(trial, short, ledger, is_settled or carried == bound)
-
-
-def _route_in_turn(ledger: Ledger, demands: Sequence[Demand]) -> list[Connection]:
-    """Add those that fit, smallest first, and return the others as blocked."""
-    blocked = []
-    for demand in sorted(demands, key=lambda each: each.bandwidth):
-        try:
-            ledger.add(route(ledger, demand))
-        except RefusalError as refusal:
-            blocked.append(Connection.blocked(demand, refusal))
-    return blocked
 
 
 def _bottlenecks(topology: Topology, outcomes: Sequence[_Outcome]) -> tuple[Bottleneck, ...]:

@@ -17,7 +17,7 @@ from sparemesh.design.settings import DesignSettings
 from sparemesh.design.weights import estimated_weights, given_weights
 from sparemesh.design.widening import carry_on_any_paths, is_hopeless, route_freely
 from sparemesh.errors import RefusalError
-from sparemesh.interruption import Deadline
+from sparemesh.interruption import Deadline, is_overdue
 from sparemesh.kernels.arrays import Ints
 from sparemesh.model.demand import (
     Demand,
@@ -29,6 +29,7 @@ from sparemesh.model.demand import (
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof, Scope, Totals, with_proof
 from sparemesh.schemes import route
+from sparemesh.schemes.refusals import interrupted
 from sparemesh.watching import watched
 
 _log = logging.getLogger(__name__)
@@ -53,8 +54,7 @@ def design_paths(
     demands = with_default_protection(network.demands, protection)
     design = _Design(Ledger(Topology(network)), settings or DesignSettings())
     fixed = [each for each in demands if not is_designable(each)]
-    for demand in fixed:
-        design.hold_fixed(demand)
+    design.hold_fixed(fixed)
     for scheme, count in Counter(each.protection.scheme for each in fixed).items():
         _log.warning("Scheme %s is not designed: it routes its own demands (%d)", scheme, count)
     return design.run([each for each in demands if is_designable(each)], demands, {})
@@ -77,10 +77,25 @@ def totals_with_residual(ledger: Ledger, blocked: int = 0) -> Totals:
 
 def candidates_or_refusal(background: Ledger, paths: PathSets, demand: Demand) -> list[Candidate]:
     """The demand's candidates that fit on their own, or else the pair that its scheme finds."""
+    if is_overdue():
+        raise interrupted()
     free = background.free
     candidates = paths.candidates(demand)
     fitting = [each for each in candidates if (added_load(background, each.claim) <= free).all()]
     return fitting or [Candidate.of(background.topology, route(background, demand))]
+
+
+def route_in_turn(ledger: Ledger, demands: Sequence[Demand]) -> list[Connection]:
+    """Add those that their schemes find room for, and return the others as blocked."""
+    blocked = []
+    for demand in demands:
+        try:
+            if is_overdue():
+                raise interrupted()
+            ledger.add(route(ledger, demand))
+        except RefusalError as refusal:
+            blocked.append(Connection.blocked(demand, refusal))
+    return blocked
 
 
 class _Design:
@@ -101,11 +116,8 @@ class _Design:
         self._schemes: tuple[SchemeName, ...] = ()
         self._working_paths: dict[str, object] = {}
 
-    def hold_fixed(self, demand: Demand) -> None:
-        try:
-            self._background.add(route(self._background, demand))
-        except RefusalError as refusal:
-            self._blocked.append(Connection.blocked(demand, refusal))
+    def hold_fixed(self, demands: Sequence[Demand]) -> None:
+        self._blocked += route_in_turn(self._background, demands)
 
     def run(
         self, movable: Sequence[Demand], listed: Sequence[Demand], present: Mapping[str, Candidate]
@@ -122,7 +134,7 @@ class _Design:
 
         selection = Selection(self._background, candidates, present)
         most = stages.carry_most(selection, candidates, self._effort("demands carried"))
-        is_settled = len(selection.chosen) >= most
+        is_settled = len(selection.chosen) >= most and not is_overdue()
         route_freely(selection)
         fewest = len(listed) - self._most_on_any_paths(selection, movable)
         self._blocked = [each for each in self._blocked if each.id not in selection.chosen]

@@ -8,7 +8,7 @@ from sparemesh.capacity.claim import Claim
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.units import UNLIMITED
 from sparemesh.design.candidates import Candidate
-from sparemesh.interruption import Deadline
+from sparemesh.interruption import Deadline, is_overdue
 from sparemesh.kernels.arrays import Floats, Ints
 
 # From each arc's free capacity before a candidate, and what the candidate adds. Less is better.
@@ -91,6 +91,8 @@ class Selection:
         waiting = [self.candidates[name] for name in self.left_out]
         before = len(self.chosen)
         for options in sorted(waiting, key=lambda options: options[0].connection.bandwidth):
+            if is_overdue():
+                break
             best = self._best(options, score)
             if (added_load(self.ledger, best.claim) <= self.ledger.free).all():
                 self.choose(best)

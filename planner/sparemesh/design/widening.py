@@ -12,7 +12,7 @@ from sparemesh.design import stages
 from sparemesh.design.candidates import Candidate, distinct, is_designable
 from sparemesh.design.selection import Selection, added_load, by_cost
 from sparemesh.errors import RefusalError
-from sparemesh.interruption import is_interrupted
+from sparemesh.interruption import is_interrupted, is_overdue
 from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
@@ -65,7 +65,7 @@ def carry_on_any_paths(
     the selection also takes the best choice.
     """
     background = selection.background
-    if all(each.id in selection.chosen for each in optional):
+    if all(each.id in selection.chosen for each in optional) or is_overdue():
         return len(optional)
     free = {each.id: each for each in optional if _working_paths(background, each, 1)}
     pinned = {

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from sparemesh.grooming.measures import pipes_for
 from sparemesh.grooming.problem import Chain, Packing, Problem, arc_loads
 from sparemesh.grooming.settings import Grade
-from sparemesh.interruption import is_interrupted
+from sparemesh.interruption import is_overdue
 
 # From a pipe's hops, the share of it that waiting traffic would fill, and its cost.
 # A pipe that is graded zero is never opened.
@@ -50,7 +50,7 @@ class _Greedy:
         # Grades only fall, so one that is still right when it reaches the top is the best.
         queue = [(-self._grade(pipe), pipe) for pipe in self.riders]
         heapq.heapify(queue)
-        while queue and not is_interrupted():
+        while queue and not is_overdue():
             stale, pipe = heapq.heappop(queue)
             grade = self._grade(pipe)
             if grade and (grade < -stale or self._open(pipe)):

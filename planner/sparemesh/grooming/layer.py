@@ -20,7 +20,7 @@ from sparemesh.grooming.problem import (
     counting_bound,
 )
 from sparemesh.grooming.settings import GroomingSettings
-from sparemesh.interruption import Deadline
+from sparemesh.interruption import Deadline, is_overdue
 from sparemesh.model.pipes import Layer
 
 _log = logging.getLogger(__name__)
@@ -66,6 +66,8 @@ def pack_layer(
     name: str,
 ) -> Packed:
     """`room` is the most pipes that each limited arc can take; hop-by-hop pipes must fit it."""
+    if is_overdue():
+        return pack_hop_by_hop(layer, flows)
     (fixed, per_hop), unit = in_own_unit([layer.fixed, layer.per_hop])
     layer = layer.replace(fixed=fixed, per_hop=per_hop)
     direct = [
@@ -120,7 +122,7 @@ def _greediest(problem: Problem, settings: GroomingSettings, deadline: Deadline)
 def _searched(
     problem: Problem, start: Packing, settings: GroomingSettings, deadline: Deadline
 ) -> Packing:
-    if not settings.local_search:
+    if not settings.local_search or deadline.has_passed:
         return start
     for_a_flow, for_a_second = _QUICK_EFFORT if settings.method == "greedy" else _FULL_EFFORT
     choosers = max(_FEWEST_FLOWS_COUNTED, sum(len(flow.path) > 1 for flow in problem.flows))

@@ -5,7 +5,7 @@ import random
 from collections import defaultdict
 
 from sparemesh.grooming.problem import Chain, Packing, Problem
-from sparemesh.interruption import Deadline
+from sparemesh.interruption import Deadline, is_overdue
 
 # Temperatures, as shares of the cost of a pipe of one hop.
 _HOT, _COLD = 0.25, 0.03
@@ -22,6 +22,8 @@ def improve(
 
 def mend_splits(problem: Problem, packing: Packing) -> Packing:
     """Put each split flow on one chain where that costs nothing, since splits cost switch rules."""
+    if is_overdue():
+        return packing
     search = _LocalSearch(problem, packing, random.Random(0))
     for flow in search.movable:
         search.mend(flow)

@@ -9,6 +9,7 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
 from sparemesh.grooming.tributaries import Tributaries
+from sparemesh.interruption import is_overdue
 from sparemesh.model.demand import Protection, with_default_protection
 from sparemesh.model.network import Network
 from sparemesh.model.pipes import Grooming
@@ -36,7 +37,7 @@ def route_for_grooming(
         if connection.reason and connection.reason.code in _NO_BACKUP_EXISTS
         if not (demand.protection.model_fields_set or protection.model_fields_set)
     }
-    if hopeless:
+    if hopeless and not is_overdue():
         _log.warning(
             "No backup is possible for %d of the demands that state no protection, so they are"
             " groomed without one; --scheme shared would block them.",
@@ -46,7 +47,7 @@ def route_for_grooming(
             each.replace(protection=_UNPROTECTED) if each.id in hopeless else each
             for each in network.demands
         )
-        routed = route(network)
+        routed = min(route(network), routed, key=lambda each: each.totals.blocked)
     return _with_room_for_pipes(routed, network, grooming, route)
 
 
@@ -54,6 +55,8 @@ def _with_room_for_pipes(
     routed: Plan, network: Network, grooming: Grooming, route: Callable[[Network], Plan]
 ) -> Plan:
     """Route again with the short links made smaller, unless that blocks a demand."""
+    if all(link.capacity is None for link in network.links):
+        return routed
     if any(each.protection.scheme == "dir" for each in routed.connections):
         return routed  # A smaller link would have smaller channels, and so be another problem.
     trial = routed
@@ -71,6 +74,8 @@ def _with_room_for_pipes(
         trial = route(network).replace(network=routed.network)
         if trial.totals.blocked > routed.totals.blocked:
             break
+    if is_overdue():
+        _log.warning("Ctrl-C came before routes were found that leave room for pipes.")
     return routed
 
 

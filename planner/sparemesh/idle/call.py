@@ -10,8 +10,8 @@ from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
 
-# What only the work itself can tell: that links were too full, and that paths were searched.
-Event = Literal["crowded", "searched"]
+# What only the work itself can tell: links were too full, paths were searched, or Ctrl-C came.
+Event = Literal["crowded", "searched", "interrupted"]
 
 
 @dataclass

@@ -84,7 +84,7 @@ def _has_nothing_to_balance(call: Call, key: str) -> bool:
 
 
 def _searched_nothing(call: Call, key: str) -> bool:
-    return call.result is not None and "searched" not in call.events
+    return call.result is not None and call.events.isdisjoint(("searched", "interrupted"))
 
 
 def _has_nothing_for_its_method(call: Call, key: str) -> bool:

@@ -63,6 +63,10 @@ def noting_unavailable(refusal: RefusalError, unavailable: Set[str]) -> RefusalE
     return RefusalError(message, code=refusal.code, **refusal.details)
 
 
+def interrupted() -> RefusalError:
+    return RefusalError("Ctrl-C came before room was found for it", code="interrupted")
+
+
 def without_advice(blocked: Connection) -> Connection:
     """For a command that has no best effort."""
     reason = blocked.reason

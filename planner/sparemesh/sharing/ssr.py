@@ -7,7 +7,7 @@ from itertools import count, islice
 
 import numpy as np
 
-from sparemesh.interruption import Deadline
+from sparemesh.interruption import Deadline, is_interrupted
 from sparemesh.sharing.assignment import Assignment
 from sparemesh.sharing.multistart import best_of
 
@@ -18,7 +18,7 @@ def settle(
     """Update backups in one random order until none moves."""
     order = random.permutation(len(assignment.connections))
     for _ in islice(count(), most_passes):
-        if not assignment.ssr_pass(order):
+        if is_interrupted() or not assignment.ssr_pass(order):
             return
 
 

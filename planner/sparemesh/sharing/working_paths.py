@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sparemesh.capacity.topology import Topology
+from sparemesh.interruption import is_interrupted
 from sparemesh.kernels.arrays import Ints
 from sparemesh.model.demand import Demand
 from sparemesh.paths.k_shortest import k_shortest_paths
@@ -21,6 +22,8 @@ def working_options(
     between: dict[tuple[int, int], list[Ints]] = {}
     options = {}
     for demand in demands:
+        if is_interrupted():
+            break
         ends = topology.ends(demand)
         if demand.working_path is not None:
             options[demand.id] = [topology.arcs(demand.source, demand.working_path)]

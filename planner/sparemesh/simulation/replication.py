@@ -10,7 +10,7 @@ from sparemesh.simulation.engines import CompiledEngine, LedgerEngine
 from sparemesh.simulation.scenario import Scenario
 from sparemesh.simulation.workload import workload_for
 
-_SLICE_SECONDS = 1.0
+_SLICE_SECONDS = 0.25  # After Ctrl-C, a pool finishes the slices that it has queued.
 _LONGEST_BATCH = 2**15
 
 
@@ -38,7 +38,7 @@ class Replication:
         return self.offered == self.length
 
     def advance(self) -> "Replication":
-        """Go on for about a second."""
+        """Go on for a slice of time."""
         workload = workload_for(self._network, self._scenario.weighted)
         kind = CompiledEngine if self._scenario.protection.scheme == "dir" else LedgerEngine
         engine = self._engine or kind(workload, self._scenario, self._random)
