@@ -9,6 +9,7 @@ from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Totals
+from sparemesh.schemes.refusals import without_advice
 from sparemesh_cli.client import Client
 from sparemesh_cli.runners.drill.pacing import lightly
 from sparemesh_cli.runners.drill.results import Failure, Settings
@@ -96,7 +97,7 @@ def _refusal_of(client: Client, demand: Demand) -> RefusalError | None:
     try:
         client.call("POST", "/v1/connections", demand.to_data())
     except RefusalError as refusal:
-        return refusal
+        return RefusalError(without_advice(refusal.message), code=refusal.code)
     return None
 
 

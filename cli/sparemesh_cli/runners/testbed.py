@@ -91,13 +91,15 @@ def temporary_testbed(
 def connect_demands(lab: Lab, network: Network) -> None:
     """Plan the network's demands, and apply the plan."""
     from sparemesh.planning import plan
+    from sparemesh.schemes.refusals import without_advice
 
     made = plan(network)
     with Client(lab.spec.api) as client:
         client.call("PUT", "/v1/plan", made.to_data())
     for connection in made.connections:
         if connection.reason:
-            _log.warning("Demand %s is blocked: %s", connection.id, connection.reason.message)
+            why = without_advice(connection.reason.message)
+            _log.warning("Demand %s is blocked: %s", connection.id, why)
 
 
 @contextmanager

@@ -199,7 +199,7 @@ def _offer(
         cause = capacity_refusal(ledger, options, note)
         blocked.append(Connection.blocked(options[0].connection, cause))
         short += short_links(ledger, shortfalls(ledger, options)[0].lacking)
-    grown = ledger.to_plan((each.id for each in (*routed, *extras)), map(without_advice, blocked))
+    grown = ledger.to_plan((each.id for each in (*routed, *extras)), map(_unadvised, blocked))
     trial = Trial(
         offered=len(extras),
         carried=carried,
@@ -208,6 +208,11 @@ def _offer(
         plan=grown.replace(totals=totals_with_residual(ledger, len(blocked))),
     )
     return _Outcome(trial, short, ledger, is_settled or carried == bound)
+
+
+def _unadvised(blocked: Connection) -> Connection:
+    reason = blocked.reason
+    return blocked.replace(reason=reason and reason.replace(message=without_advice(reason.message)))
 
 
 def _bottlenecks(topology: Topology, outcomes: Sequence[_Outcome]) -> tuple[Bottleneck, ...]:

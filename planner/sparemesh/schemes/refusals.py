@@ -10,7 +10,6 @@ from sparemesh.errors import RefusalError
 from sparemesh.kernels.arrays import Flags, Ints
 from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.model.demand import Demand
-from sparemesh.model.plan import Connection
 
 _SEPARATORS = {
     "link": ("bridge", "is a bridge"),
@@ -67,11 +66,9 @@ def interrupted() -> RefusalError:
     return RefusalError("Ctrl-C came before room was found for it", code="interrupted")
 
 
-def without_advice(blocked: Connection) -> Connection:
+def without_advice(message: str) -> str:
     """For a command that has no best effort."""
-    reason = blocked.reason
-    plain = reason and reason.replace(message=reason.message.replace(_ADVICE, ""))
-    return blocked.replace(reason=plain)
+    return message.replace(_ADVICE, "")
 
 
 def _best_effort_would_help(topology: Topology, demand: Demand, failure: int) -> bool:
