@@ -16,6 +16,7 @@ from sparemesh.interruption import Deadline
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Plan
+from sparemesh.watching import not_yet_said
 from sparemesh_api.connections import Applied, LiveConnection
 from sparemesh_api.drains import DrainReport, Drains
 from sparemesh_api.events import Event, EventPage
@@ -249,8 +250,8 @@ class Client:
             raise SparemeshError(message, code="no_controller") from None
 
     def _answer(self, response: httpx.Response) -> Any:
-        for warning in response.headers.get_list("sparemesh-warning"):
-            _log.warning("%s", unquote(warning))
+        for warning in not_yet_said(map(unquote, response.headers.get_list("sparemesh-warning"))):
+            _log.warning("%s", warning)
         try:
             answer = response.json() if response.content else None
         except ValueError:

@@ -2,7 +2,7 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
@@ -29,18 +29,30 @@ def watching(call: Call) -> Iterator[Call]:
     if _outermost.get():
         yield call
         return
-    for message in (early := list(warnings_for(call))):
-        _log.warning("%s", message)
     token = _outermost.set(call)
     try:
+        _log_idle(call)
         yield call
+        _log_idle(call)
     finally:
         _outermost.reset(token)
-    for message in warnings_for(call):
-        if message not in early:
-            _log.warning("%s", message)
     if isinstance(call.result, Plan):
         _log_what_holds_only_on_paper(call.result)
+
+
+def not_yet_said(warnings: Iterable[str]) -> Iterator[str]:
+    """Each begins with its key, which is respelled as the user gave it in the watched call."""
+    call = _outermost.get() or Call("")
+    for message in warnings:
+        if message not in call.warned:
+            call.warned.add(message)
+            key, space, rest = message.partition(" ")
+            yield call.flags.get(key, key) + space + rest
+
+
+def _log_idle(call: Call) -> None:
+    for message in not_yet_said(warnings_for(call)):
+        _log.warning("%s", message)
 
 
 def _needs_replay(plan: Plan) -> bool:

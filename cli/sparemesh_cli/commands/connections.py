@@ -56,8 +56,7 @@ def connect(
             "match": _fields(match) if match else None,
         }
     )
-    idle.warn_of_idle_flags(context, None, demands=[demand])
-    with Client(api) as client:
+    with idle.watching_flags(context, None, demands=[demand]), Client(api) as client:
         made = client.call("POST", "/v1/connections", demand.to_data(), dry_run=dry_run)
     if as_json:
         output.print_json(made)

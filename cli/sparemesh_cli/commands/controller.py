@@ -15,6 +15,7 @@ app = typer.Typer()
 
 @app.command(context_settings={"auto_envvar_prefix": "SPAREMESH_CONTROLLER"})
 def controller(
+    context: typer.Context,
     network: Annotated[
         str | None,
         typer.Argument(metavar="[NETWORK]", help=f"{options.NETWORK_HELP} Optional."),
@@ -73,7 +74,7 @@ def controller(
 
     With no NETWORK it takes the store's, or else discovers one.
     """
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
 
     logs.start_logging(log_format, log_level)
     if network is None and (capacity is not None or channels is not None):
@@ -109,4 +110,5 @@ def controller(
         check_every=inputs.seconds("--check-every", check_every),
         etcd=etcd.access_from(store, etcd_ca, etcd_cert, etcd_key, etcd_credentials_file),
     )
+    idle.warn_of_idle_flags(context, None)
     serve(read, settings)

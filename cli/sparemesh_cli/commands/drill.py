@@ -24,6 +24,7 @@ def _writing(flag: str, what: str) -> Any:
 
 @app.command()
 def drill(
+    context: typer.Context,
     plan_file: Annotated[
         Path | None,
         typer.Argument(metavar="[PLAN]", help="A plan file. Without one, the running lab."),
@@ -68,7 +69,7 @@ def drill(
     from sparemesh.formats.files.text import write_text
     from sparemesh.formats.plans import read_plan
     from sparemesh.studies.what_if import Outage
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
     from sparemesh_cli.reports import drill as report
     from sparemesh_cli.reports.drill_page import page_of
     from sparemesh_cli.runners.drill.promises import Choice
@@ -94,9 +95,11 @@ def drill(
             signal.signal(number, signal.default_int_handler)
     if plan_file:
         plan = read_plan(plan_file)
+        idle.warn_of_idle_flags(context, plan.network, demands=())
         network, result = plan.network, drill_plan(plan, settings, choice, bfd_ms)
     else:
         lab = Lab(LabFolder.named())
+        idle.warn_of_idle_flags(context, lab.network, demands=())
         network, result = lab.network, drill_lab(lab, settings, choice)
     if as_json:
         output.print_json(result.model_dump(mode="json"))

@@ -22,6 +22,7 @@ _POLL_SECONDS = 0.1
 
 @app.command()
 def redesign(
+    context: typer.Context,
     method: options.DesignMethod = None,
     weights: options.Weights = None,
     extra_paths: options.ExtraPaths = None,
@@ -37,14 +38,14 @@ def redesign(
 ) -> None:
     """Design the live connections again, and show what changes."""
     from sparemesh_cli.client import Client
-    from sparemesh_cli.flags import inputs
+    from sparemesh_cli.flags import idle, inputs
 
     settings = inputs.design_settings_from(
         weights, method=method, extra_paths=extra_paths, time_limit=time_limit, gap=gap, seed=seed
     )
     if redesign_id is not None and settings.model_fields_set:
         raise InputError("--id takes a redesign as it is, so it cannot go with a design's flags")
-    with Client(api) as client:
+    with idle.watching_flags(context, None), Client(api) as client:
         name = redesign_id or client.call("POST", "/v1/redesigns", settings.to_data())["id"]
         path = f"/v1/redesigns/{quote(name, safe='')}"
         try:

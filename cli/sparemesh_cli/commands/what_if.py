@@ -98,7 +98,8 @@ def double_failures(
             worst = worst_double_failures(plan, top, kinds, within=limit)
     else:
         query = {"top": top, "failures": kinds, "within": limit}
-        worst = WorstFailures.parse(_ask(api, "/v1/double-failures", query))
+        with idle.watching_flags(context, None):
+            worst = WorstFailures.parse(_ask(api, "/v1/double-failures", query))
     if as_json:
         output.print_json(worst.to_data())
     else:
@@ -151,7 +152,8 @@ def availability(
             call.result = found = study.availability(plan, rates, within=limit, seed=seed)
     else:
         query = {**general, "link_rate": link_rate, "within": limit, "seed": seed}
-        found = study.Availability.parse(_ask(api, "/v1/availability", query))
+        with idle.watching_flags(context, None):
+            found = study.Availability.parse(_ask(api, "/v1/availability", query))
     if as_json:
         output.print_json(found.to_data())
     else:

@@ -1,11 +1,14 @@
 """Holding the flags that were typed against the planner's table of idle options."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 import typer
 
 from sparemesh.idle.call import Call
+from sparemesh.idle.table import READING
+from sparemesh.model.demand import Demand
 from sparemesh.model.network import Network
 from sparemesh.watching import watching
 
@@ -29,4 +32,11 @@ def watching_flags(
 def warn_of_idle_flags(context: typer.Context, network: Network | None, **facts: Any) -> None:
     """For a command whose result cannot matter to that."""
     with watching_flags(context, network, **facts):
+        pass
+
+
+def warn_of_idle_bidirectional(demands: Sequence[Demand]) -> None:
+    """Only the demands as they were read can tell, and no command keeps those."""
+    key = "bidirectional"
+    with watching(Call(READING, {key: True}, demands=demands, flags={key: f"--{key}"})):
         pass

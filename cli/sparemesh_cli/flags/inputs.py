@@ -14,6 +14,7 @@ from sparemesh.formats.reading import demands_in, network_in
 from sparemesh.model.demand import Protection
 from sparemesh.model.network import Network
 from sparemesh_cli.credentials import token_from
+from sparemesh_cli.flags import idle
 from sparemesh_topologies import load_network
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ def network_from(
     if full_mesh:
         network = network.with_full_mesh()
     if bidirectional:
+        idle.warn_of_idle_bidirectional(network.demands)
         network = network.with_demands(each.replace(bidirectional=True) for each in network.demands)
     if channels is not None:
         network = network.with_channels(channels)

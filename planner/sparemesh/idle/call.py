@@ -32,6 +32,7 @@ class Call:
     flags: Mapping[str, str] = field(default_factory=dict)
     events: set[Event] = field(default_factory=set)
     result: Any = None
+    warned: set[str] = field(default_factory=set)
 
     @cached_property
     def stated(self) -> list[Protection]:

@@ -7,6 +7,8 @@ from sparemesh.idle.call import Call
 from sparemesh.model.demand import PATH_PAIR_SCHEMES
 from sparemesh.model.plan import Connection, Plan
 
+# The step of any command that reads its network and demands.
+READING = "reading"
 _MOST_NAMED = 3
 _SOLVABLE = ("dedicated", "shared", "partial")
 _ROUTING = "plan design groom trial"
@@ -61,7 +63,7 @@ def _needs_no_backup(call: Call, key: str) -> bool:
 
 
 def _asks_for(call: Call, kind: str) -> bool:
-    if call.operation in ("double-failures", "compare"):
+    if call.operation in ("double-failures", "compare", "drill"):
         return kind in call.options.get("failures", ())
     return any(kind in each.failures for each in call.protections)
 
@@ -142,7 +144,11 @@ def _is_not_written(part: str) -> Callable[[Call, str], bool]:
 
 
 def _has_no_one_way_demand(call: Call, key: str) -> bool:
-    return "full_mesh" in call.options or not call.demands
+    return all(each.bidirectional for each in call.demands)
+
+
+def _discovers_nothing(call: Call, key: str) -> bool:
+    return call.options.get("discover") is False
 
 
 _NO_DIR = "it is for scheme dir, which no demand has"
@@ -151,6 +157,7 @@ _NO_SEARCH = "no demand has a shared backup to search for"
 _NO_CAPACITY = "no link has a capacity"
 
 TABLE = (
+    Row(READING, "bidirectional", _has_no_one_way_demand, "there is no one-way demand"),
     Row("inspect", "capacity bidirectional", _always, "nothing that is shown depends on it"),
     Row("convert", "capacity", _is_not_written("links"), "the links are not written"),
     Row(
@@ -158,12 +165,6 @@ TABLE = (
         "demands full_mesh bidirectional",
         _is_not_written("demands"),
         "the demands are not written",
-    ),
-    Row(
-        f"{_ROUTING} compare convert",
-        "bidirectional",
-        _has_no_one_way_demand,
-        "there is no one-way demand",
     ),
     Row(_ROUTING, "channels", _lacks("dir"), _NO_DIR),
     Row(f"{_ROUTING} simulate", "failures_by_length failure_probability", _lacks("dir"), _NO_DIR),
@@ -182,7 +183,7 @@ TABLE = (
     Row(_PROTECTING, "fraction", _is_unprotected, "scheme none promises nothing"),
     Row(_PROTECTING, "failures best_effort", _promises_nothing, "no bandwidth is to survive"),
     Row(
-        f"{_PROTECTING} compare double-failures",
+        f"{_PROTECTING} compare double-failures drill",
         "failures",
         _lacks_risk_groups,
         "the network has no risk groups",
@@ -235,6 +236,7 @@ TABLE = (
     Row("trial", "method delay_ms loss verify_rounds", _lacks("shared"), _NO_SEARCH),
     Row("trial", "seed", _draws_nothing, _NO_SEARCH),
     Row("trial", "kill kill_at_round restart_after", _kills_nobody, "no agent would be killed"),
+    Row("controller", "host_range", _discovers_nothing, "with --no-discover, no host is asked for"),
     Row("availability", "seed", _sampled_nothing, "every state was weighed, and none sampled"),
     Row(
         "availability",
@@ -250,7 +252,7 @@ def warnings_for(call: Call) -> Iterator[str]:
     rows = [row for row in TABLE if call.operation in row.operations.split()]
     for key in call.keys:
         if row := next((r for r in rows if key in r.keys.split() and r.is_idle(call, key)), None):
-            yield f"{call.flags.get(key, key)} {row.verdict}: {row.why}"
+            yield f"{key} {row.verdict}: {row.why}"
     if bare := [each.id for each in _routed(call) if _covers_nothing(each)]:
         more = f" and {len(bare) - _MOST_NAMED:,} more" if len(bare) > _MOST_NAMED else ""
         yield (

@@ -3,36 +3,66 @@
 import json
 import logging
 import random
-from contextlib import redirect_stdout
+import signal
+from contextlib import ExitStack, redirect_stdout
 from functools import cache
 from io import BytesIO, TextIOWrapper
 from itertools import product
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pytest
 import typer
 
-from sparemesh import InputError, Network, Protection, RefusalError, write_network, write_plan
+from sparemesh import (
+    InputError,
+    Network,
+    Protection,
+    RefusalError,
+    read_plan,
+    write_network,
+    write_plan,
+)
 from sparemesh.grooming import layer
-from sparemesh.idle.table import TABLE
+from sparemesh.idle.table import READING, TABLE
 from sparemesh.planning import first_fit
 from sparemesh.sharing import annealing
+from sparemesh_cli.client import Client
 from sparemesh_cli.main import app
+from sparemesh_cli.runners import demo, testbed
 from tests.support.commands import sparemesh
-from tests.support.networks import ask
+from tests.support.networks import ask, sketch
+from tests.support.served import served
 
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = dict(typer.main.get_command(app).commands)
+COMMANDS |= {f"lab-{name}": each for name, each in COMMANDS.pop("lab").commands.items()}
 SCHEMES = ("none", "dedicated", "shared", "partial", "dir")
-# These have no scheme or method of their own to choose. They run or ask a controller.
-OPERATING = """agent apply backup connect connections controller demo disconnect drain drains drill
-    events forget lab redesign restore trace undrain"""
 # These say where the work is done or its result goes, so no scheme or method can make them idle.
-PLUMBING = """--json --output --chart --csv --api --workers --scheduler --external --listen
-    --token-file --tls-cert --tls-key"""
+PLUMBING = """--json --output --chart --csv --html --api --workers --scheduler --external --listen
+    --token-file --read-token-file --tls-cert --tls-key --tls-ca --switch-ca --store --etcd-ca
+    --etcd-cert --etcd-key --etcd-credentials-file --log-format --log-level --config --health"""
+# These would run for ever, or need root. It is enough that they are given what was asked for.
+RUNNERS = """sparemesh_controller.server.serve sparemesh_agents.agent.Agent
+    sparemesh_cli.runners.testbed.start_testbed sparemesh_cli.runners.demo.run_demo
+    sparemesh_cli.runners.drill.run.drill_plan"""
 # convert refuses each of these that its reader did not use.
 HINTS = "--encoding --decimal --unit --sheet --layer --directed"
-# simulate's --full-mesh spells out its default.
-EXCUSED = {"convert": HINTS, "simulate": "--full-mesh"}
+# Without these the command does something else, which its own tests show.
+EXCUSED = {
+    "convert": HINTS,
+    "lab-cut": "--node --srlg --silent --kill",
+    "lab-mend": "--node --srlg",
+    "drain": "--node --dry-run",
+    "undrain": "--node --dry-run",
+    "apply": "--dry-run",
+    "connect": "--dry-run",
+    "redesign": "--apply --id",
+    "events": "--follow",
+    "restore": "--replace",
+    # These spell out their defaults.
+    "simulate": "--full-mesh",
+    "demo": "--full-mesh",
+}
 
 
 class Sweep(NamedTuple):
@@ -126,9 +156,43 @@ SWEEPS = {
         "--failures-per-link 1; --failures-per-km 1; --link-rate L0=9; --repair-hours 1;"
         " --within capacity; --failures-per-link 99 --seed 1",
     ),
-    "verify": Sweep("shared.json", ""),
-    "report": Sweep("shared.json", ""),
+    "connect": Sweep(
+        "n0 n1 --dry-run --api LIVE",
+        "--fraction 0.6; --failures node; --best-effort; --mcfp 0.3; --bandwidth 2; --id x;"
+        " --one-way; --working-path L7,L8; --match vlan=7",
+        schemes=BY_SCHEME,
+    ),
+    "redesign": Sweep(
+        "--api LIVE",
+        "--method joint; --weights weights.json; --extra-paths 3; --time-limit 0; --gap 1;"
+        " --seed 1",
+    ),
+    "connections": Sweep("--api LIVE", "--state down"),
+    "events": Sweep("--api LIVE", "--after 1; --limit 1"),
+    "controller": Sweep(
+        "net.json",
+        "--capacity 3; --channels 2; --openflow 127.0.0.1:1; --grpc 127.0.0.1:1; --hold-off 1;"
+        " --check-every 1; --rule ssr; --webhook-host 127.0.0.2; --advertise http://127.0.0.1:1",
+        "--host-range 10.0.1.0/24",
+        ("", "--no-discover"),
+    ),
+    "agent": Sweep("n0", "--controller 127.0.0.1:1; --delay-ms 5; --loss 0.1"),
+    "lab-up": Sweep(
+        "net.json",
+        f"{NETWORK}; --demands other.json --bidirectional; --channels 2; --api-port 1; --bfd-ms 9;"
+        " --hold-off 1; --shape; --capacity 3 --shape; --topo x; --no-agents;"
+        " --daemon-per-switch",
+    ),
+    "demo": Sweep("ring/4", "--demands x; --bidirectional; --capacity 3; --silent; --bfd-ms 9"),
+    "drill": Sweep(
+        "shared.json",
+        "--link L0; --node n0; --srlg duct; --failures node; --sample 1; --sample 1 --seed 1;"
+        " --running; --silent; --load 0.5; --seconds 1; --packet-rate 9000; --bfd-ms 9",
+    ),
 }
+for study in ("what-if", "double-failures", "availability"):
+    live = SWEEPS[study].base.replace("shared.json", "--api LIVE")
+    SWEEPS[f"{study} LIVE"] = SWEEPS[study]._replace(base=live)
 NETWORKS = 6
 
 
@@ -162,6 +226,8 @@ def folders(tmp_path_factory):
         write_network(network(16, seed), made / "net.json")
         write_network(network(8, seed, capacity=12), made / "small.json")
         write_network(network(3, seed + 1), made / "other.json")
+        write_network(network(0, seed).with_demands([ask(("n0", "n1"))]), made / "two-way.json")
+        write_plan(first_fit(sketch("AB BC CA", ask("AB"))), made / "ring.json")
         (made / "weights.json").write_text('{"L0": 0.01, "L3": 0.01, "L7": 0.01}')
         for scheme in SCHEMES:
             tight = network(16, seed, capacity=20 if scheme == "none" else 12)
@@ -184,8 +250,34 @@ def without_echoes(data):
     return list(map(without_echoes, data)) if isinstance(data, list) else data
 
 
+class HandedOverError(Exception):
+    pass
+
+
+def hand_over(*arguments, **options):
+    def plain(value):
+        return vars(value) if hasattr(value, "__dict__") else str(value)
+
+    raise HandedOverError(json.dumps([arguments, options], default=plain))
+
+
+@pytest.fixture(scope="module")
+def controllers(folders):
+    """For each seed, the address of a controller that has applied shared.json."""
+    with ExitStack() as stack:
+
+        @cache
+        def address(seed):
+            made = read_plan(folders(seed) / "shared.json")
+            api = stack.enter_context(served(made.network, folders(seed) / "store.db"))
+            api.put("/v1/plan", json=made.to_data()).raise_for_status()
+            return str(api.base_url)
+
+        yield address
+
+
 @pytest.fixture
-def run(folders, monkeypatch, caplog):
+def run(folders, controllers, monkeypatch, caplog):
     """A command in this process. None if it is refused."""
     monkeypatch.setattr(annealing, "_PASSES_FOR_ARCS", {36: 12, 2000: 12})
     monkeypatch.setattr(layer, "_FULL_EFFORT", (5, 500))
@@ -196,20 +288,34 @@ def run(folders, monkeypatch, caplog):
         lambda start, settings, *_: print(settings) or start,
     )
 
+    for runner in RUNNERS.split():
+        monkeypatch.setattr(runner, hand_over)
+    monkeypatch.setattr("sparemesh_cli.flags.logs.start_logging", lambda *_: None)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    # A redesign's worker takes seconds to start. The sweep of `design` shows what it does.
+    monkeypatch.setattr(
+        "sparemesh_cli.commands.redesign._when_finished",
+        lambda client, path: [client.get(path)["settings"], client.call("DELETE", path)][0],
+    )
+
     @cache
     def run(line, seed=0):
         monkeypatch.chdir(folders(seed))
-        name, *words = line.split()
+        name, *words = (controllers(seed) if word == "LIVE" else word for word in line.split())
         caplog.clear()
         with redirect_stdout(TextIOWrapper(BytesIO(), write_through=True)) as out:
             try:
-                json_flag = ["--json"] * (name != "convert")
+                json_flag = ["--json"] * (name not in ("convert", "controller", "agent"))
                 status = COMMANDS[name].main([*words, *json_flag], name, standalone_mode=False)
             except (InputError, RefusalError):
                 return None
+            except HandedOverError as handed:
+                status = print(f"{handed}\n{{}}")
         assert not status, line
         *lines, last = out.buffer.getvalue().decode().splitlines()
         result = lines, without_echoes(json.loads(last)) if json_flag else last
+        if name == "connect" and "--id" not in words:
+            del result[1]["id"]
         if name == "design":
             # The rest of a proof is named after the method.
             result[1]["proof"] = result[1].get("proof", {}).get("gap", 0)
@@ -227,8 +333,7 @@ def samples(text):
 
 
 def test_every_flag_of_every_command_is_swept_or_set_aside():
-    assert set(COMMANDS) <= {name.split()[0] for name in SWEEPS} | set(OPERATING.split())
-    for name in COMMANDS.keys() - OPERATING.split():
+    for name in COMMANDS:
         sweeps = [sweep for key, sweep in SWEEPS.items() if key.split()[0] == name]
         said = [part for s in sweeps for part in (s.general, s.special, *s.methods, *s.schemes)]
         known = {*" ".join(said).replace(";", " ").split(), *PLUMBING.split()}
@@ -240,7 +345,7 @@ def test_every_flag_of_every_command_is_swept_or_set_aside():
 
 def test_every_row_of_the_table_names_real_commands_and_flags():
     in_files = {"channels", "failure_probability", "protection", "working_path"}
-    for row in TABLE:
+    for row in (each for each in TABLE if each.operations != READING):
         commands = [COMMANDS[name] for name in row.operations.split()]
         flags = {option.name for command in commands for option in command.params}
         assert set(row.keys.split()) <= flags | in_files, row
@@ -254,8 +359,9 @@ def is_accounted_for(run, line, tried, seed):
     is_changed = not before or before.result != after.result
     said = [each for each in after.warnings if each.split()[0] == tried.split()[0]]
     is_idle = any("has no effect" in each for each in said)
-    # The stand-in for the agents cannot show that a setting makes no difference to them.
-    assert not (is_changed and is_idle) or line.startswith("trial"), f"{line} {tried}"
+    # A stand-in cannot show that a setting makes no difference.
+    has_stand_in = line.startswith(("trial", "controller"))
+    assert not (is_changed and is_idle) or has_stand_in, f"{line} {tried}"
     return is_changed or bool(said)
 
 
@@ -288,6 +394,13 @@ def test_each_flag_changes_the_result_or_is_warned_of_or_refused(run, key, schem
         ("plan ring/4 --full-mesh --failures srlg", ["--failures srlg covers", "no backup for d0"]),
         ("plan ring/4 --full-mesh --failures node", ["no backup for d0, d2, d3 and 1 more"]),
         ("plan ring/4 --full-mesh --bidirectional", ["--bidirectional has no effect"]),
+        ("plan two-way.json --bidirectional", ["--bidirectional has no effect"]),
+        ("plan net.json --bidirectional", []),
+        ("stress shared.json --demands two-way.json --bidirectional", ["--bidirectional has no"]),
+        ("lab-up net.json --demands two-way.json --bidirectional", ["--bidirectional has no"]),
+        ("drill ring.json --failures link,srlg", ["--failures srlg covers nothing"]),
+        ("connect n0 n2 --dry-run --api LIVE --fraction 0 --failures node", ["--failures has no"]),
+        ("availability --api LIVE --seed 1 --failures-per-km 0", ["--seed has no effect"]),
         ("plan net.json --scheme none --failures link", ["--failures has no effect"]),
         ("plan net.json --scheme none --fraction 1", ["--fraction has no effect"]),
         ("plan net.json --fraction 0 --best-effort", ["--best-effort has no effect"]),
@@ -319,6 +432,15 @@ def test_the_best_effort_that_a_refusal_advises_can_be_had(run, command):
 
     assert "best effort" in bridged("")["reason"]["message"]
     assert bridged("--best-effort")["uncovered"] == [{"kind": "link", "id": "L11"}]
+
+
+def test_lab_up_and_the_demo_advise_no_best_effort_since_they_have_none(controllers, caplog):
+    bridged = network(0, 0)
+    with Client(controllers(NETWORKS)) as client:
+        demo._connect(client, bridged.demands)
+        testbed.connect_demands(SimpleNamespace(spec=client), bridged)
+    said = [each for each in caplog.messages if "is a bridge" in each]
+    assert [each.endswith("so no backup can") for each in said] == [True, True]
 
 
 @pytest.mark.slow
