@@ -50,7 +50,10 @@ def route_partial(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Conn
     if papers and _closed_forms_apply(ledger, demand):
         is_roomy = ledger.free.min() >= to_bits(demand.bandwidth)
         shortage = None if is_roomy else ledger.shortage(papers)
-        if not (shortage or obstacle(papers, topology)):
+        # Above 1/2 the paths are disjoint and equally full, so whatever is cut, the rest fill
+        # evenly. Theorem 1's shortest path may cross its pair, and has to be tried.
+        is_even = demand.protection.fraction > 0.5
+        if not shortage and (is_even or not obstacle(papers, topology)):
             return papers
     pool = PathPool(ledger, demand, _pool(ledger, demand, weights, unavailable))
     searched = SpreadSearch(topology, demand, pool, holds).cheapest()

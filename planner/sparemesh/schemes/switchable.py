@@ -21,15 +21,19 @@ def switchable_form(connection: Connection, topology: Topology) -> Connection:
 
 def weakest_failure(connection: Connection, topology: Topology) -> tuple[str, float] | None:
     """For several working paths: a covered failure that leaves less than promised, and how much."""
-    failover = Failover([connection])
+    failover, tried = Failover([connection]), set()
+    lanes = [set(lane.links) for lane in failover.lanes]
     for route in connection.working:
-        for index in topology.failures_hitting(
-            connection, topology.arcs(connection.source, route.links)
-        ):
+        path = topology.arcs(connection.source, route.links)
+        for index in topology.failures_hitting(connection, path).tolist():
             failure = topology.failures[index]
-            left = float(failover.rates({topology.link_ids[link] for link in failure.links}).sum())
-            if left < connection.promised_bandwidth * (1 - 1e-6):
-                return str(failure), left
+            dead = {topology.link_ids[link] for link in failure.links}
+            # The ingress sees only which lanes are cut, and most failures cut the same ones.
+            if (pattern := tuple(map(dead.isdisjoint, lanes))) not in tried:
+                tried.add(pattern)
+                left = float(failover.rates(dead).sum())
+                if left < connection.promised_bandwidth * (1 - 1e-6):
+                    return str(failure), left
     return None
 
 

@@ -8,7 +8,7 @@ from sparemesh import plan, verify, what_if
 from sparemesh.capacity.topology import Topology
 from sparemesh.schemes.switchable import obstacle
 from sparemesh_topologies import load_network
-from tests.support.networks import ask, path_cost, random_network, sketch, valid_pairs
+from tests.support.networks import ask, node_pairs, path_cost, random_network, sketch, valid_pairs
 
 
 def partial(ends, fraction, **fields):
@@ -76,3 +76,18 @@ def test_a_tight_network_gets_only_spreads_that_hold():
     network = load_network("sndlib/polska").with_capacity(1500)
     demands = (partial((d.source, d.target), 1, bandwidth=d.bandwidth) for d in network.demands)
     assert 0 < holding_plan(network.with_demands(demands)).totals.blocked < len(network.demands) / 2
+
+
+@pytest.mark.parametrize("failures", [["link"], ["link", "node"]])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_papers_spreads_hold_in_the_switches_for_every_fraction(seed, failures):
+    network = random_network(seed, nodes=6, chords=14, srlgs=0)
+    demands = (
+        ask(ends, scheme="partial", fraction=q, failures=failures, match={"dscp": number})
+        for ends in node_pairs(network)
+        for number, q in enumerate([0.2, 0.5, 0.51, 2 / 3, 0.7, 0.75, 0.9, 1])
+    )
+    made = plan(network.with_demands(demands))
+    found = verify(made)
+    assert (made.totals.blocked, found.violations, found.warnings) == (0, (), ())
+    assert max(len(each.working) for each in made.connections) > 2
