@@ -177,12 +177,15 @@ def warm_up(*, offline: bool = False) -> None:
 
     `offline` adds those that only whole plans need.
     """
-    protections = [{"scheme": scheme} for scheme in SCHEMES]
+    demands = [
+        {"source": "a", "target": "b", "protection": {"scheme": scheme}, "match": {"dscp": number}}
+        for number, scheme in enumerate(SCHEMES)
+    ]
     tiny = Network.parse(
         {
             "nodes": [{"id": "a"}, {"id": "b"}],
             "links": [{"source": "a", "target": "b"}] * 2,
-            "demands": [{"source": "a", "target": "b", "protection": each} for each in protections],
+            "demands": demands,
         }
     )
     plan(tiny, search=Search(stretch=1, bound=True) if offline else Search(method="ns"))

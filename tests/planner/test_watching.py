@@ -4,6 +4,7 @@ import pytest
 
 import sparemesh
 from sparemesh import DesignSettings, Layer, Protection, Rates, Scenario, Search, StressSettings
+from sparemesh.planning import warm_up
 from tests.support.networks import KITE, ask, sketch
 
 PLAIN = sketch(KITE, ask("BD"), ask("AB"), capacity=9)
@@ -57,6 +58,12 @@ def test_each_idle_key_is_logged_once(caplog, call, idle):
     call()
     said = [each.message for each in caplog.records if each.name == "sparemesh.watching"]
     assert [message.split()[0] for message in said] == idle.split()
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_warming_up_warns_of_nothing(caplog, offline):
+    warm_up(offline=offline)
+    assert [each for each in caplog.records if each.name == "sparemesh.watching"] == []
 
 
 def test_a_call_that_fails_does_not_silence_the_next(caplog):
