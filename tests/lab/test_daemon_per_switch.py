@@ -52,13 +52,14 @@ def test_tools_reach_the_switch_that_they_name_or_else_the_nodes_own(live):
     assert "TX Interval: Approx 150ms" in live.lab.run(["ovs-appctl", "bfd/show", "s4-eth2"])
 
 
+@pytest.mark.kernel
 def test_both_ends_of_a_link_differ_in_index_so_that_a_lost_carrier_is_told_at_once(live):
     for link in live.lab.index.links:
         shown = (live.lab.run(["ip", "link", "show", end]) for end in live.lab.interfaces([link]))
         assert len({each.partition(":")[0] for each in shown}) == 2
 
 
-@pytest.mark.parametrize("how", [(), ("--silent",)])
+@pytest.mark.parametrize("how", [pytest.param((), marks=pytest.mark.kernel), ("--silent",)])
 def test_a_killed_switch_is_survived_and_comes_back_with_no_rules(live, how):
     lab = live.lab
     lab.ofctl("add-flow", "B", "cookie=0x7,priority=5,arp,actions=drop")
@@ -85,6 +86,7 @@ def test_a_killed_switch_is_survived_and_comes_back_with_no_rules(live, how):
     live.wait_until_home()
 
 
+@pytest.mark.kernel
 def test_a_daemon_that_dies_by_itself_is_a_failed_node_and_not_a_failed_lab(live):
     os.kill(live.lab.record.switch_pids["D"], signal.SIGKILL)
     wait_until(lambda: live.lab.killed == ["D"], "the lab to notice")

@@ -61,7 +61,9 @@ def session():
         yield started
 
 
-@pytest.mark.parametrize("frozen", [True, False], ids=["frozen", "running"])
+@pytest.mark.parametrize(
+    "frozen", [pytest.param(True, marks=pytest.mark.kernel), False], ids=["frozen", "running"]
+)
 def test_each_connection_gets_its_promise_through_each_cut(session, frozen):
     session.settings = session.settings.replace(frozen=frozen)
     result = drill(session, Choice().among(session.lab.network, session.connections))

@@ -35,6 +35,7 @@ def a_reaches_z(live, timeout):
     return bool(reachable(live.lab, [("A", "Z")], timeout))
 
 
+@pytest.mark.kernel
 def test_only_a_connection_carries_traffic_and_only_while_it_exists(live):
     assert not a_reaches_z(live, 0.3)
     live.connect(AZ.replace(bidirectional=False))
@@ -48,6 +49,7 @@ def test_only_a_connection_carries_traffic_and_only_while_it_exists(live):
 
 
 @pytest.mark.exclusive
+@pytest.mark.kernel
 def test_meters_hold_a_connection_to_its_bandwidth_and_a_backup_to_its_fraction(live):
     live.connect(ask("AZ", bandwidth=4, fraction=0.5, working_path=["AB", "BZ"]))
     assert passed_mbits(live.lab, "A", "Z", 12) == pytest.approx(4, rel=0.15)
@@ -57,6 +59,7 @@ def test_meters_hold_a_connection_to_its_bandwidth_and_a_backup_to_its_fraction(
                 assert passed_mbits(live.lab, "A", "Z", 12) == pytest.approx(2, rel=0.15)
 
 
+@pytest.mark.kernel
 def test_the_state_is_true_after_each_of_three_failures(live):
     live.connect(AZ)
     for link, state in (("BZ", "protected"), ("AC", "degraded"), ("DE", "down")):
@@ -81,6 +84,7 @@ def test_a_fresh_backup_works_without_the_controller(live):
 
 
 @pytest.mark.exclusive
+@pytest.mark.kernel
 def test_reverting_and_patching_lose_no_packet(live):
     live.connect(AZ)
     live.lab.cut(["BZ"])
@@ -114,6 +118,7 @@ def test_a_killed_controller_comes_back_and_adopts_the_rules_with_no_loss(live):
     assert log.read_text()[known:].count("in step after 0 edits") == len(THETA.nodes)
 
 
+@pytest.mark.kernel
 def test_the_audit_finds_changed_rules_and_repair_leaves_other_apps_alone(live):
     match = {"protocol": "tcp", "target_port": 80, "dscp": 0, "source_address": "10.0.0.0/24"}
     live.connect(AZ.replace(match=ask("AZ", match=match).match))
@@ -136,6 +141,7 @@ def test_the_audit_finds_changed_rules_and_repair_leaves_other_apps_alone(live):
     assert "group_id=7," in live.ofctl("dump-groups", "B")
 
 
+@pytest.mark.kernel
 def test_a_vlan_match_carries_only_frames_with_its_tag(live):
     live.connect(ask("AZ", match={"vlan": 7}))
     one, other = live.lab.wiring["A"], live.lab.wiring["Z"]

@@ -43,6 +43,7 @@ def pings(bed, source, target):
     return re.search(r" [1-9]\d* received", bed.cli(f"{source} ping -c1 -w20 -i0.2 {target}"))
 
 
+@pytest.mark.kernel
 def test_a_stock_torus_is_discovered_protected_and_shared_with_another_app(bed):
     controller = bed.start_controller()
     wait_for(bed, "/healthz", bool)

@@ -14,6 +14,7 @@ from tests.support.commands import SPAREMESH
 from tests.support.isolation import new_network
 
 _MARK = "SPAREMESH_TEST_ID"
+_DATAPATH = "kernel" if Path("/sys/module/openvswitch").exists() else "user"
 
 
 class Testbed:
@@ -39,7 +40,7 @@ class Testbed:
 
     def start_mn(self, words):
         """Debian's `mn` would raise limits of the whole machine, were /proc/sys not read-only."""
-        switch = "ovs,datapath=user,protocols=OpenFlow13"
+        switch = f"ovs,datapath={_DATAPATH},protocols=OpenFlow13"
         mn = f"/usr/bin/python3 /usr/bin/mn --switch {switch} {words}"
         shielded = f"mount --bind -o ro /proc/sys /proc/sys && exec {mn}"
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
@@ -73,5 +74,5 @@ def in_own_testbed():
         testbed.run("ovsdb-tool create")
         testbed.start("ovsdb-server", f"--remote=punix:{name}/db.sock", "-vconsole:off")
         testbed.run("ovs-vsctl --retry --no-wait init")
-        testbed.start("ovs-vswitchd", "--disable-system", "--pidfile", "-vconsole:off")
+        testbed.start("ovs-vswitchd", "--pidfile", "-vconsole:off")
         yield testbed
