@@ -6,7 +6,7 @@ GUEST := .venv/guest
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo) env PYTHONDONTWRITEBYTECODE=1 CI=$(CI)
 LAB_PACKAGES := mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping
 TEST_PACKAGES := chromium etcd-server fonts-dejavu-core openssl
-GUEST_PACKAGES := qemu-system-x86 busybox-static kmod
+GUEST_PACKAGES := qemu-system-x86 kmod
 SOURCES := planner proto api agents controller topologies cli
 KERNELS := $(wildcard planner/sparemesh/kernels/*.py)
 
