@@ -8,7 +8,7 @@ from itertools import count
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.design.migration import order_moves
-from sparemesh.errors import RefusalError
+from sparemesh.errors import RefusalError, SparemeshError
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring, standard_wiring
@@ -154,6 +154,10 @@ class Transactions:
                 with suppress(SwitchError):
                     self.mover.read(switch)
             self.rollout.advance([step[::-1] for step in reversed(steps)], persist=True)
+            try:
+                self._store.settle()
+            except StoreError as failure:
+                raise _undone_in_memory(error, failure) from error
             raise
 
     def _go_as_far_as_possible(
@@ -203,6 +207,13 @@ def _safe_order(before: Ledger, after: Ledger, names: list[str]) -> list[list[st
     if found.stuck:
         raise _no_safe_order()
     return [removed + [each.id for each in found.moves]]
+
+
+def _undone_in_memory(cause: SparemeshError, failure: StoreError) -> StoreError:
+    return StoreError(
+        f"the change was undone, because {cause}; but a restart would make it again until the store"
+        f" can be written: {failure}"
+    )
 
 
 def _no_safe_order() -> RefusalError:

@@ -111,9 +111,23 @@ class _Recovery:
             if not clear_of(connection.backup, closed) and self._can_build(connection.working):
                 self._put(connection.without_backup())
         # Traffic that is not flowing has a better claim to free capacity than a new backup has.
-        for connection in sorted(self._movable(), key=lambda each: carries_in_full(each, closed)):
-            if shortfall(self.ledger, connection, closed) and not self._return_early(connection):
-                any(self._reroute(connection, demand) for demand in self._fallbacks(connection))
+        has_moved = self._improve(sorted(self._movable(), key=lambda c: carries_in_full(c, closed)))
+        # New routes for one can leave room for another that has had its turn.
+        while has_moved and (short := self._not_carried()):
+            self._improve(short)
+            has_moved = len(self._not_carried()) < len(short)
+
+    def _improve(self, connections: Iterable[Connection]) -> bool:
+        """Returns whether any of them has another working path now."""
+        has_moved = False
+        for each in connections:
+            if shortfall(self.ledger, each, self.closed) and not self._return_early(each):
+                any(self._reroute(each, demand) for demand in self._fallbacks(each))
+                has_moved |= self.ledger.connections[each.id].working != each.working
+        return has_moved
+
+    def _not_carried(self) -> list[Connection]:
+        return [each for each in self._movable() if not carries_in_full(each, self.closed)]
 
     def _follow_the_switches(self, connection: Connection) -> None:
         if not carrying_lanes(connection, self.closed):

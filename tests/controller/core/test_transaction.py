@@ -1,7 +1,7 @@
 """A change is whole or absent, in the table, the store and the switches alike."""
 
 import sqlite3
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -54,6 +54,18 @@ def test_a_full_store_refuses_the_change_and_loses_nothing(rig):
     with pytest.raises(StoreError, match="full"):
         rig.controller.apply(plan(rig.network.with_demands(many)))
     assert rig.everything() == before
+
+
+def test_a_rollback_that_cannot_be_stored_is_not_answered_as_a_plain_refusal(rig):
+    rig.unplug("B")
+    with ExitStack() as stack:
+        rig.switches.before_edit = lambda _: stack.enter_context(rig.failing_store())
+        with pytest.raises(StoreError, match=r"node B is not connected.*a restart would make it"):
+            rig.controller.apply(plan(rig.network.with_demands([ask("BD")])))
+        rig.switches.before_edit = lambda _: None
+    assert not rig.controller.plan().connections
+    rig.wait(5)
+    assert not rig.store.circuits()
 
 
 def test_a_restart_adopts_the_rules_and_sends_nothing(rig):

@@ -7,6 +7,7 @@ These are the exceptions, all by design:
   Where a mended link is the cause, the load comes only when the ingresses forget what they learnt.
 - To relieve such a link, or a channel with two users, a connection that is off its planned route
   may be stopped. So it may be to give its spare back to one that covers the failure.
+- Traffic that comes back onto a drained link, when that is mended, is taken off it again.
 - Two connections that stand on each other's planned paths, with no third way, stay there.
 - One that flows only until its ingress forgets an earlier switch-over may already say `down`.
 - The controller is not blamed for what a link does that no switch has yet been able to report.
@@ -51,6 +52,8 @@ def traffic_keeps_flowing(world, before):
             continue
         if _is_on_spare_that_is_owed(world, stream, before.carriages):
             continue
+        if _drained(world).intersection(link for path in was.paths for link in path):
+            continue
         circuit = world.circuits_before.get(stream.name)
         if circuit and world.switches.dead.intersection(circuit.present.unprotected or ()):
             continue  # It was only flowing by what its ingress had learnt in an earlier failure.
@@ -88,9 +91,10 @@ def packets_do_not_stray(world, before):
 
 def states_are_true(world, shown):
     unsure = world.touching(world.unknown_links())
+    carriages, loads = world.traffic.carriages, world.traffic.loads
     for name, view in shown.items():
-        rates = [world.traffic.carriages[stream].rate for stream in streams_of(view)]
-        is_full = _gets(world.traffic.carriages, view, view.bandwidth)
+        rates = [carriages[stream].rate for stream in streams_of(view)]
+        is_full = _gets(carriages, view, view.bandwidth)
         is_true = {
             "protected": is_full,
             "unprotected": is_full or name in unsure,
@@ -100,9 +104,9 @@ def states_are_true(world, shown):
         }
         if not is_true[view.state] and not (view.state == "down" and _will_stop(world, view)):
             yield f"{name} is {view.state}, and {rates} of its {view.bandwidth:g} Mbit/s arrive"
-        for arc in world.traffic.loads.overfull if view.state == "protected" else ():
-            if name in (users := world.traffic.loads.users[arc]) and unsure.isdisjoint(users):
-                yield f"{name} is protected, but {world.traffic.loads.describe(arc)}"
+        for arc in _overfull_arcs(view, carriages, loads) if view.state == "protected" else ():
+            if unsure.isdisjoint(loads.users[arc]):
+                yield f"{name} is protected, but {loads.describe(arc)}"
 
 
 def protected_has_a_backup(world, shown):
@@ -335,8 +339,14 @@ def _shortfall(connection, carriages, loads):
     if not _gets(carriages, connection, connection.promised_bandwidth):
         least = min(carriages[stream].rate for stream in streams_of(connection))
         return f"{least:.4g} of the promised {connection.promised_bandwidth:.4g} Mbit/s arrive"
-    shared = (arc for arc in loads.overfull if connection.id in loads.users[arc])
-    return next(map(loads.describe, shared), None)
+    return next(map(loads.describe, _overfull_arcs(connection, carriages, loads)), None)
+
+
+def _overfull_arcs(connection, carriages, loads):
+    """Under its own streams. A deleted connection of the same name may still be sending others."""
+    for arc in (arc for arc in loads.overfull if connection.id in loads.users[arc]):
+        if any(arc in carriages[stream].loads for stream in streams_of(connection)):
+            yield arc
 
 
 def _free_path(world, shown, wanting, avoided=frozenset()):

@@ -140,6 +140,16 @@ RUNS = {
         apply(afresh=True)
         mend('E')
     """,
+    "one stays down though another's new routes have left room for it": """
+        network('AB BC CD DE EF FA AD FD', ducts=['AB CD', 'AD FD'])
+        create('c2', 'FC', bandwidth=6, protection={'scheme': 'partial', 'best_effort': True, 'fraction': 0.25})
+        apply('c0', 'CB', bandwidth=0.3333333333333333)
+        apply('c3', 'EA', bandwidth=4)
+        patch('c0', target='F')
+        cut('FA')
+        cut('duct1')
+        mend('FA')
+    """,  # noqa: E501
 }
 
 
