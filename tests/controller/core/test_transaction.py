@@ -57,11 +57,12 @@ def test_a_full_store_refuses_the_change_and_loses_nothing(rig):
 
 
 def test_a_rollback_that_cannot_be_stored_is_not_answered_as_a_plain_refusal(rig):
+    through_b = ask("AC", working_path=["AB", "BC"])
     rig.unplug("B")
     with ExitStack() as stack:
         rig.switches.before_edit = lambda _: stack.enter_context(rig.failing_store())
         with pytest.raises(StoreError, match=r"node B is not connected.*a restart would make it"):
-            rig.controller.apply(plan(rig.network.with_demands([ask("BD")])))
+            rig.controller.apply(plan(rig.network.with_demands([through_b])))
         rig.switches.before_edit = lambda _: None
     assert not rig.controller.plan().connections
     rig.wait(5)
