@@ -164,11 +164,10 @@ class Lab:
 
     def bfd_flaps(self, links: Iterable[str]) -> int:
         """How often BFD has changed its mind about these links."""
-        return sum(map(int, re.findall(r'flap_count="?(\d+)', self._bfd_states(links))))
+        return sum(int(each.get("flap_count", 0)) for each in self._bfd_states(links))
 
     def has_all_bfd_sessions(self) -> bool:
-        up = re.findall(r"\bstate=up", self._bfd_states(self.index.links))
-        return len(up) == 2 * len(self.index.links)
+        return all(each.get("state") == "up" for each in self._bfd_states(self.index.links))
 
     def wait_until_seen_dead(self, links: Iterable[str]) -> None:
         links = list(links)
@@ -185,13 +184,11 @@ class Lab:
                 cuts[link] = "silent"
         return cuts
 
-    def _bfd_states(self, links: Iterable[str]) -> str:
-        listing = ["ovs-vsctl", "--columns=bfd_status", "list", "Interface"]
-        jobs = (
-            daemon.job([*listing, *map(self._end, arcs)])
-            for daemon, arcs in self._by_daemon(self._arcs(links)).items()
-        )
-        return "".join(self._run_together(jobs)) if self.spec.bfd_ms else ""
+    def _bfd_states(self, links: Iterable[str]) -> list[dict[str, str]]:
+        """Of both ends of each link."""
+        daemons = self._by_daemon(arcs := self._arcs(links))
+        states = {end: state for each in daemons for end, state in each.bfd_states().items()}
+        return [states.get(self._end(arc), {}) for arc in arcs]
 
     def _restart(self, nodes: Sequence[str]) -> None:
         def is_serving(node: str) -> bool:

@@ -4,8 +4,10 @@ A daemon here is an ovs-vswitchd with its ovsdb-server, in a folder and a networ
 no other has. Datapaths go by fixed names, so in either kind a namespace has room for only one.
 """
 
+import json
 import os
 import shutil
+import socket
 import subprocess
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -45,6 +47,22 @@ class Daemon(NamedTuple):
 
     def run(self, *command: str) -> str:
         return system.run_together([self.job(command)])[0]
+
+    def bfd_states(self) -> dict[str, dict[str, str]]:
+        """By interface. The database is asked directly: 50 runs of a tool would load the lab."""
+        columns = ["name", "bfd_status"]
+        select = {"op": "select", "table": "Interface", "where": [], "columns": columns}
+        request = {"id": 0, "method": "transact", "params": ["Open_vSwitch", select]}
+        with socket.socket(socket.AF_UNIX) as database:
+            database.connect(str(self.database_socket))
+            database.sendall(json.dumps(request).encode())
+            answer = b""
+            while part := database.recv(2**20):
+                answer += part
+                with suppress(ValueError):  # Until it is whole.
+                    rows = json.loads(answer)["result"][0]["rows"]
+                    return {row["name"]: dict(row["bfd_status"][1]) for row in rows}
+        raise LabError("the lab has stopped", code="no_lab")
 
 
 def daemons_of(folder: Path, wiring: Wiring, namespace_pids: Mapping[str, int]) -> list[Daemon]:
@@ -158,6 +176,8 @@ def _spawn(daemon: Daemon, program: str, *words: str) -> subprocess.Popen[bytes]
     options = (f"--pidfile={daemon.folder / program}.pid", "--log-file")
     # A switch will only connect to a controller's socket that is in its run directory.
     variables = environment(daemon.folder) | {"OVS_RUNDIR": str(daemon.lab_folder)}
+    # For each port, every turn of its loop takes and frees 32 buffers. glibc would cache only 7.
+    variables["GLIBC_TUNABLES"] = "glibc.malloc.tcache_count=256"
     with system.inside(system.namespace_of(daemon.namespace_pid)):
         process = subprocess.Popen(
             [program, *words, *options, "-vconsole:off", "-vsyslog:off"],

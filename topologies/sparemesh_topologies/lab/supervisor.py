@@ -27,6 +27,7 @@ from sparemesh_topologies.lab.system import (
     die_with_parent,
     enter_namespace,
     enter_new_namespace,
+    favour_this_session,
     tool_path,
 )
 from sparemesh_topologies.mininet_topo import switch_name
@@ -55,6 +56,7 @@ class Supervisor:
 
         enter_new_namespace()
         self._start_switches()
+        favour_this_session()
         os.mkfifo(self._folder.restart_pipe, 0o600)
         # Open for writing too, so that it does not end with each writer.
         requests = os.open(self._folder.restart_pipe, os.O_RDWR)
@@ -120,6 +122,7 @@ class Supervisor:
     def _start_service(self, name: str) -> None:
         def prepare() -> None:
             die_with_parent()
+            os.setsid()  # The favour is for the switches.
             enter_namespace(self._outer_namespace)
 
         def start_again() -> None:

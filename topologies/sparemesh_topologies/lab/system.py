@@ -2,7 +2,6 @@
 
 import ctypes
 import os
-import select
 import shutil
 import signal
 import subprocess
@@ -12,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from itertools import islice
 from pathlib import Path
+from selectors import EVENT_READ, DefaultSelector
 from subprocess import PIPE
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ from sparemesh.errors import SparemeshError
 _CLONE_NEWNET = 0x40000000
 _PR_SET_PDEATHSIG = 1
 _MOST_AT_ONCE = 32
+# Nine parts in ten against another session, so that a lab at full load leaves the machine usable.
+_FAVOURED_NICE = -10
 _PACKAGE_OF = {
     "ovs-vswitchd": "openvswitch-switch",
     "ovsdb-server": "openvswitch-switch",
@@ -94,6 +96,12 @@ def die_with_parent(signal_number: int = signal.SIGKILL) -> None:
     _libc.prctl(_PR_SET_PDEATHSIG, int(signal_number), 0, 0, 0)
 
 
+def favour_this_session() -> None:
+    """Where Linux shares the cores among sessions first, a nice value counts only inside one."""
+    with suppress(OSError):
+        Path("/proc/self/autogroup").write_text(str(_FAVOURED_NICE))
+
+
 class Job(NamedTuple):
     """A run of a tool, by default in the caller's network namespace."""
 
@@ -141,25 +149,40 @@ def _started(job: Job) -> Iterator[subprocess.Popen[str]]:
             tool.kill()
 
 
-def wait_until(condition: Callable[[], object], what: str, timeout: float = 30.0) -> None:
+def wait_until(
+    condition: Callable[[], object], what: str, timeout: float = 30.0, *, every: float = 0.02
+) -> None:
     deadline = time.monotonic() + timeout
     while not condition():
         if time.monotonic() > deadline:
             raise LabError(f"gave up after {timeout:g} s of waiting for {what}", code="timeout")
-        time.sleep(0.02)
+        time.sleep(every)
 
 
 def end_marked_processes(variable: str, value: str) -> None:
     """Kill, by id, each other process whose environment shows that the lab started it."""
     mark = f"{variable}={value}".encode()
-    for entry in Path("/proc").iterdir():
-        if entry.name.isdecimal() and int(entry.name) != os.getpid():
-            with suppress(OSError):
-                # Opened first, so that the id cannot pass to another process in between.
-                process = os.pidfd_open(int(entry.name))
-                try:
+    with ExitStack() as stack:
+        for entry in Path("/proc").iterdir():
+            if entry.name.isdecimal() and int(entry.name) != os.getpid():
+                with suppress(OSError), _opened_process(int(entry.name)) as process:
                     if mark in (entry / "environ").read_bytes().split(b"\0"):
                         signal.pidfd_send_signal(process, signal.SIGKILL)
-                        select.select([process], [], [], 10)
-                finally:
-                    os.close(process)
+                        # A switch takes half a second to close its ports, so all do it at once.
+                        stack.callback(_wait_for_end, int(entry.name))
+
+
+@contextmanager
+def _opened_process(pid: int) -> Iterator[int]:
+    """While it is open, a signal cannot reach another process that has been given the id."""
+    descriptor = os.pidfd_open(pid)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _wait_for_end(pid: int) -> None:
+    with suppress(OSError), _opened_process(pid) as process, DefaultSelector() as selector:
+        selector.register(process, EVENT_READ)
+        selector.select(10)
