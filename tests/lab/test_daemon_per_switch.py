@@ -15,7 +15,7 @@ from sparemesh_topologies.lab.folder import LabFolder
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.system import wait_until
 from sparemesh_topologies.lab.traffic import reachable
-from tests.support.commands import sparemesh, sparemesh_json
+from tests.support.commands import SPAREMESH, sparemesh, sparemesh_json
 from tests.support.live import Live
 from tests.support.networks import ask, sketch
 
@@ -94,6 +94,17 @@ def test_a_daemon_that_dies_by_itself_is_a_failed_node_and_not_a_failed_lab(live
     live.lab.mend(["CD", "DA"], restart=["D"])
     live.wait_until_home()
     live.wait_until_clean()
+
+
+def test_ctrl_c_in_a_drill_starts_the_switch_that_it_killed(live):
+    words = "drill", "--node", "B", "--kill", "--load", "0.1", "--packet-rate", "1000"
+    with subprocess.Popen([SPAREMESH, *words], stderr=subprocess.PIPE, process_group=0) as drill:
+        wait_until(lambda: live.lab.killed or drill.poll() is not None, "the kill", 120)
+        assert live.lab.killed == ["B"]
+        os.killpg(drill.pid, signal.SIGINT)
+        assert b"Traceback" not in drill.stderr.read()
+    assert (live.lab.killed, live.lab.cuts()) == ([], {})
+    live.wait_until_home()
 
 
 def test_bfd_is_lengthened_by_a_stall_and_shortened_by_calm(live):

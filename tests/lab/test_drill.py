@@ -17,7 +17,7 @@ from sparemesh_cli.runners.drill.sizing import reserved_mbits
 from sparemesh_cli.runners.testbed import is_healthy, start_testbed
 from sparemesh_topologies.lab.folder import LabFolder
 from sparemesh_topologies.lab.lifecycle import stop_lab
-from sparemesh_topologies.lab.system import wait_until
+from sparemesh_topologies.lab.system import LabError, wait_until
 from tests.support.commands import SPAREMESH, sparemesh, sparemesh_json
 from tests.support.networks import ask, sketch
 
@@ -86,6 +86,12 @@ def test_a_switch_that_drops_fails_the_drill_with_nothing_cut(lab):
     assert missed(result) == {"nothing cut": ["far"], "link AB2": ["far"]}
 
 
+def test_only_a_switch_with_its_own_daemon_can_be_killed(lab):
+    with pytest.raises(LabError, match="--daemon-per-switch"):
+        drill_lab(lab, QUICK.replace(kill=True), Choice(kinds=["node"]))
+    assert lab.cuts() == {}
+
+
 def test_ctrl_c_mends_the_cut_and_thaws_the_controller(lab):
     words = [SPAREMESH, "drill", "--link", "AB", "--seconds", "1", "--packet-rate", "2000"]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, process_group=0) as command:
@@ -107,7 +113,7 @@ def test_a_link_that_is_too_small_is_found_by_the_failure_that_fills_it():
     assert result.failures[0].missed[0].delivered == pytest.approx(0.7, abs=0.08)
 
 
-def test_a_large_plan_is_scaled_and_survives_a_silent_node_failure(tmp_path):
+def test_a_large_plan_is_scaled_and_survives_the_silent_death_of_a_switch(tmp_path):
     demands = [
         ask("AC", id="across", bandwidth=40_000, failures=["node"], working_path=["AB", "BC"]),
         ask("AB", id="ending", bandwidth=10_000, scheme="none"),
@@ -117,8 +123,11 @@ def test_a_large_plan_is_scaled_and_survives_a_silent_node_failure(tmp_path):
     labs = Path(os.environ["SPAREMESH_RUN_DIR"])
     before = set(labs.glob("*"))
     words = "--node", "B", "--silent", "--bfd-ms", 100, "--seconds", 0.4, "--packet-rate", 4000
-    done = sparemesh("drill", tmp_path / "plan.json", *words, "--csv", tmp_path / "all.csv")
+    done = sparemesh(
+        "drill", tmp_path / "plan.json", *words, "--kill", "--csv", tmp_path / "all.csv"
+    )
     assert "Every promise was kept" in done.stdout
+    assert "nodes killed" in done.stdout
     assert "times the Mbit/s shown" in done.stdout
     rows = list(csv.DictReader((tmp_path / "all.csv").read_text().splitlines()))[3:]
     delivered = {each["connection"]: float(each["delivered"]) for each in rows}

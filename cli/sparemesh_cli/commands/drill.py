@@ -44,6 +44,9 @@ def drill(
         bool, typer.Option("--frozen/--running", help="The controller, during each failure.")
     ] = True,
     silent: options.Silent = False,
+    kill: Annotated[
+        bool, typer.Option("--kill", help="Kill the switch of each node that fails.")
+    ] = False,
     load: Annotated[
         float, typer.Option(metavar="SHARE", help="How much of its bandwidth each sends.")
     ] = 0.95,
@@ -85,7 +88,7 @@ def drill(
     _check_outputs(plan_file, csv_file, html_file)
     settings = Settings.parse(
         {"frozen": frozen, "silent": silent, "load": load, "seconds": seconds}
-        | {"packet_rate": packet_rate}
+        | {"packet_rate": packet_rate, "kill": kill}
     )
     named = Outage.parse({"links": links or (), "nodes": nodes or (), "srlgs": srlgs or ()})
     kinds = () if failures is None else inputs.protection_from(None, None, failures).failures

@@ -76,6 +76,7 @@ def misses(result: DrillResult) -> list[str]:
 def facts(result: DrillResult) -> list[tuple[str, str]]:
     connections = output.counted(len(result.baseline.connections), "connection")
     how = "silently" if result.cut == "silent" else "by carrier"
+    how += ", nodes killed" * result.kill
     rows = [
         ("Traffic", f"{connections}, each at {result.load:.0%} of its bandwidth"),
         ("Failures", f"{len(result.failures)}, {how}, with the controller {result.controller}"),
@@ -89,7 +90,11 @@ def facts(result: DrillResult) -> list[tuple[str, str]]:
     if result.unmeasured:
         rows.append(("Left out", f"{output.listed(result.unmeasured)}: no packet enters them"))
     if outages := result.outages_ms:
-        rows.append(("Outage", f"median {_ms(median(outages))}, longest {_ms(outages[-1])}"))
+        hit = (each for sample in result.failures for each in sample.connections if each.hit)
+        apart = f"timed by packets {_ms(median(each.interval_ms for each in hit))} apart"
+        rows.append(
+            ("Outage", f"median {_ms(median(outages))}, longest {_ms(outages[-1])}, {apart}")
+        )
     rows.append(("What-if", f"every rate is within {result.deviation:.1%} of what it foretold"))
     return rows
 

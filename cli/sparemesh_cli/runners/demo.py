@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 from sparemesh.errors import RefusalError, SparemeshError
 from sparemesh.model.base import Model
@@ -36,10 +37,12 @@ class DemoResult(Model):
 
 
 def run_demo(network: Network, *, silent: bool, bfd_ms: int | None) -> DemoResult:
+    """BFD is off unless it is needed or asked for, since it would only take the machine's time."""
+    bfd_ms = 0 if bfd_ms is None and not silent else bfd_ms
     with temporary_testbed(network, bfd_ms=bfd_ms) as lab, Client(lab.spec.api) as client:
-        blocked = _connect(client, network.demands)
+        blocked = _connect(client, network)
         _log.info("Letting the node agents cut the spare...")
-        wait_until(lambda: client.get("/v1/agents")["converged"], "the agents", timeout=300)
+        wait_until(lambda: client.get("/v1/agents")["converged"], "the agents", 300, every=0.25)
         plan = Plan.parse(client.get("/v1/plan"))
         protected = [each for each in plan.connections if each.backup]
         if not protected:
@@ -60,29 +63,34 @@ def run_demo(network: Network, *, silent: bool, bfd_ms: int | None) -> DemoResul
             "Freezing the controller, and cutting %s under %d of them...", link, len(affected)
         )
         session = Session(lab, client, Settings(silent=silent, seconds=0.3, patience=30))
-        names = {each.id for each in affected}
-        directions = [each for each in session.directions if each.connection.id in names]
-        timed = next(each for each in directions if each.connection.id == watched.id)
+        timed = next(each for each in session.directions if each.connection.id == watched.id)
         failure = Failure(kind="link", id=link, links=(link,))
-        sample = session.cut_and_measure(failure, lightly(directions, timed))
-        measured = {each.id: each for each in sample.connections}
+        with session.during(failure, [lightly(timed)]) as sample:
+            recovered = _delivering(lab, affected)
+        (measured,) = sample.connections
         _log.info("Cleaning up...")
     return DemoResult(
         connections=len(plan.connections),
         cut_link=link,
         affected=len(affected),
-        recovered=sum(each.delivered > 0 for each in measured.values()),
-        outage_ms=measured[watched.id].outage_ms or 0.0,
-        packets_lost=measured[watched.id].packets_lost,
+        recovered=len(recovered),
+        outage_ms=measured.outage_ms or 0.0,
+        packets_lost=measured.packets_lost,
         totals=plan.totals.replace(blocked=len(blocked)),
         dedicated=_with_dedicated_backups(plan),
     )
 
 
-def _connect(client: Client, demands: tuple[Demand, ...]) -> list[RefusalError]:
-    _log.info("Asking %s for %d protected connections...", client.api, len(demands))
+def _connect(client: Client, network: Network) -> list[RefusalError]:
+    """All at once as far as that goes. The rest are asked for singly, and so get their reasons."""
+    from sparemesh.planning import first_fit
+
+    _log.info("Asking %s for %d protected connections...", client.api, len(network.demands))
+    with suppress(RefusalError):
+        client.call("PUT", "/v1/plan", first_fit(network).to_data())
+    connected = {each["id"] for each in client.connections()}
     refusals = []
-    for demand in demands:
+    for demand in (each for each in network.demands if each.id not in connected):
         refusal = _refusal_of(client, demand)
         while refusal and wait_out_false_alarm(client):
             refusal = _refusal_of(client, demand)

@@ -38,6 +38,7 @@ def _plans_and_no_root(tmp_path, monkeypatch):
         ("plan.json --load 1.5", "load: must be less than or equal to 1"),
         ("plan.json --seconds nan", "seconds: must be"),
         ("plan.json --silent --bfd-ms 0", "only BFD"),
+        ("plan.json --kill", "--kill is for failures of nodes"),
         ("--bfd-ms 50", "needs a PLAN"),
         ("plan.json --csv plan.json", "would replace the plan"),
         ("plan.json --html absent/report.html", "its folder is missing"),

@@ -242,6 +242,8 @@ def test_reports_blame_a_busy_machine_only_for_what_it_can_explain(lost, disturb
         failures=(FailureSample(**dict(AB.replace(id=name)), **dict(sample)),),
     )
     assert report.verdict(result) == verdict
+    assert dict(report.facts(result)).get("Outage", "4 ms apart").endswith("4 ms apart")
+    assert ("Outage" in dict(report.facts(result))) == (lost < 500)
     page = page_of(result, sketch(RING), name)
     assert verdict in page
     assert name not in page

@@ -18,7 +18,6 @@ from sparemesh_topologies.lab.generator import Source
 _COMMON_SHARE = 0.85
 _USUAL_RATE = 250
 _FINEST_RATE = 1000
-_PROBE_RATE = 10
 # The smallest frames at this interval fit the slowest meter, of 1 kbit/s.
 _LONGEST_INTERVAL = 0.6
 # The meters of a split connection's paths count its label, which must be small beside the frame.
@@ -68,15 +67,10 @@ def at_load(
     return paces(usual, finer)
 
 
-def lightly(directions: Iterable[Direction], watched: Direction) -> list[Pace]:
-    """Small probes, within half of every promise. They come fast only on the watched one."""
-
-    def probes(direction: Direction) -> Pace:
-        fitting = direction.connection.promised_bandwidth * 1e6 / (8 * SMALLEST_FRAME) / 2
-        rate = min(fitting, _FINEST_RATE if direction is watched else _PROBE_RATE)
-        return Pace(direction, SMALLEST_FRAME, 1 / max(rate, 1 / _LONGEST_INTERVAL))
-
-    return [probes(each) for each in directions]
+def lightly(direction: Direction) -> Pace:
+    """Small probes that time an outage finely, within half of what is promised."""
+    fitting = direction.connection.promised_bandwidth * 1e6 / (8 * SMALLEST_FRAME) / 2
+    return Pace(direction, SMALLEST_FRAME, min(1 / min(fitting, _FINEST_RATE), _LONGEST_INTERVAL))
 
 
 def _pace(direction: Direction, load: float, rate: int) -> Pace:

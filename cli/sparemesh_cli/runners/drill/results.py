@@ -8,16 +8,18 @@ from sparemesh.model.base import Model
 from sparemesh.model.demand import FailureKind
 
 Shaping = Literal["reserved", "capacity", "nothing"]
+LEAST_PACKET_RATE = 100
 
 
 class Settings(Model):
     frozen: bool = True
     silent: bool = False
+    kill: bool = Field(default=False, description="Whether a failed node loses its daemon too")
     load: Annotated[float, Field(ge=0.01, le=1)] = 0.95
     seconds: Annotated[float, Field(ge=0.2, le=600)] = Field(
         default=2.5, description="Of each sample"
     )
-    packet_rate: Annotated[int, Field(ge=100)] = Field(
+    packet_rate: Annotated[int, Field(ge=LEAST_PACKET_RATE)] = Field(
         default=40_000, description="The most packets a second, summed over the switches"
     )
     patience: float = Field(default=2.0, description="Seconds for traffic to return, beyond BFD's")
@@ -80,6 +82,7 @@ class DrillResult(Model):
     ok: bool
     controller: Literal["frozen", "running"]
     cut: Literal["carrier", "silent"]
+    kill: bool = Field(default=False, description="Whether failed nodes' switches were killed")
     shaped_to: Shaping
     load: float
     scale: float = Field(description="What every rate was multiplied by, for the machine's sake")

@@ -10,7 +10,13 @@ from sparemesh.model.plan import Connection, Plan
 from sparemesh_cli.client import Client
 from sparemesh_cli.runners.drill.pacing import at_load, scale_for
 from sparemesh_cli.runners.drill.promises import Choice
-from sparemesh_cli.runners.drill.results import DrillResult, Failure, Sample, Settings
+from sparemesh_cli.runners.drill.results import (
+    LEAST_PACKET_RATE,
+    DrillResult,
+    Failure,
+    Sample,
+    Settings,
+)
 from sparemesh_cli.runners.drill.session import Session
 from sparemesh_cli.runners.drill.sizing import labels_of, reserved_mbits, scaled
 from sparemesh_cli.runners.testbed import temporary_testbed
@@ -33,6 +39,7 @@ def drill_plan(
     _require_applicable(plan)
     bfd_ms = 0 if bfd_ms is None and not settings.silent else bfd_ms
     _require_bfd(settings, bfd_ms)
+    _require_node_to_kill(settings, failures)
     require_prerequisites()
     for eased in _eased(settings):
         with plan_session(plan, eased, bfd_ms) as session:
@@ -47,7 +54,13 @@ def plan_session(plan: Plan, settings: Settings, bfd_ms: int | None = 0) -> Iter
     scale = scale_for(_routed(plan.connections, "the plan"), settings.load, settings.packet_rate)
     small = scaled(plan, scale)
     with (
-        temporary_testbed(small.network, bfd_ms=bfd_ms, hold_off=_HOLD_OFF, agents=False) as lab,
+        temporary_testbed(
+            small.network,
+            bfd_ms=bfd_ms,
+            hold_off=_HOLD_OFF,
+            agents=False,
+            daemon_per_switch=settings.kill or None,
+        ) as lab,
         Client(lab.spec.api) as client,
     ):
         client.apply(small)
@@ -62,11 +75,16 @@ def drill_lab(lab: Lab, settings: Settings, choice: Choice = _ALL_COVERED) -> Dr
     """The lab keeps its meters and links as they are, so only the traffic can be scaled."""
     require_prerequisites()
     _require_bfd(settings, lab.spec.bfd_ms)
+    if settings.kill:
+        lab.require_daemon_per_switch()
     with _only_drill_in(lab), Client(lab.spec.api) as client:
+        if killed := lab.killed:
+            raise LabError(f"mend the nodes that are dead before a drill: {', '.join(killed)}")
         if cuts := lab.cuts():
             raise LabError(f"mend the links that are cut before a drill: {', '.join(cuts)}")
         routed = _routed(client.list_connections(), "the lab")
         failures = choice.among(lab.network, routed)
+        _require_node_to_kill(settings, failures)
         for eased in _eased(settings):
             scale = scale_for(routed, eased.load, eased.packet_rate)
             session = Session(lab, client, eased, scale)
@@ -99,6 +117,7 @@ def drill(session: Session, failures: Sequence[Failure]) -> DrillResult | None:
         ok=baseline.ok and all(each.ok for each in samples),
         controller="frozen" if settings.frozen else "running",
         cut="silent" if settings.silent else "carrier",
+        kill=settings.kill,
         shaped_to=session.shaped_to,
         load=settings.load,
         scale=session.scale,
@@ -116,7 +135,7 @@ def _in_brief(sample: Sample) -> str:
 
 def _eased(settings: Settings) -> Iterator[Settings]:
     for share in _EASING:
-        packet_rate = round(settings.packet_rate * share)
+        packet_rate = max(LEAST_PACKET_RATE, round(settings.packet_rate * share))
         if share < 1:
             _log.warning("The machine is busy; trying again with %d packets a second", packet_rate)
         yield settings.replace(packet_rate=packet_rate)
@@ -143,6 +162,11 @@ def _require_applicable(plan: Plan) -> None:
 def _require_bfd(settings: Settings, bfd_ms: int | None) -> None:
     if settings.silent and bfd_ms == 0:
         raise InputError("only BFD can find a silent cut, so the lab's --bfd-ms cannot be 0")
+
+
+def _require_node_to_kill(settings: Settings, failures: Sequence[Failure]) -> None:
+    if settings.kill and all(each.kind != "node" for each in failures):
+        raise InputError("--kill is for failures of nodes; add --node or `--failures node`")
 
 
 @contextmanager

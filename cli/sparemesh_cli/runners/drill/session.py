@@ -1,8 +1,8 @@
 """One lab under drill: traffic, a cut, a sample, and the way back."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from urllib.parse import urlencode
 
@@ -67,37 +67,41 @@ class Session:
             self._wait_for_traffic(traffic, expected)
             start = time.time()
             transition = Window(start, traffic.run_for(self._lead_seconds(paces) + _LEAD_SECONDS))
-            sample = self._sample(traffic, expected, transition, self._upsets(())[1])
+            sample = self._sample(traffic, expected, transition, self._false_alarms(()))
         self._dead_already = {each.id for each in sample.connections if not each.delivered}
         return sample
 
     def through(self, failure: Failure, paces: Sequence[Pace]) -> FailureSample:
         """Make the failure and measure. Return once all is mended, and every connection home."""
         try:
-            sample = self.cut_and_measure(failure, paces)
+            with self.during(failure, paces) as sample:
+                pass
             # A controller that heard of the cut and the mend together might seem home too early.
             self._wait_for(lambda: self._has_heard_of(failure), "the controller to hear of the cut")
         finally:
-            _despite_interrupts(partial(self.lab.mend, failure.links))
+            _despite_interrupts(
+                partial(self.lab.mend, failure.links, restart=self._killed_by(failure))
+            )
         self._wait_until_home(failure)
         self._hold_links({})
         return sample
 
-    def cut_and_measure(self, failure: Failure, paces: Sequence[Pace]) -> FailureSample:
-        """The links stay cut."""
+    @contextmanager
+    def during(self, failure: Failure, paces: Sequence[Pace]) -> Iterator[FailureSample]:
+        """Cut and measure. A frozen controller thaws when the context ends; the links stay cut."""
         frozen, lead = self.settings.frozen, self._lead_seconds(paces)
         foretold = self._what_if(failure)
         expected = Expectation(paces, failure, {c.id: c.after for c in foretold.connections})
         loads = {} if frozen else {(e.link, e.source): e.after for e in foretold.loads}
         widened = self._hold_links(loads)
-        _, flaps = self._upsets(failure.links)
+        flaps = self._false_alarms(failure.links)
         with (
             controller_frozen(self.lab) if frozen else nullcontext(),
             TrafficGenerator(self.lab, [each.as_source() for each in paces]) as traffic,
         ):
             self._wait_for_traffic(traffic, Expectation(paces, None, {}))
             start = traffic.run_for(lead) - lead
-            self.lab.cut(failure.links, silent=self.settings.silent)
+            self.lab.cut(failure.links, silent=self.settings.silent, kill=self._killed_by(failure))
             # Packets first: asking the switches anything would lengthen the outage.
             self._wait_for_traffic(traffic, expected)
             traffic.run_for(_LEAD_SECONDS)
@@ -109,7 +113,7 @@ class Session:
                 self._follow_splits(traffic, paces)
             traffic.run_for(expected.settling_seconds())
             sample = self._sample(traffic, expected, transition, flaps)
-        return FailureSample(**dict(failure), **dict(sample), widened=tuple(sorted(widened)))
+            yield FailureSample(**dict(failure), **dict(sample), widened=tuple(sorted(widened)))
 
     def _sample(
         self, traffic: TrafficGenerator, expected: Expectation, transition: Window, flaps: int
@@ -120,7 +124,7 @@ class Session:
         attempts = 0
         while True:
             attempts += 1
-            overruns, flaps_at_start = self._upsets(cut)
+            overruns, flaps_at_start = self.lab.overruns(), self._false_alarms(cut)
             start = time.time()
             window = Window(start, traffic.run_for(max(self.settings.seconds, lead)))
             stalls = traffic.stalls(start - _LEAD_SECONDS, traffic.run_for(lead))
@@ -146,14 +150,16 @@ class Session:
     ) -> str | None:
         if all(map(seen.stalls_explain, missed)):
             return "the sender was kept waiting"
-        overruns_now, flaps_now = self._upsets(cut)
-        if overruns_now > overruns:
+        if self.lab.overruns() > overruns:
             return "Open vSwitch was kept waiting"
-        return "BFD raised a false alarm" if flaps_now > flaps else None
+        return "BFD raised a false alarm" if self._false_alarms(cut) > flaps else None
 
-    def _upsets(self, cut: Sequence[str]) -> tuple[int, int]:
-        sound = (link for link in self.lab.index.links if link not in cut)
-        return self.lab.overruns(), self.lab.bfd_flaps(sound)
+    def _false_alarms(self, cut: Sequence[str]) -> int:
+        """A count that rises with each."""
+        return self.lab.bfd_flaps(link for link in self.lab.index.links if link not in cut)
+
+    def _killed_by(self, failure: Failure) -> list[str]:
+        return [failure.id] if self.settings.kill and failure.kind == "node" else []
 
     def _wait_for_traffic(self, traffic: TrafficGenerator, expected: Expectation) -> None:
         due = (
