@@ -19,6 +19,7 @@ BENCHMARKS = (
     "importing",
     "what_if",
     "outage",
+    "quiet",
     "full_load",
     "setup_time",
     "operating",

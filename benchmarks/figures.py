@@ -3,7 +3,7 @@
 import operator
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -30,6 +30,15 @@ class Figure:
         if self.target:
             line += f" target {self.target[0]} {self.target[1]:g}"
         return line + "  MISSED" * self.is_missed
+
+
+def report(figures: Iterable[Figure]) -> bool:
+    """Print each as it comes. Returns whether a target was missed."""
+    missed = False
+    for figure in figures:
+        print(figure, flush=True)
+        missed |= figure.is_missed
+    return missed
 
 
 def timed(work: Callable[[], _Result]) -> tuple[float, _Result]:
