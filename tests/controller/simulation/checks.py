@@ -52,12 +52,12 @@ def traffic_keeps_flowing(world, before):
             continue
         if _is_on_spare_that_is_owed(world, stream, before.carriages):
             continue
-        if _drained(world).intersection(link for path in was.paths for link in path):
+        unknown = world.unknown_links()
+        if (_drained(world) | unknown).intersection(link for path in was.paths for link in path):
             continue
         circuit = world.circuits_before.get(stream.name)
         if circuit and world.switches.dead.intersection(circuit.present.unprotected or ()):
             continue  # It was only flowing by what its ingress had learnt in an earlier failure.
-        unknown = world.unknown_links()
         if unknown and stream.name in world.touching(unknown) | world.moved(before.carriages):
             continue
         yield (
