@@ -210,6 +210,23 @@ def test_a_plan_that_fills_its_links_can_be_applied_at_any_scale(scheme):
         assert reserved_mbits(small) == pytest.approx(wanted, rel=1e-3)
 
 
+@pytest.mark.parametrize(("load", "drops"), [(0.95, False), (1.2, True)])
+def test_a_full_link_passes_many_slow_sources_but_no_overload(load, drops):
+    frame, interval, sources, draw = 1500, 0.4, 60, random.Random(0).random
+    mbits = sources * frame * 8 / interval / load / 1e6
+    both = {("AB", "A"): mbits, ("AB", "B"): mbits}
+    shaper = shapers_for(sketch("AB"), both, 1, frame, interval)["AB", "A"]
+    outcomes = set()
+    for _ in range(200):
+        phases = sorted(draw() for _ in range(sources))
+        backlog = most = last = 0
+        for now in ((turn + phase) * interval for turn in range(6) for phase in phases):
+            backlog = max(0, backlog - (now - last) * shaper.bits_per_second / 8) + frame
+            most, last = max(most, backlog), now
+        outcomes.add(most > shaper.burst_bytes + shaper.queue_bytes)
+    assert outcomes == {drops}
+
+
 def test_each_direction_is_held_to_its_own_reserve():
     made = plan(sketch(RING, ask("AB", bandwidth=8, bidirectional=False, fraction=0.5)))
     shapers = shapers_for(made.network, reserved_mbits(made), labels=1, largest_frame=1000)

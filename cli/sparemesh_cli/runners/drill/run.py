@@ -4,6 +4,7 @@ import fcntl
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from statistics import median
 
 from sparemesh.errors import InputError, RefusalError, SparemeshError
 from sparemesh.model.plan import Connection, Plan
@@ -67,7 +68,8 @@ def plan_session(plan: Plan, settings: Settings, bfd_ms: int | None = 0) -> Iter
         session = Session(lab, client, settings, scale)
         paces = at_load(session.directions, settings.load, settings.packet_rate)
         largest_frame = max((each.frame_bytes for each in paces), default=0)
-        session.shape(reserved_mbits(small), labels_of(small), largest_frame)
+        interval = median(each.interval for each in paces)
+        session.shape(reserved_mbits(small), labels_of(small), largest_frame, interval)
         yield session
 
 

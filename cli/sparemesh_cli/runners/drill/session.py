@@ -48,14 +48,16 @@ class Session:
         self._drained_away = {each.id for each in live if each.reverts_to}
         self._dead_already: set[str] = set()
         self._reserved: Mapping[Arc, float] = {}
-        self._frames = (0, 0)
+        self._frames = (0, 0, 0.0)
 
     @property
     def shaped_to(self) -> Shaping:
         return "reserved" if self._reserved else "capacity" if self.lab.shapers else "nothing"
 
-    def shape(self, reserved: Mapping[Arc, float], labels: int, largest_frame: int) -> None:
-        self._reserved, self._frames = reserved, (labels, largest_frame)
+    def shape(
+        self, reserved: Mapping[Arc, float], labels: int, largest_frame: int, interval: float = 0.0
+    ) -> None:
+        self._reserved, self._frames = reserved, (labels, largest_frame, interval)
         self._hold_links({})
 
     def hit_by(self, failure: Failure) -> set[str]:

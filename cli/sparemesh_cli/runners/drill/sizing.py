@@ -1,6 +1,7 @@
 """A lab of a plan's own size: the plan at a smaller scale, and shapers for what it reserves."""
 
 from collections.abc import Iterable, Mapping
+from math import sqrt
 
 from sparemesh.capacity.units import to_mbits
 from sparemesh.model.demand import SMALLEST_BANDWIDTH
@@ -13,6 +14,8 @@ from sparemesh_topologies.lab.shaper import Shaper
 # A link passes this much above its rate, in seconds of that rate, before it drops.
 _BURST_SECONDS = 0.04
 _QUEUE_SECONDS = 0.02
+# The frames of N steady sources run ahead by more than k * sqrt(N) with chance exp(-2 * k * k).
+_BUNCH = 2.5
 _SLOWEST_BITS = 10_000
 _IDLE_DIRECTIONS_SHARE = 0.05
 # The ledger rounds each route to whole bits a second, and a full link must still hold them all.
@@ -66,18 +69,27 @@ def labels_of(plan: Plan) -> int:
 
 
 def shapers_for(
-    network: Network, mbits: Mapping[Arc, float], labels: int, largest_frame: int
+    network: Network,
+    mbits: Mapping[Arc, float],
+    labels: int,
+    largest_frame: int,
+    interval: float = 0.0,
 ) -> dict[Arc, Shaper]:
-    """A direction that holds nothing keeps a trickle, for the packets that turn back at a cut."""
+    """A direction that holds nothing keeps a trickle, for the packets that turn back at a cut.
+
+    Sources that each send every `interval` seconds bunch by chance, which is no overload.
+    """
     shapers = {}
     for link in network.links:
         both = (link.id, link.source), (link.id, link.target)
         for arc, opposite in (both, both[::-1]):
             octets = (mbits[arc] or mbits[opposite]) * 1e6 / 8
             bits = (mbits[arc] or _IDLE_DIRECTIONS_SHARE * mbits[opposite]) * 1e6
+            sources = octets * interval / max(1, largest_frame)
+            bunch = max(2.0, min(sources, _BUNCH * sqrt(sources)))
             shapers[arc] = Shaper(
                 max(_SLOWEST_BITS, round(bits)),
-                max(2 * largest_frame, round(octets * _BURST_SECONDS)),
+                round(max(bunch * largest_frame, octets * _BURST_SECONDS)),
                 max(2 * largest_frame + 32, round(octets * _QUEUE_SECONDS)),
                 labels,
             )
