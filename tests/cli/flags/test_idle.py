@@ -187,7 +187,8 @@ SWEEPS = {
     "drill": Sweep(
         "shared.json",
         "--link L0; --node n0; --srlg duct; --failures node; --sample 1; --sample 1 --seed 1;"
-        " --running; --silent; --load 0.5; --seconds 1; --packet-rate 9000; --bfd-ms 9",
+        " --running; --silent; --load 0.5; --seconds 1; --packet-rate 9000; --bfd-ms 9;"
+        " --node n0 --kill",
     ),
 }
 for study in ("what-if", "double-failures", "availability"):
@@ -437,7 +438,7 @@ def test_the_best_effort_that_a_refusal_advises_can_be_had(run, command):
 def test_lab_up_and_the_demo_advise_no_best_effort_since_they_have_none(controllers, caplog):
     bridged = network(0, 0)
     with Client(controllers(NETWORKS)) as client:
-        demo._connect(client, bridged.demands)
+        demo._connect(client, bridged)
         testbed.connect_demands(SimpleNamespace(spec=client), bridged)
     said = [each for each in caplog.messages if "is a bridge" in each]
     assert [each.endswith("so no backup can") for each in said] == [True, True]

@@ -6,6 +6,7 @@ import pytest
 
 from sparemesh_controller.rules.lanes import SLOTS
 from sparemesh_controller.rules.values import admits_traffic
+from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.switches.protocol import SwitchError
 from tests.support.networks import ask, sketch
 
@@ -91,7 +92,7 @@ def test_a_rollback_that_the_store_refuses_is_stored_later(rig_for):
         raise SwitchError(edit.rule.switch, "refused a rule")
 
     rig.switches.before_edit = refuse
-    with pytest.raises(SwitchError):
+    with pytest.raises(StoreError, match="refused a rule; but a restart would make it again"):
         rig.create(OLD)
     trouble.__exit__(None, None, None)
     rig.wait(2)
