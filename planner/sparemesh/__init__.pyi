@@ -18,6 +18,8 @@ from .grooming.editing import ungroom as ungroom
 from .grooming.stack import groom as groom
 from .model.demand import Demand as Demand
 from .model.demand import Protection as Protection
+from .model.ethernet import Ethernet as Ethernet
+from .model.ethernet import EthernetEnd as EthernetEnd
 from .model.match import Match as Match
 from .model.network import Link as Link
 from .model.network import Network as Network

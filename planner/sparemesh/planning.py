@@ -169,7 +169,7 @@ class _Planner:
 
 
 def _on_one_path(connections: Iterable[Connection]) -> list[Connection]:
-    return [each for each in connections if each.protection.scheme in PATH_PAIR_SCHEMES]
+    return [c for c in connections if c.protection.scheme in PATH_PAIR_SCHEMES and not c.is_local]
 
 
 def warm_up(*, offline: bool = False) -> None:

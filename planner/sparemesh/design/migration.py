@@ -217,5 +217,5 @@ def _is_tied(before: Ledger, after: Ledger, name: str) -> bool:
         return True
     if old is None:
         return False
-    packets = ("source", "target", "bidirectional", "match")
+    packets = ("source", "target", "bidirectional", "match", "ethernet")
     return not is_designable(old) or any(getattr(old, k) != getattr(new, k) for k in packets)

@@ -84,7 +84,7 @@ class Tributaries:
             if route.bandwidth > _MOST_UNITS * unit:
                 why = f"is more than {_MOST_UNITS:,} units of {unit:g} Mbit/s; choose a larger unit"
                 raise InputError(f"connection {connection.id} {why}")
-            if units := units_of(route.bandwidth, unit):
+            if route.links and (units := units_of(route.bandwidth, unit)):
                 cargo = Cargo(id=connection.id, units=units, route=number)
                 there = tuple(self.topology.arcs(connection.source, route.links).tolist())
                 yield cargo, Flow(there, units)

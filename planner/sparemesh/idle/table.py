@@ -151,6 +151,10 @@ def _discovers_nothing(call: Call, key: str) -> bool:
     return call.options.get("discover") is False
 
 
+def _connects_nothing(call: Call, key: str) -> bool:
+    return not call.options.get("connect_all")
+
+
 _NO_DIR = "it is for scheme dir, which no demand has"
 _NO_PAIRS = "it is for the schemes none, dedicated and shared, which no demand has"
 _NO_SEARCH = "no demand has a shared backup to search for"
@@ -237,6 +241,7 @@ TABLE = (
     Row("trial", "seed", _draws_nothing, _NO_SEARCH),
     Row("trial", "kill kill_at_round restart_after", _kills_nobody, "no agent would be killed"),
     Row("controller", "host_range", _discovers_nothing, "with --no-discover, no host is asked for"),
+    Row("controller", "bandwidth", _connects_nothing, "it is for --connect-all"),
     Row("availability", "seed", _sampled_nothing, "every state was weighed, and none sampled"),
     Row(
         "availability",

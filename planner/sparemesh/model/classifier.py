@@ -1,119 +1,137 @@
 """Which packets enter a connection, and which of two connections wins a packet."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import lru_cache
-from ipaddress import IPv4Network
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from sparemesh.errors import RefusalError
+from sparemesh.model.attachment import ANY_IPV4, Attachment, Prefix, attachments_of, prefix_of
 from sparemesh.model.demand import Demand
 from sparemesh.model.match import PROTOCOLS, Match
 from sparemesh.model.wiring import Wiring
 
-_LOWEST_PRIORITY = 40_000
-_VLAN_PRESENT = 0x1000
+_FALLBACK_PRIORITY, _LOWEST_PRIORITY, _ETHERNET_PRIORITY = 38_000, 40_000, 50_000
+VLAN_PRESENT = 0x1000
+ICMPV6 = 58
 _EVERYTHING = Match()
 
 
-class _Prefix(NamedTuple):
-    first: int
-    last: int
-    length: int
-    field: str | tuple[str, str]
-
-
-@lru_cache(maxsize=4096)
-def _prefix(text: str) -> _Prefix:
-    network = IPv4Network(text)
-    address, length = network.network_address, network.prefixlen
-    field = str(address) if length == 32 else (str(address), str(network.netmask))
-    return _Prefix(int(address), int(network.broadcast_address), length, field)
-
-
 class Classifier(NamedTuple):
-    """The packets that one direction of a connection takes from the host at `node`."""
+    """The packets that one direction of a connection takes at its `entry`."""
 
-    node: str
-    source: _Prefix
-    target: _Prefix
+    entry: Attachment
+    exit: Attachment
+    source: Prefix
+    target: Prefix
     headers: dict[str, int]
-    in_port: int
-    exit_port: int
+    is_fallback: bool = False
+
+    @property
+    def node(self) -> str:
+        return self.entry.node
+
+    @property
+    def is_ethernet(self) -> bool:
+        return self.entry.addresses is None
 
     @property
     def priority(self) -> int:
         """More header fields win; between equals, longer address prefixes do."""
+        if self.is_ethernet:
+            return _ETHERNET_PRIORITY
+        lowest = _FALLBACK_PRIORITY if self.is_fallback else _LOWEST_PRIORITY
         prefix_bits = self.source.length + self.target.length
-        return _LOWEST_PRIORITY + 65 * len(self.headers) + prefix_bits
+        return lowest + (257 if self.source.is_ipv6 else 65) * len(self.headers) + prefix_bits
 
     @property
     def rivalry(self) -> object:
         """Only classifiers that agree in this can tie for a packet."""
-        is_exact = self.source.length == self.target.length == 32
-        return self.node, self.priority, is_exact and self.target.first
+        source, target = self.source, self.target
+        is_exact = source.first == source.last and target.first == target.last
+        return self.priority, is_exact and target.first
 
     def overlaps(self, other: "Classifier") -> bool:
         """Whether some packet fits both."""
-        return (
-            self.target.first <= other.target.last
-            and other.target.first <= self.target.last
-            and self.source.first <= other.source.last
-            and other.source.first <= self.source.last
-            and all(other.headers.get(name, value) == value for name, value in self.headers.items())
-        )
+        if self.is_ethernet or other.is_ethernet:
+            meet = not set(self.entry.ports).isdisjoint(other.entry.ports)
+        else:
+            meet = self.target.overlaps(other.target) and self.source.overlaps(other.source)
+        headers = self.headers.items()
+        return meet and all(other.headers.get(name, value) == value for name, value in headers)
+
+    def takes_all_of(self, other: "Classifier") -> bool:
+        """Whether this is of whole frames, and leaves the other none at some port."""
+        vlan = self.headers.get("vlan_vid")
+        is_wider = vlan is None or vlan == other.headers.get("vlan_vid")
+        return self.is_ethernet and is_wider and self.entry.port in other.entry.ports
 
 
 class Classifiers:
     """Those of many connections, of which no two tie for a packet."""
 
     def __init__(self) -> None:
-        self._rivals: defaultdict[object, dict[str, Classifier]] = defaultdict(dict)
+        # By node, rivalry and connection.
+        self._held: defaultdict[str, defaultdict[object, dict[str, list[Classifier]]]]
+        self._held = defaultdict(lambda: defaultdict(dict))
 
     def refuse_ties(self, name: str, classifiers: Iterable[Classifier]) -> None:
-        for classifier in classifiers:
-            for rival, theirs in self._rivals[classifier.rivalry].items():
-                if classifier.overlaps(theirs):
+        for ours in classifiers:
+            held = self._held[ours.node]
+            for rivalry in held if ours.is_ethernet else [(_ETHERNET_PRIORITY, False)]:
+                for rival, theirs in _each_of(held.get(rivalry, {})):
+                    is_taken = ours.takes_all_of(theirs) or theirs.takes_all_of(ours)
+                    if is_taken and not (ours.is_fallback or theirs.is_fallback):
+                        taker = ours if ours.is_ethernet else theirs
+                        raise port_taken(taker.entry, f"connection {rival}")
+            for rival, theirs in _each_of(held.get(ours.rivalry, {})):
+                if ours.overlaps(theirs):
                     raise RefusalError(
-                        f"connection {name} would claim the same packets at {classifier.node} as"
+                        f"connection {name} would claim the same packets at {ours.node} as"
                         f" connection {rival}, with equal precedence; give one a narrower match",
                         code="match_conflict",
-                        node=classifier.node,
+                        node=ours.node,
                     )
 
     def add(self, name: str, classifiers: Iterable[Classifier]) -> None:
-        for classifier in classifiers:
-            self._rivals[classifier.rivalry][name] = classifier
+        for each in classifiers:
+            self._held[each.node][each.rivalry].setdefault(name, []).append(each)
 
     def remove(self, name: str, classifiers: Iterable[Classifier]) -> None:
-        for classifier in classifiers:
-            del self._rivals[classifier.rivalry][name]
+        for each in classifiers:
+            self._held[each.node][each.rivalry].pop(name, None)
+
+
+def port_taken(end: Attachment, holder: str) -> RefusalError:
+    place = f"VLAN {end.vlan} on port {end.port}" if end.vlan else f"port {end.port}"
+    message = f"{place} of {end.node} is taken by {holder}"
+    return RefusalError(message, code="port_taken", node=end.node)
 
 
 def classifiers_of(demand: Demand, wiring: Wiring) -> list[Classifier]:
     """The classifier at the source, and at the target too if the demand is bidirectional."""
-    match = demand.match or _EVERYTHING
-    classifiers = [_classifier(match, demand.source, demand.target, wiring)]
+    match, (near, far) = demand.match or _EVERYTHING, attachments_of(demand, wiring)
+    classifiers = [_classifier(match, near, far)]
     if demand.bidirectional:
-        mirrored = match.mirrored() if demand.match else match
-        classifiers.append(_classifier(mirrored, demand.target, demand.source, wiring))
+        back = _classifier(match.mirrored() if demand.match else match, far, near)
+        # Among the hosts of one prefix on one switch, the way there is the way back.
+        classifiers += [back] if back != classifiers[0] else []
     return classifiers
 
 
-def _classifier(match: Match, entry: str, exit_: str, wiring: Wiring) -> Classifier:
-    protocol = match.protocol
+def _classifier(match: Match, entry: Attachment, exit_: Attachment) -> Classifier:
+    source, target = prefix_of(entry.addresses or ANY_IPV4), prefix_of(exit_.addresses or ANY_IPV4)
+    protocol, vlan = match.protocol, entry.vlan or match.vlan
+    number = PROTOCOLS[protocol] if isinstance(protocol, str) else protocol
     headers = {
-        "ip_proto": PROTOCOLS[protocol] if isinstance(protocol, str) else protocol,
+        "ip_proto": ICMPV6 if protocol == "icmp" and source.is_ipv6 else number,
         f"{protocol}_src": match.source_port,
         f"{protocol}_dst": match.target_port,
         "ip_dscp": match.dscp,
-        "vlan_vid": match.vlan and match.vlan | _VLAN_PRESENT,
+        "vlan_vid": vlan and vlan | VLAN_PRESENT,
     }
-    return Classifier(
-        entry,
-        _prefix(match.source_address or wiring[entry].host_address),
-        _prefix(match.target_address or wiring[exit_].host_address),
-        {name: value for name, value in headers.items() if value is not None},
-        wiring[entry].port_to(match.source_address),
-        wiring[exit_].port_to(match.target_address),
-    )
+    stated = {name: value for name, value in headers.items() if value is not None}
+    return Classifier(entry, exit_, source, target, stated, match.fallback)
+
+
+def _each_of(rivals: dict[str, list[Classifier]]) -> Iterator[tuple[str, Classifier]]:
+    return ((name, each) for name, both in rivals.items() for each in both)

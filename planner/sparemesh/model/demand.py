@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import AfterValidator, Field, model_validator
 
 from sparemesh.model.base import Bandwidth, Fraction, Model, Name, OptionalId
+from sparemesh.model.ethernet import Ethernet
 from sparemesh.model.match import Match
 
 SchemeName = Literal["none", "dedicated", "shared", "partial", "dir"]
@@ -100,14 +101,35 @@ class Demand(Model):
         default=None, description="Link ids from source to target; pins the route"
     )
     match: Match | None = None
+    ethernet: Ethernet | None = Field(default=None, description="Carry whole frames")
 
     @model_validator(mode="after")
     def _is_routable(self) -> Self:
-        if self.source == self.target:
-            raise ValueError(f"source and target are both {self.source!r}")
+        if self.match and self.ethernet:
+            raise ValueError("ethernet carries every frame, so it takes no match")
+        if self.is_local:
+            if not self._names_two_ends():
+                raise ValueError(
+                    f"source and target are both {self.source!r}; to join two of its hosts, name"
+                    " both in match, or two ports in ethernet"
+                )
+            # It crosses no link, so no scheme has anything to do, and none need know of it.
+            vars(self)["protection"] = Protection(scheme="none")
         if self.bandwidth < SMALLEST_BANDWIDTH:
             raise ValueError(f"bandwidth must be at least 1 bit/s (got {self.bandwidth} Mbit/s)")
         return self
+
+    def _names_two_ends(self) -> bool:
+        if self.ethernet:
+            return self.ethernet.source != self.ethernet.target
+        match = self.match or Match()
+        one, other = match.source_address, match.target_address
+        return bool(one and other and (one != other or "/" in one))
+
+    @property
+    def is_local(self) -> bool:
+        """Whether both ends are on one switch."""
+        return self.source == self.target
 
     @property
     def promised_bandwidth(self) -> float:

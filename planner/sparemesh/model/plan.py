@@ -34,6 +34,10 @@ class Reason(Model):
     srlg: str | None = None
     short_by: float | None = None
 
+    @staticmethod
+    def of(refusal: RefusalError) -> "Reason":
+        return Reason.parse({"code": refusal.code, "message": refusal.message} | refusal.details)
+
 
 class Connection(Demand):
     """A demand with its routes."""
@@ -64,8 +68,7 @@ class Connection(Demand):
 
     @staticmethod
     def blocked(demand: Demand, refusal: RefusalError) -> "Connection":
-        reason = Reason.parse({"code": refusal.code, "message": refusal.message} | refusal.details)
-        return Connection.planned(demand, ()).replace(status="blocked", reason=reason)
+        return Connection.planned(demand, ()).replace(status="blocked", reason=Reason.of(refusal))
 
     def without_backup(self) -> "Connection":
         if self.working_channel is None:

@@ -3,25 +3,45 @@
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
+from sparemesh.model.ethernet import HIGHEST_PORT
 from sparemesh.model.network import Network
 
 HOST_PORT = 1
+# A link or host that is not plugged in gets a port from here up, which no switch reports as live.
+UNPLUGGED = HIGHEST_PORT + 1
 _FIRST_ADDRESS = IPv4Address("10.0.0.1")
 
 
 @dataclass(frozen=True)
 class Site:
-    """One node's switch and host. `ports` maps link ids to the switch's port numbers."""
+    """One node's switch, its own host, and any others. `ports` maps link ids to port numbers.
+
+    Hosts that are `gone` keep their ports for their return. `vacant_ports` have nothing known yet.
+    """
 
     datapath_id: int
     host_address: str
     host_port: int
     ports: dict[str, int]
     other_hosts: dict[str, int] = field(default_factory=dict)
+    gone: frozenset[str] = frozenset()
+    vacant_ports: frozenset[int] = frozenset()
 
-    def port_to(self, address: str | None) -> int:
-        """The port of the host with this address, or else of the node's own host."""
-        return self.other_hosts.get(address or "", self.host_port)
+    @property
+    def hosts(self) -> dict[str, int]:
+        """The port of each address, with the own host's first."""
+        return ({self.host_address: self.host_port} if self.host_address else {}) | self.other_hosts
+
+    def has(self, address: str | None) -> bool:
+        is_known = address == self.host_address or address in self.other_hosts
+        return is_known and address not in self.gone
+
+    def is_plugged_like(self, other: "Site") -> bool:
+        """Whether both have the same links and hosts on the same ports, in the same order."""
+        ours, theirs = (
+            (s.host_port, s.host_address, s.ports, [*s.hosts.items()]) for s in (self, other)
+        )
+        return ours == theirs
 
 
 Wiring = dict[str, Site]

@@ -16,6 +16,8 @@ def route_shortest(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Con
 
     For a shared demand this is the first step of SSR; `sparemesh.sharing` takes the later ones.
     """
+    if demand.is_local:
+        return Connection.planned(demand, [Route(links=(), bandwidth=demand.bandwidth)])
     finder = PairFinder(ledger.topology, demand, LedgerPrices(ledger, demand, unavailable))
     return connection_on(ledger.topology, demand, _found(finder, ledger, unavailable))
 

@@ -44,6 +44,7 @@ def _first_departure(connection: Connection, demand: Demand) -> str | None:
         "bidirectional": connection.bidirectional < demand.bidirectional,
         "working_path": demand.working_path not in (None, connection.working_path),
         "match": demand.match not in (None, connection.match),
+        "ethernet": demand.ethernet not in (None, connection.ethernet),
         "scheme": asked.scheme not in (usual.scheme, given.scheme),
         "fraction": asked.fraction != usual.fraction and given.surviving_fraction < asked.fraction,
         "failures": asked.failures != usual.failures and not {*asked.failures} <= {*given.failures},

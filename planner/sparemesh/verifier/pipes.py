@@ -116,6 +116,8 @@ class PipeCheck:
     def _working_routes(self) -> Iterator[tuple[tuple[str, int, bool], list[Direction], float]]:
         for each in self.plan.connections:
             for number, route in enumerate(each.working):
+                if not route.links:
+                    continue
                 there = self._walk(each.source, each.target, route.links)
                 yield (each.id, number, False), there, route.bandwidth
                 if each.bidirectional:

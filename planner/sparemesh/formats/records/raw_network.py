@@ -173,7 +173,7 @@ class RawNetwork:
                 if end not in ids:
                     raise self._unknown(entry.place, end, ids)
             source, target = (ids[end] for end in entry.ends)
-            if source == target:
+            if source == target and not (entry.fields.get("match") or entry.fields.get("ethernet")):
                 self.source.note(f"dropped {kind}s from a node to itself", entry.place)
             else:
                 fields = entry.fields | {"source": source, "target": target}
