@@ -7,6 +7,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 from sparemesh.errors import InputError
 from sparemesh.model.base import Bandwidth, Model, Name
 from sparemesh.model.demand import Demand, Protection
+from sparemesh.model.ethernet import Ethernet
 from sparemesh.model.match import Match
 from sparemesh.model.plan import Connection, Route, Totals
 
@@ -18,6 +19,18 @@ class Routes(Model):
     backup: tuple[Route, ...]
 
 
+class Carried(Model):
+    """At each end, the known hosts that a connection serves, or else the addresses it names."""
+
+    source: tuple[str, ...]
+    target: tuple[str, ...]
+    fragments: bool = Field(
+        default=True,
+        exclude_if=lambda fragments: fragments,
+        description="False under a match on ports, which no fragment of a datagram fits",
+    )
+
+
 class LiveConnection(Connection):
     """A connection with the routes in the switches now, and a `reason` unless it is `protected`."""
 
@@ -25,6 +38,7 @@ class LiveConnection(Connection):
     reverts_to: Routes | None = Field(
         default=None, description="The planned routes, while a failure keeps it from them"
     )
+    carries: Carried | None = Field(default=None, description="Unless it carries whole frames")
 
 
 class ConnectionPage(Model):
@@ -37,7 +51,7 @@ class ConnectionPage(Model):
 
 
 class ConnectionPatch(Model):
-    """The fields to change. Null clears `match` or `working_path`."""
+    """The fields to change. Null clears `match`, `ethernet` or `working_path`."""
 
     id: Name | None = None
     source: Name | None = None
@@ -47,6 +61,7 @@ class ConnectionPatch(Model):
     protection: Protection | None = None
     working_path: tuple[Name, ...] | None = None
     match: Match | None = None
+    ethernet: Ethernet | None = None
 
     def applied_to(self, demand: Demand) -> Demand:
         changes = {key: getattr(self, key) for key in self.model_fields_set}

@@ -10,7 +10,7 @@ from sparemesh.model.base import Model, suggest
 _KINDS = {
     "connection": "created changed deleted switched reverted protected unprotected degraded down",
     "backups": "moved",
-    "link": "down up drained undrained",
+    "link": "down up drained undrained forgotten",
     "node": "drained undrained",
     "switch": "connected disconnected forgotten",
     "agent": "joined left",

@@ -18,13 +18,13 @@ from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Plan
 from sparemesh.watching import not_yet_said
 from sparemesh_api.connections import Applied, LiveConnection
+from sparemesh_api.defaults import DEFAULT_API
 from sparemesh_api.drains import DrainReport, Drains
 from sparemesh_api.events import Event, EventPage
 from sparemesh_api.network import Health, LiveNetwork
 from sparemesh_api.traces import Trace
 from sparemesh_api.webhooks import Webhook, WebhookList
 from sparemesh_cli.credentials import token_from
-from sparemesh_cli.defaults import DEFAULT_API
 from sparemesh_topologies.lab.folder import LabFolder
 
 _log = logging.getLogger(__name__)
@@ -158,9 +158,15 @@ class Client:
     def drains(self) -> Drains:
         return Drains.parse(self.get("/v1/drains"))
 
-    def forget(self, node: str) -> None:
-        """Forget a discovered switch that is gone for good, with its links and hosts."""
-        self.call("DELETE", f"/v1/switches/{_segment(node)}")
+    def forget(
+        self, node: str | None = None, *, link: str | None = None, host: str | None = None
+    ) -> None:
+        """Forget a discovered switch with its links and hosts, or a link, or a host's address."""
+        named = {"switches": node, "links": link, "hosts": host}
+        paths = [f"/v1/{kind}/{_segment(name)}" for kind, name in named.items() if name is not None]
+        if len(paths) != 1:
+            raise InputError("name one node, link or host to forget")
+        self.call("DELETE", paths[0])
 
     def trace(self, connection_id: str) -> Trace:
         return Trace.parse(self.call("POST", "/v1/traces", {"connection": connection_id}))

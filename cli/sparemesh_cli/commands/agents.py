@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from sparemesh.errors import InputError
+from sparemesh_api.defaults import DEFAULT_GRPC
 from sparemesh_cli import credentials
-from sparemesh_cli.defaults import DEFAULT_GRPC
 from sparemesh_cli.flags import options
 from sparemesh_cli.reports import charts, plans
 

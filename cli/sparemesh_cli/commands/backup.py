@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sparemesh_cli.defaults import DEFAULT_STORE
+from sparemesh_api.defaults import DEFAULT_STORE
 from sparemesh_cli.flags import etcd, options
 from sparemesh_cli.reports import output
 

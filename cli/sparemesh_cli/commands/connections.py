@@ -12,11 +12,18 @@ from sparemesh_cli.reports import output
 
 app = typer.Typer()
 
+SwitchPort = Annotated[
+    int | None, typer.Option(metavar="N", help="Of the switch; else its host's.")
+]
+Vlan = Annotated[int | None, typer.Option(metavar="ID", help="Only this VLAN on that port.")]
+
 
 @app.command()
 def connect(
     context: typer.Context,
-    source: Annotated[str, typer.Argument(metavar="SOURCE")],
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="A node, an address or a prefix.")
+    ],
     target: Annotated[str, typer.Argument(metavar="TARGET")],
     bandwidth: Annotated[float, typer.Option("--bandwidth", "-b", metavar="MBITS")] = 1.0,
     connection_id: Annotated[
@@ -35,15 +42,27 @@ def connect(
         list[str] | None,
         typer.Option(metavar="FIELD=VALUE", help="Carry only such packets, as in protocol=udp."),
     ] = None,
+    ethernet: Annotated[
+        bool, typer.Option("--ethernet", help="Carry whole frames. The next four imply it.")
+    ] = False,
+    source_port: SwitchPort = None,
+    source_vlan: Vlan = None,
+    target_port: SwitchPort = None,
+    target_vlan: Vlan = None,
     dry_run: options.DryRun = False,
     api: options.Api = None,
     as_json: options.Json = False,
 ) -> None:
-    """Set up a connection between two nodes."""
+    """Set up a connection between two nodes or hosts."""
     from sparemesh.model.demand import Demand
     from sparemesh_cli.client import Client
     from sparemesh_cli.flags import idle, inputs
 
+    ends = {
+        "source": {"port": source_port, "vlan": source_vlan},
+        "target": {"port": target_port, "vlan": target_vlan},
+    }
+    ethernet |= any(each is not None for end in ends.values() for each in end.values())
     demand = Demand.parse(
         {
             "id": connection_id,
@@ -54,6 +73,7 @@ def connect(
             "protection": inputs.protection_from(scheme, fraction, failures, mcfp, best_effort),
             "working_path": None if working_path is None else working_path.split(","),
             "match": _fields(match) if match else None,
+            "ethernet": ends if ethernet else None,
         }
     )
     with idle.watching_flags(context, None, demands=[demand]), Client(api) as client:
@@ -62,6 +82,7 @@ def connect(
         output.print_json(made)
     else:
         report.print_connections([made])
+        report.print_carried(made)
 
 
 @app.command()

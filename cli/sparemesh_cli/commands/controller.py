@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from sparemesh.errors import InputError
+from sparemesh_api.defaults import DEFAULT_API, DEFAULT_GRPC, DEFAULT_STORE
 from sparemesh_cli import credentials
-from sparemesh_cli.defaults import DEFAULT_API, DEFAULT_GRPC, DEFAULT_STORE
 from sparemesh_cli.flags import config_file, etcd, logs, options
 
 app = typer.Typer()
@@ -26,6 +26,13 @@ def controller(
     host_range: Annotated[
         str, typer.Option(metavar="PREFIX", help="Where to ask for hosts by ARP.")
     ] = "10.0.0.0/24",
+    connect_all: Annotated[
+        bool, typer.Option("--connect-all", help="Keep a connection between every two hosts.")
+    ] = False,
+    bandwidth: Annotated[
+        float, typer.Option(metavar="MBITS", help="Of each connection that --connect-all makes.")
+    ] = 1.0,
+    app: options.Apps = None,
     api: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where to serve REST.")
     ] = DEFAULT_API,
@@ -91,9 +98,9 @@ def controller(
         raise InputError("--advertise needs an etcd store")
 
     from sparemesh.model.trial import TrialSettings
-    from sparemesh_controller.server import serve
+    from sparemesh_controller.launcher import serve
     from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
-    from sparemesh_controller.settings import Settings
+    from sparemesh_controller.settings import Settings, host_range_of
 
     settings = Settings(
         store=store,
@@ -104,11 +111,12 @@ def controller(
         agent_rule=TrialSettings.parse({"rule": rule}).rule,
         security=security,
         discover=discover,
-        host_range=inputs.host_range(host_range),
+        host_range=host_range_of(host_range),
         webhook_hosts=AllowedHosts(webhook_host or ()),
         advertise=advertise,
         check_every=inputs.seconds("--check-every", check_every),
         etcd=etcd.access_from(store, etcd_ca, etcd_cert, etcd_key, etcd_credentials_file),
+        connect_all=bandwidth if connect_all else None,
     )
     idle.warn_of_idle_flags(context, None)
-    serve(read, settings)
+    serve(read, settings, app or ())

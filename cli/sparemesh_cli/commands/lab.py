@@ -49,6 +49,7 @@ def up(
         str | None, typer.Option(metavar="NAME,ARGS", help="For a Mininet .py file.")
     ] = None,
     agents: Annotated[bool, typer.Option(help="Start an agent for each node.")] = True,
+    app: options.Apps = None,
     daemon_per_switch: Annotated[
         bool | None,
         typer.Option(
@@ -90,6 +91,7 @@ def up(
         bfd_ms=bfd_ms,
         hold_off=hold_off,
         agents=agents,
+        apps=app or (),
         shaped=shape,
         daemon_per_switch=daemon_per_switch,
     )

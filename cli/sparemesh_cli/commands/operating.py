@@ -58,16 +58,22 @@ def drains(api: options.Api = None, as_json: options.Json = False) -> None:
 
 
 @app.command()
-def forget(node: Annotated[str, typer.Argument(metavar="NODE")], api: options.Api = None) -> None:
-    """Forget a discovered switch that is gone for good.
+def forget(
+    node: Annotated[str | None, typer.Argument(metavar="[NODE]", show_default=False)] = None,
+    link: Annotated[str | None, typer.Option("--link", metavar="LINK", help="Only a link.")] = None,
+    host: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Only a host.")] = None,
+    api: options.Api = None,
+) -> None:
+    """Forget a switch, link or host that is gone for good.
 
-    Its links and hosts go with it. If it connects again, it is discovered afresh.
+    A switch's links and hosts go with it. Whatever returns is discovered afresh.
     """
     from sparemesh_cli.client import Client
 
     with Client(api) as client:
-        client.forget(node)
-    print(f"Forgot node {node}, with its links and hosts.")
+        client.forget(node, link=link, host=host)
+    part = f"link {link}" if link else f"host {host}"
+    print(f"Forgot node {node}, with its links and hosts." if node else f"Forgot {part}.")
 
 
 @app.command()

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Collection
 from fractions import Fraction
-from ipaddress import IPv4Network
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -126,16 +125,6 @@ def seconds(flag: str, value: float) -> float:
     if not (math.isfinite(value) and 0 <= value <= 1e6):
         raise InputError(f"{flag} must be a number of seconds from 0 to 1,000,000 (got {value})")
     return value
-
-
-def host_range(prefix: str) -> IPv4Network:
-    try:
-        hosts = IPv4Network(prefix)
-    except ValueError as error:
-        raise InputError(f"--host-range must be an IPv4 prefix: {error}") from None
-    if hosts.prefixlen < 22:
-        raise InputError("--host-range can be /22 at the widest, since every address is asked for")
-    return hosts
 
 
 def security_from(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from sparemesh_cli.defaults import DEFAULT_API
+from sparemesh_api.defaults import DEFAULT_API
 
 NETWORK_HELP = "A file, or a name such as sndlib/polska, ring/8, grid/3x4 or torus/4x4."
 
@@ -143,4 +143,8 @@ TlsKey = Annotated[Path | None, Option("--tls-key", metavar="FILE", help="The ce
 TlsAuthority = Annotated[
     Path | None,
     Option("--tls-ca", metavar="FILE", envvar="SPAREMESH_TLS_CA", help="Use TLS, and trust this."),
+]
+Apps = Annotated[
+    list[str] | None,
+    Option("--app", metavar="FILE_OR_MODULE", help="Also run this os-ken or Ryu app; repeatable."),
 ]

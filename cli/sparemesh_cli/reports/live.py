@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from sparemesh_api.events import Event
     from sparemesh_api.traces import Trace
 
+_PLAIN_REASONS = ("not_asked", "one_switch", "dry_run")
+
 
 def print_connections(items: Iterable[dict[str, Any]]) -> None:
     def row(item: dict[str, Any]) -> list[str]:
@@ -26,8 +28,19 @@ def print_connections(items: Iterable[dict[str, Any]]) -> None:
     items = list(items)
     output.print_table(headings, map(row, items))
     for item in items:
-        if (reason := item.get("reason")) and reason["code"] not in ("not_asked", "dry_run"):
+        if (reason := item.get("reason")) and reason["code"] not in _PLAIN_REASONS:
             print(f"{item['id']} is {item['state']}: {reason['message']}.")
+
+
+def print_carried(item: dict[str, Any]) -> None:
+    if carries := item.get("carries"):
+        source, target = (output.listed(carries[end]) for end in ("source", "target"))
+        ends = f"between {source} and" if item["bidirectional"] else f"from {source} to"
+        print(f"It carries packets {ends} {target}.")
+        if carries.get("fragments") is False:
+            print(
+                "It does not carry fragmented datagrams, since a match on ports fits no fragment."
+            )
 
 
 def print_applied(applied: dict[str, Any], dry_run: bool) -> None:

@@ -5,9 +5,10 @@ import os
 import signal
 import socket
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
+from pathlib import Path
 
 from sparemesh.errors import InputError, SparemeshError
 from sparemesh.model.network import Network
@@ -29,6 +30,7 @@ def start_testbed(
     bfd_ms: int | None = None,
     hold_off: float = 2.0,
     agents: bool = True,
+    apps: Sequence[str] = (),
     shaped: bool = False,
     daemon_per_switch: bool | None = None,
     tethered: bool = False,
@@ -44,6 +46,7 @@ def start_testbed(
         *(*sparemesh, "controller", str(folder.network_file), "--grpc", grpc, "--no-discover"),
         *("--api", address, "--openflow", folder.openflow_address),
         *("--store", str(folder.store_file), "--hold-off", str(hold_off)),
+        *(f"--app={_from_anywhere(app)}" for app in apps),
     ]
     _log.info("Starting %d switches and the controller...", len(network.nodes))
     with Client(address, timeout=5) as client:
@@ -125,6 +128,13 @@ def wait_out_false_alarm(client: Client) -> bool:
     was_alarmed = not is_healthy(client)
     wait_until(lambda: is_healthy(client), "the links to return")
     return was_alarmed
+
+
+def _from_anywhere(app: str) -> str:
+    """The lab's controller runs in the lab's folder."""
+    is_file = app.endswith(".py") or "/" in app or Path(app).is_file()
+    path = Path(app if is_file else app.replace(".", "/") + ".py")
+    return str(path.resolve()) if is_file or path.is_file() else app
 
 
 def _has_all_agents(client: Client) -> bool:

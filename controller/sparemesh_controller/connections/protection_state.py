@@ -7,13 +7,13 @@ import numpy as np
 from sparemesh.capacity.channels import meets_mcfp
 from sparemesh.capacity.failover import carrying_lanes, delivered
 from sparemesh.capacity.ledger import Ledger
-from sparemesh.model.match import Match
+from sparemesh.model.attachment import Attachment, attachments_of
 from sparemesh.model.plan import Connection, Reason, Route
 from sparemesh.schemes.switchable import weakest_failure
 from sparemesh_api.connections import State
 from sparemesh_controller.state.liveness import Conditions
 
-_EVERYTHING = Match()
+_LOCAL = Reason(code="one_switch", message="both its ends are on one switch, so it crosses no link")
 _NOT_ASKED = Reason(code="not_asked", message="its protection asks for no backup")
 _NOTHING_COVERED = Reason(
     code="nothing_covered",
@@ -49,7 +49,7 @@ def state_and_reason(
         return "pending", _out_of_reach(live, present, conditions) or Reason(
             code="unconfirmed", message="the switches have not confirmed all of its rules"
         )
-    if reason := dead_host(present, conditions) or _stoppage(present, conditions.dead):
+    if reason := dead_end(present, conditions) or _stoppage(present, conditions.dead):
         return "down", reason
     if reason := _out_of_reach(live, present, conditions):
         return "pending", reason
@@ -57,17 +57,37 @@ def state_and_reason(
         return "degraded", reason
     if len(routes_of(present)) > 1:
         return "protected", None
+    if present.is_local:
+        return "unprotected", _LOCAL
     is_asked = present.protection.surviving_fraction and not present.unprotected
     return "unprotected", _NOTHING_COVERED if is_asked else _NOT_ASKED
 
 
-def dead_host(present: Connection, conditions: Conditions) -> Reason | None:
-    match = present.match or _EVERYTHING
-    ends = (present.source, match.source_address), (present.target, match.target_address)
-    for node, address in ends:
-        if conditions.has_dead_host(node, address):
-            return Reason(code="host_down", message=f"its host at {node} is down", node=node)
+def dead_end(present: Connection, conditions: Conditions) -> Reason | None:
+    """Why nothing can enter or leave it, whatever the links do."""
+    if reason := conditions.shut_out.get(present.id):
+        return reason
+    for end in attachments_of(present, conditions.wiring) if conditions.wiring else ():
+        if why := _why_dead(end, conditions):
+            return Reason(code="host_down", message=why, node=end.node)
     return None
+
+
+def _why_dead(end: Attachment, conditions: Conditions) -> str | None:
+    """One host of a prefix is enough. A switch that has said nothing yet is given the benefit."""
+    gone, live = conditions.wiring[end.node].gone, conditions.live_ports.get(end.node)
+    ports = [port for address, port in end.hosts.items() if address not in gone]
+    if end.hosts and not ports:
+        return (
+            f"its host at {end.node}, {next(iter(end.hosts))}, has stopped answering or has moved"
+        )
+    if not end.hosts and (
+        nodes := [n for n, s in conditions.wiring.items() if s.has(end.addresses)]
+    ):
+        return f"its host {end.addresses} is at {nodes[0]}, not at {end.node}"
+    if live is None or not live.isdisjoint(ports or [end.port]):
+        return None
+    return f"its {'host' if end.addresses else f'port {end.port}'} at {end.node} is down"
 
 
 def shortfall(live: Ledger, present: Connection, dead: Set[str]) -> Reason | None:
@@ -107,7 +127,7 @@ def _out_of_reach(live: Ledger, present: Connection, conditions: Conditions) -> 
     if not conditions.unreachable:
         return None
     links = (live.topology.index.links[name] for r in routes_of(present) for name in r.links)
-    ends = (end for link in links for end in (link.source, link.target))
+    ends = (present.source, *(end for link in links for end in (link.source, link.target)))
     if node := next((end for end in ends if end in conditions.unreachable), None):
         message = f"the switch of node {node} is not connected, or has not confirmed its rules"
         return Reason(code="switch_unreachable", message=message, node=node)

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence, Set
 from sparemesh.capacity.claim import NO_CLAIM
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
+from sparemesh.errors import RefusalError
 from sparemesh.kernels.arrays import Ints
-from sparemesh.model.classifier import Classifiers, classifiers_of
-from sparemesh.model.plan import Connection
+from sparemesh.model.classifier import Classifier, Classifiers, classifiers_of, port_taken
+from sparemesh.model.plan import Connection, Reason
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.connections.lingering import lingering_of
 from sparemesh_controller.state.circuit import Circuit, Numbering
@@ -23,6 +24,9 @@ class ConnectionTable:
 
     `leaving` has the earlier versions of circuits that some ingress may still be using, by circuit
     number and then by the order of their moves. They keep their labels and their capacity.
+
+    New cabling cannot be refused, though it may give two connections the same packets or port. The
+    later is then `shut_out`, and has no rules.
     """
 
     def __init__(
@@ -40,7 +44,10 @@ class ConnectionTable:
         self.revision = 0
         self.numbering = Numbering(circuits)
         self._classifiers = Classifiers()
+        self.shut_out: dict[str, Reason] = {}
+        self._inherited = {circuit.id: circuit.planned for circuit in circuits}
         self.exchange((), circuits)
+        self._inherited = {name: self._inherited[name] for name in self.shut_out}
 
     @property
     def is_disturbed(self) -> bool:
@@ -101,9 +108,17 @@ class ConnectionTable:
         return list(earlier)
 
     def _add(self, circuit: Circuit) -> None:
-        classifiers = classifiers_of(circuit.planned, self.wiring)
-        self._classifiers.refuse_ties(circuit.id, classifiers)
+        classifiers, reason = classifiers_of(circuit.planned, self.wiring), None
+        try:
+            self._require_free(circuit.id, classifiers)
+        except RefusalError as refusal:
+            inherited = self._inherited.get(circuit.id)
+            if not inherited or inherited.as_demand() != circuit.planned.as_demand():
+                raise
+            classifiers, reason = [], Reason.of(refusal)
         self.planned.add(circuit.planned)
+        if reason:
+            self.shut_out[circuit.id] = reason
         known = None if circuit.is_displaced or self.live.dead else self.planned.claim(circuit.id)
         self.live.add(circuit.present, overbook=True, claim=known)
         self._classifiers.add(circuit.id, classifiers)
@@ -112,7 +127,20 @@ class ConnectionTable:
         if circuit.is_displaced:
             self.displaced.add(circuit.id)
 
+    def _require_free(self, name: str, classifiers: list[Classifier]) -> None:
+        first = classifiers[0]
+        for end in (first.entry, first.exit) if first.is_ethernet else ():
+            for link, port in self.wiring[end.node].ports.items():
+                if port == end.port:
+                    raise port_taken(end._replace(vlan=None), f"link {link}")
+        if first.is_ethernet and first.entry.node == first.exit.node:
+            vlans = {first.entry.vlan, first.exit.vlan}
+            if first.entry.port == first.exit.port and (None in vlans or len(vlans) == 1):
+                raise port_taken(first.exit, "its own other end")
+        self._classifiers.refuse_ties(name, classifiers)
+
     def _remove(self, circuit: Circuit) -> None:
+        self.shut_out.pop(circuit.id, None)
         self.planned.remove(circuit.id)
         self.live.remove(circuit.id)
         self._classifiers.remove(circuit.id, classifiers_of(circuit.planned, self.wiring))

@@ -27,6 +27,7 @@ from sparemesh_controller.routing import admission
 from sparemesh_controller.routing.evacuation import degraded_after, evacuate, require_no_ends_at
 from sparemesh_controller.routing.invariant import Cause
 from sparemesh_controller.routing.ordering import recovery_moves
+from sparemesh_controller.routing.placing import placed
 from sparemesh_controller.routing.quotes import quote_for
 from sparemesh_controller.routing.rearranging import admit_by_rearranging
 from sparemesh_controller.state.circuit import Circuit
@@ -52,7 +53,7 @@ class Controller:
         pause: Callable[[float], None] = time.sleep,
         wiring: Wiring | None = None,
     ) -> None:
-        """With a `wiring`, the cabling is being discovered. Otherwise it is the lab's."""
+        """With no `wiring`, it is the lab's, and the switches get no rules for discovery."""
         self.store, self.switches = store, switches
         self.transactions = Transactions(network, store, switches, clock, pause, wiring)
         self.upkeep = Upkeep(self.transactions, store, clock, hold_off)
@@ -88,6 +89,7 @@ class Controller:
 
     def create(self, demand: Demand, *, dry_run: bool = False) -> tuple[Circuit, bool]:
         """The demand's circuit, and whether this call made it."""
+        demand = placed(demand, self.wiring)
         if existing := self.table.circuits.get(demand.id):
             if existing.planned.as_demand() != demand:
                 message = f"connection {demand.id!r} exists already, with other settings"
@@ -107,7 +109,7 @@ class Controller:
 
     def update(self, demand: Demand, *, dry_run: bool = False) -> Circuit:
         """Give an existing connection new settings, make-before-break."""
-        before = self.circuit(demand.id)
+        before, demand = self.circuit(demand.id), placed(demand, self.wiring)
         if before.planned.as_demand() == demand:
             return before
         try:
@@ -117,6 +119,11 @@ class Controller:
                 raise
             return self._rearrange_for(demand, refusal, dry_run)
         return self._commit(Change([routes]), dry_run)[0]
+
+    def replan(self, demand: Demand) -> None:
+        """Give a demand the routes that it would get if it were new, in place of any it has."""
+        connection = admission.admit(self.table, demand, self.conditions)
+        self._commit(Change([(connection, connection)]))
 
     def delete(self, connection_id: str) -> None:
         self._commit(Change(removed=[self.circuit(connection_id).id]))

@@ -39,6 +39,7 @@ class EventLog:
 
     def __init__(self, store: Store, kept: int = KEPT) -> None:
         self.counts: Counter[str] = Counter()
+        self.on_event: Callable[[Event], None] = lambda _: None
         self._store, self._kept = store, kept
         # Only ever extended or replaced, so that readers need no lock.
         self._events = [Event.model_validate_json(body) for body in store.events()]
@@ -70,6 +71,7 @@ class EventLog:
         for event in new:
             subjects = event.model_dump(exclude={"id", "time", "message"}, exclude_none=True)
             _log.info("%s", event.message, extra={"fields": {"event": event.id, **subjects}})
+            self.on_event(event)
         for wake in list(self._waiting):
             with suppress(RuntimeError):  # Its event loop has closed.
                 wake()

@@ -184,7 +184,8 @@ class Rollout:
             table.linger(number, self._mover.unconfirmed_ingresses(number))
 
     def _rules(self, circuit: Circuit) -> Iterator[Rule]:
-        return compile_circuit(circuit, self.table.topology.index, self.table.wiring)
+        if circuit.id not in self.table.shut_out:
+            yield from compile_circuit(circuit, self.table.topology.index, self.table.wiring)
 
 
 @contextmanager

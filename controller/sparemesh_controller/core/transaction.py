@@ -57,7 +57,7 @@ class Transactions:
         pause: Callable[[float], None],
         wiring: Wiring | None,
     ) -> None:
-        self._store, self._is_discovering = store, wiring is not None
+        self._store, self._hears_hosts = store, wiring is not None
         wiring = standard_wiring(network) if wiring is None else wiring
         self.table = ConnectionTable(Topology(network), wiring, store.circuits())
         self.intent = store.intent()
@@ -65,7 +65,8 @@ class Transactions:
         self.rollout = Rollout(self.table, self.mover, store, pause)
         leaving = store.leaving()
         self._serials = count(max(leaving, default=0) + 1)
-        self._resume(leaving)
+        self._want_network_rules()
+        self.rollout.resume(leaving)
 
     def run(
         self, change: Change, conditions: Conditions, *, dry_run: bool = False
@@ -114,22 +115,28 @@ class Transactions:
             self._undo([current.number], [current], [better], None)
 
     def rewire(self, network: Network, wiring: Wiring) -> None:
-        """Carry on with this cabling."""
+        """Carry on with this cabling. Much of what is discovered changes no connection's rules."""
+        table = self.table
+        if network != table.topology.network:
+            self.rebuild(Topology(network), wiring)
+        elif any(not site.is_plugged_like(table.wiring[node]) for node, site in wiring.items()):
+            self.rebuild(table.topology, wiring)
+        else:
+            table.wiring = wiring
+            self._want_network_rules()
+
+    def rebuild(self, topology: Topology, wiring: Wiring) -> None:
         earlier = self.table
-        self.table = self.rollout.table = ConnectionTable(
-            Topology(network), wiring, earlier.in_order()
-        )
+        self.table = self.rollout.table = ConnectionTable(topology, wiring, earlier.in_order())
         self.table.revision += earlier.revision
         self.mover.set_switches(wiring)
-        self._resume({s: c for versions in earlier.leaving.values() for s, c in versions.items()})
+        self._want_network_rules()
+        self.rollout.resume({s: c for each in earlier.leaving.values() for s, c in each.items()})
 
-    def _resume(self, leaving: Mapping[int, Circuit]) -> None:
+    def _want_network_rules(self) -> None:
         wiring = self.table.wiring
-        found = (rule for switch in wiring for rule in discovery_rules(switch))
-        self.mover.want(
-            _NETWORK, [*failover_groups(wiring), *(found if self._is_discovering else ())]
-        )
-        self.rollout.resume(leaving)
+        found = (rule for switch, site in wiring.items() for rule in discovery_rules(switch, site))
+        self.mover.want(_NETWORK, [*failover_groups(wiring), *(found if self._hears_hosts else ())])
 
     def _go_all_the_way(
         self,

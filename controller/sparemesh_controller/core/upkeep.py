@@ -45,9 +45,13 @@ class Upkeep:
         now = self._liveness.conditions(self._clock(), self._mover.unread).draining(closed)
         moving = (table.by_number.get(n) for n in self._mover.moving if isinstance(n, int))
         unconfirmed = frozenset(circuit.id for circuit in moving if circuit)
-        return replace(now, unconfirmed=unconfirmed) if unconfirmed else now
+        if unconfirmed or table.shut_out:
+            return replace(now, unconfirmed=unconfirmed, shut_out=table.shut_out)
+        return now
 
     def switch_connected(self, switch: str, ports: Mapping[int, bool]) -> None:
+        if switch not in self._transactions.table.wiring:
+            return  # It has left again, and has been forgotten.
         self._connected.add(switch)
         self._mover.unread.add(switch)
         self._liveness.meet(switch, ports, self._clock())
@@ -63,8 +67,13 @@ class Upkeep:
         self._follow_links()
 
     def ports_changed(self, switch: str, ports: Mapping[int, bool]) -> None:
-        self._liveness.report(switch, ports, self._clock())
-        self._follow_links()
+        if switch in self._transactions.table.wiring:
+            self._liveness.report(switch, ports, self._clock())
+            self._follow_links()
+
+    def links_silent(self, links: frozenset[str]) -> None:
+        if self._liveness.set_silent(links, self._clock()):
+            self._follow_links()
 
     def cabling_changed(self, network: Network, wiring: Wiring, record: CablingRecord) -> None:
         self._transactions.rewire(network, wiring)
@@ -83,7 +92,11 @@ class Upkeep:
 
     def after_a_request(self) -> None:
         """It may have freed capacity that a degraded connection is waiting for."""
-        if self._transactions.table.displaced or self._mover.moving:
+        table = self._transactions.table
+        if table.shut_out:  # Or the packets or the port that another had taken.
+            self._transactions.rebuild(table.topology, table.wiring)
+            self._follow_links()
+        if table.displaced or self._mover.moving:
             self._review_in(0)
 
     def due_at(self) -> float | None:

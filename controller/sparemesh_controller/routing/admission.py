@@ -7,9 +7,11 @@ from functools import partial
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import InputError, RefusalError
+from sparemesh.model.attachment import NO_ADDRESS, attachments_of
 from sparemesh.model.demand import Demand
 from sparemesh.model.limits import require_few, require_meterable, require_shallow
 from sparemesh.model.plan import Connection, Plan
+from sparemesh.model.wiring import UNPLUGGED
 from sparemesh.schemes import route
 from sparemesh.schemes.switchable import switchable_form
 from sparemesh.verifier import unsound
@@ -101,14 +103,17 @@ def _left_where_it_is(present: Connection, planned: Connection) -> Connection:
 
 def require_switchable(demand: Demand, table: ConnectionTable, conditions: Conditions) -> None:
     require_meterable(demand)
-    for node in (demand.source, demand.target):
-        if node in conditions.unreachable:
-            raise unreachable(node)
-        if not table.wiring[node].host_address:
-            message = (
-                f"no host has been found at node {node}; have one send a packet, such as a ping"
+    for end in attachments_of(demand, table.wiring):
+        if end.node in conditions.unreachable:
+            raise unreachable(end.node)
+        if end.addresses == NO_ADDRESS or (end.port == UNPLUGGED and not end.hosts):
+            other_way = "name its port" if demand.ethernet else "put its address in --host-range"
+            raise RefusalError(
+                f"no host has been found at node {end.node}; have one send a packet, such as a"
+                f" ping, or {other_way}",
+                code="no_host",
+                node=end.node,
             )
-            raise RefusalError(message, code="no_host", node=node)
 
 
 def unreachable(node: str) -> RefusalError:

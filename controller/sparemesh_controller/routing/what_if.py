@@ -12,7 +12,7 @@ from sparemesh.studies.availability import Availability, Rates, weigh_states
 from sparemesh.studies.double_failures import WorstFailures, rank_pairs, work_of_pairs
 from sparemesh.studies.traffic import Traffic, Within, ledger_of
 from sparemesh.studies.what_if import Outage, WhatIf, assess
-from sparemesh_controller.connections.protection_state import dead_host
+from sparemesh_controller.connections.protection_state import dead_end
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.state.liveness import Conditions
 
@@ -69,7 +69,7 @@ class Situation:
 
     def _as_sending(self, connection: Connection) -> Connection:
         """A connection whose host is dead sends nothing, whatever the links do."""
-        is_down = dead_host(connection, self.conditions)
+        is_down = dead_end(connection, self.conditions)
         return Connection.planned(connection, ()) if is_down else connection
 
 

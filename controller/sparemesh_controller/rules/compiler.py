@@ -4,8 +4,8 @@ Each path is a tunnel with one MPLS label from end to end. Where a working tunne
 dead, a fast-failover group sends the packet back the way it came. The first such packet makes the
 ingress learn that the label has failed, and from then on it gives packets a backup's label at once.
 
-One flow at the ingress admits a connection's packets and chooses all else, meters included. So
-changing that flow moves every packet from the old rules to the new at one stroke.
+One flow at the ingress admits a connection's packets from a port and chooses all else, meters
+included. So changing that flow moves every packet from the old rules to the new at one stroke.
 """
 
 import math
@@ -19,15 +19,13 @@ from sparemesh.model.classifier import Classifier, classifiers_of
 from sparemesh.model.demand import Demand
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
-from sparemesh_controller.rules.classifier import fields_of
+from sparemesh_controller.rules import edges
 from sparemesh_controller.rules.lanes import SLOTS, blocks_of
 from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow
-from sparemesh_controller.rules.tags import LIFT_TAG, PUSH_FIRST_LABEL
 from sparemesh_controller.rules.values import (
     COOKIE,
     FAILED,
     INGRESS_TABLE,
-    IPV4,
     LEARNT_TABLE,
     MPLS,
     OWN_IDS,
@@ -87,7 +85,12 @@ class _Direction:
         paths = [self._path(tunnel) for tunnel in tunnels_of(present, self.circuit.pipes)]
         if not paths:
             # Without this rule the packets would spill into a wider connection, and its meter.
-            yield self._admit(())
+            yield from self._admit(())
+            return
+        yield from edges.delivery_flows(self.classifier, self.own_label, self.cookie)
+        yield from edges.guard_flows(self.classifier, self.cookie)
+        if present.is_local:
+            yield from self._hand_over()
             return
         for path in paths:
             yield from self._carry(path)
@@ -97,12 +100,19 @@ class _Direction:
             return
         (path,), (route,) = working, present.working
         yield (whole := self._meter(_WHOLE_METERS + path.label, route.bandwidth))
-        yield self._admit((*PUSH_FIRST_LABEL, *self._enter(path)))._replace(meter=whole.id)
+        yield from self._admit((*edges.wrapping(self.classifier), *self._enter(path)), whole)
         for backup, spare in zip(standby, present.backup, strict=True):
             meter = self._meter(backup.label, spare.bandwidth)
             if is_metered := spare.bandwidth < route.bandwidth:
                 yield meter
             yield self._fall_back(path, backup)._replace(meter=meter.id if is_metered else None)
+
+    def _hand_over(self) -> Iterator[Rule]:
+        """With no in-port, the packet may leave by the port that it came in on."""
+        yield (whole := self._meter(self.own_label, self.circuit.present.bandwidth))
+        deliver = edges.delivery(self.classifier, self.own_label)
+        actions = Action("set_in_port", 0), *edges.retagging(self.classifier), *deliver
+        yield from self._admit(actions, whole)
 
     def _split(self, working: list[_Path], standby: list[_Path]) -> Iterator[Rule]:
         lanes = lanes_of(self.circuit.present)
@@ -115,8 +125,9 @@ class _Direction:
         # Another division of the slots has another number, and so can be built beside this one.
         labels = [path.label for path in working]
         split = zlib.crc32(repr((labels, [*map(tuple, blocks)])).encode())
-        choose = Action("set_split", split), *PUSH_FIRST_LABEL, Action("set_label", self.own_label)
-        yield self._admit((*choose, Action("look_up", INGRESS_TABLE)))._replace(meter=whole.id)
+        wrap = *edges.wrapping(self.classifier), Action("set_label", self.own_label)
+        choose = Action("set_split", split), *wrap, Action("look_up", INGRESS_TABLE)
+        yield from self._admit(choose, whole)
         for first, mask, lane, fallback in blocks:
             slots = ((SLOT, (first, mask)),) if mask else ()
             actions = Action("set_class", fallback), *self._enter(working[lane])
@@ -152,8 +163,8 @@ class _Direction:
         return Flow(self.ingress, len(match), match, actions, self.cookie, table=INGRESS_TABLE)
 
     def _carry(self, path: _Path) -> Iterator[Rule]:
-        last = path.legs[-1]
-        deliver = *LIFT_TAG, Action("pop_mpls", IPV4), Action("output", self.classifier.exit_port)
+        last, classifier = path.legs[-1], self.classifier
+        deliver = *edges.unwrapping(classifier), *edges.delivery(classifier, self.own_label)
         yield label_flow(last.end, last.in_port, path.label, deliver, self.cookie)
         yield from self.paths.between(path.legs, path.label, self.cookie)
         if path.turns_back:
@@ -168,14 +179,15 @@ class _Direction:
         legs = self.paths.legs(self.ingress, links, guarded, tunnel.pipes[self.way])
         return _Path(2 * self.circuit.lsp_numbers[tunnel] + self.way, legs)
 
-    def _admit(self, actions: Actions) -> Flow:
+    def _admit(self, actions: Actions, meter: Meter | None = None) -> Iterator[Flow]:
         """Hash before any label is pushed, since a label hides the ports from the hash."""
         # Split or not. Were Open vSwitch to cache its packets now by flow and now all together, the
         # entries would overlap, and it would update the wrong ones at the next change.
         if self.circuit.present.protection.scheme == "partial":
             actions = Action("hash", SLOTS), *actions
-        fields = fields_of(self.classifier)
-        return Flow(self.ingress, self.classifier.priority, fields, actions, self.cookie)
+        priority, meter_id = self.classifier.priority, meter.id if meter else None
+        for fields in edges.matches_of(self.classifier):
+            yield Flow(self.ingress, priority, fields, actions, self.cookie, meter_id)
 
     def _meter(self, number: int, mbits: float) -> Meter:
         rate = max(1, math.ceil(round(mbits * 1000, 6)))

@@ -3,8 +3,9 @@
 from typing import Literal, NamedTuple
 
 IPV4 = 0x0800
+IPV6 = 0x86DD
 ARP = 0x0806
-MPLS = 0x8847
+MPLS, MULTICAST_MPLS = 0x8847, 0x8848
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
 
@@ -12,9 +13,13 @@ CONTROLLER = 0xFFFFFFFD
 COOKIE = 0x53504D48 << 32
 COOKIE_MASK = 0xFFFFFFFF << 32
 OWN_IDS = range(0x53000000, 0x55000000)
+# Its messages have these xids, which other applications' skip. The first few have fixed uses.
+OWN_XIDS = range(0x53000000, 0x55000000)
+BATCH_XIDS = OWN_XIDS[16:]
 
-# An ingress uses two tables beside table 0. They are high, to keep clear of other applications'.
-LEARNT_TABLE, INGRESS_TABLE = 240, 241
+# An ingress uses two tables beside table 0, and some egresses a third. They are
+# high, to keep clear of other applications'.
+LEARNT_TABLE, INGRESS_TABLE, EGRESS_TABLE = 240, 241, 242
 # A switch-over that no controller confirms is forgotten after this long, and learnt again if the
 # link is still dead. So traffic goes home by itself, and a flapping link moves it no more often.
 LEARNT_SECONDS = 2
@@ -44,6 +49,14 @@ ActionKind = Literal[
     "save_tag",
     "set_tag",
     "restore_tag",
+    "push_tag",
+    "set_vlan",
+    "save_sender",
+    "restore_sender",
+    "wrap_in_label",
+    "wrap_in_frame",
+    "unwrap_frame",
+    "unwrap_label",
     "flush",
     "resubmit",
     "look_up",
@@ -58,7 +71,7 @@ class Action(NamedTuple):
 
     `look_up` does so in table `value`, and then carries on. `hash` puts the number of the packet's
     flow, out of `value`, in `SLOT`. `learn` adds a flow to `LEARNT_TABLE` that sets `FAILED` for
-    this `TUNNEL`. Those, `set_in_port`, the registers and the actions of `rules.tags` are
+    this `TUNNEL`. Those, `set_in_port`, the registers and most actions of `rules.tags` are
     extensions of Open vSwitch.
     """
 
@@ -120,9 +133,14 @@ class Edit(NamedTuple):
     rule: Rule
 
 
+_LABELLED = frozenset(("eth_type", kind) for kind in (MPLS, MULTICAST_MPLS))
+
+
 def admits_traffic(rule: Rule) -> bool:
-    """Whether this rule takes packets from a host. All others wait for such a rule to use them."""
-    return type(rule) is Flow and ("eth_type", IPV4) in rule.match
+    """Whether this rule takes packets into a connection, whose other rules all wait for it."""
+    if type(rule) is not Flow or not _LABELLED.isdisjoint(rule.match):
+        return False
+    return rule.table == 0 and rule.cookie != COOKIE
 
 
 def all_learnt(switch: str) -> Flow:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.services.agents.live import LiveAgents
-from sparemesh_controller.services.discovery.prober import Prober
+from sparemesh_controller.services.discovery.keeper import Keeper
 from sparemesh_controller.services.periodic_audit import PeriodicAudit
 from sparemesh_controller.services.redesign.latest import LatestRedesign
 from sparemesh_controller.services.supervision import start_task
@@ -19,13 +19,13 @@ _SECONDS_BETWEEN_SAVES = 1.0
 
 @dataclass(frozen=True)
 class Services:
-    """`prober` is absent where the cabling is assumed to be the lab's."""
+    """`discovery` is absent where the cabling is assumed to be the lab's."""
 
     writer: Writer
     agents: LiveAgents
     webhooks: WebhookSender
     redesign: LatestRedesign
-    prober: Prober | None
+    discovery: Keeper | None
     check_every: float
 
     @asynccontextmanager

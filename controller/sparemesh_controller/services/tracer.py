@@ -5,7 +5,6 @@ back on the same port. So each table forwards it and each link carries it, in a 
 """
 
 import asyncio
-import secrets
 import time
 from collections.abc import Iterator
 from functools import cache
@@ -18,9 +17,9 @@ from sparemesh_controller.routing.admission import unreachable
 from sparemesh_controller.rules.compiler import compile_circuit
 from sparemesh_controller.rules.values import (
     COOKIE,
+    EGRESS_TABLE,
     FAILED,
     INGRESS_TABLE,
-    IPV4,
     PROBE,
     REHEARSAL_BIT,
     SLOT,
@@ -29,7 +28,7 @@ from sparemesh_controller.rules.values import (
     Flow,
     admits_traffic,
 )
-from sparemesh_controller.switches.probes import Probe, trap
+from sparemesh_controller.switches.probes import Probe, new_mark, trap
 
 # A connection's meter may drop a probe like any other packet.
 _TRIES = 3
@@ -63,7 +62,7 @@ class Tracer:
             "working": list(carrying_lanes(self._present, controller.conditions.dead)),
             "backup": [lane.links for lane in lanes_of(self._present)],
         }
-        self._mark = "02:" + secrets.token_bytes(5).hex(":")
+        self._mark = new_mark()
         controller.transactions.mover.place(self._mark, [trap(s, self._mark) for s in connected])
         self._settled_at = time.monotonic() + _SETTLING_SECONDS
 
@@ -74,7 +73,7 @@ class Tracer:
         present = self._present
         ends = [(present.source, present.target), (present.target, present.source)]
         paths = {}
-        for source, target in ends[: 1 + present.bidirectional]:
+        for source, target in ends[: 1 + (present.bidirectional and not present.is_local)]:
             for role, probe in self._probes(source):
                 path = self._follow(role, probe, target)
                 paths[role, source, path.links, path.fault] = path
@@ -159,15 +158,22 @@ class Tracer:
 
     def _is_handed_over(self, probe: Probe) -> bool:
         """A host cannot report, so the last switch's rules for these labels are read back."""
+        held = self._read(probe.switch)
+        here = (flow for flow in self._flows if flow.switch == probe.switch)
+        if any(f not in held for f in here if self._present.is_local or f.table == EGRESS_TABLE):
+            return False
+        if self._present.is_local:
+            return True
         flows = {
             dict(rule.match).get("mpls_label"): rule
-            for rule in self._read(probe.switch)
+            for rule in held
             if isinstance(rule, Flow) and ("in_port", probe.port) in rule.match
         }
         if not probe.labels or any(label not in flows for label, _ in probe.labels):
             return False
         last = flows[probe.labels[-1][0]]
-        return last in self._flows and Action("pop_mpls", IPV4) in last.actions
+        is_unwrapped = any(kind in ("pop_mpls", "unwrap_label") for kind, _ in last.actions)
+        return last in self._flows and is_unwrapped
 
 
 def _number(value: object) -> int:

@@ -1,9 +1,10 @@
 """What the switches have said about their ports, and what follows for links. No I/O, no clock."""
 
 from collections.abc import Mapping, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from sparemesh.model.network import NetworkIndex
+from sparemesh.model.plan import Reason
 from sparemesh.model.wiring import Wiring
 
 _MOST_DOUBLINGS = 5
@@ -18,37 +19,38 @@ class Conditions:
     `unavailable` links are those that no new route may use: the dead ones, those at unreachable
     switches, and the `drained`. `unconfirmed` are the connections whose rules are not all in place,
     and the `stalled` ones among them carry nothing while they wait for an unreachable switch.
+    `live_ports` are as each switch last reported them, and `shut_out` is the table's.
     """
 
     dead: frozenset[str] = frozenset()
     unsettled: frozenset[str] = frozenset()
     unavailable: frozenset[str] = frozenset()
     unreachable: frozenset[str] = frozenset()
-    dead_hosts: frozenset[tuple[str, str | None]] = frozenset()
-    other_hosts: frozenset[tuple[str, str | None]] = frozenset()
     drained: frozenset[str] = frozenset()
     unconfirmed: frozenset[str] = frozenset()
     stalled: frozenset[str] = frozenset()
-
-    def has_dead_host(self, node: str, address: str | None) -> bool:
-        """Of the host with this address, or else of the node's own, which goes by None."""
-        return (node, address if (node, address) in self.other_hosts else None) in self.dead_hosts
+    wiring: Wiring = field(default_factory=dict)
+    live_ports: Mapping[str, frozenset[int]] = field(default_factory=dict)
+    shut_out: Mapping[str, Reason] = field(default_factory=dict)
 
     def draining(self, links: frozenset[str]) -> "Conditions":
         return replace(self, drained=links, unavailable=self.unavailable | links) if links else self
 
 
 class Liveness:
-    """A link is dead when either end says so. A switch that goes silent leaves it to the other."""
+    """A link is dead when either end says so, or when it is `silent` to probes.
+
+    A switch that loses its control channel leaves the word to the other end.
+    """
 
     def __init__(self, index: NetworkIndex, wiring: Wiring, hold_off: float) -> None:
         self._index = index
         self._wiring = wiring
-        self._other_hosts = _other_hosts(wiring)
         self._hold_off = hold_off
         self._ports: dict[str, dict[int, bool]] = {}
         self._dead: set[str] = set()
-        self._dead_hosts: set[tuple[str, str | None]] = set()
+        self._silent: Set[str] = frozenset()
+        self._live_ports: dict[str, frozenset[int]] = {}
         self._settles_at: dict[str, float] = {}
         self._flaps: dict[str, int] = {}
 
@@ -56,21 +58,26 @@ class Liveness:
         """Carry on with other nodes and links, or with the same ones on other ports."""
         self._ports = {switch: ports for switch, ports in self._ports.items() if switch in wiring}
         self._dead &= index.links.keys()
-        self._dead_hosts = {host for host in self._dead_hosts if host[0] in wiring}
+        self._live_ports = {s: ports for s, ports in self._live_ports.items() if s in wiring}
         self._settles_at = {k: when for k, when in self._settles_at.items() if k in index.links}
-        self._index, self._wiring, self._other_hosts = index, wiring, _other_hosts(wiring)
-        for switch in self._ports:
-            self.report(switch, {}, now)
+        self._index, self._wiring = index, wiring
+        for link in index.links:
+            self._judge(link, now)
+
+    def set_silent(self, links: Set[str], now: float) -> bool:
+        """Returns whether that is news."""
+        changed, self._silent = links ^ self._silent, links
+        for link in self._index.links.keys() & changed:
+            self._judge(link, now)
+        return bool(changed)
 
     def report(self, switch: str, ports: Mapping[int, bool], now: float) -> None:
         """Take a switch's word on some of its ports. One that it has never named is dead."""
         known = self._ports.setdefault(switch, {})
         known.update(ports)
-        site = self._wiring[switch]
-        for address in (None, *site.other_hosts):
-            is_live = known.get(site.port_to(address))
-            (self._dead_hosts.discard if is_live else self._dead_hosts.add)((switch, address))
-        for link in site.ports:
+        live = frozenset(port for port, is_live in known.items() if is_live)
+        self._live_ports = self._live_ports | {switch: live}  # Earlier conditions keep theirs.
+        for link in self._wiring[switch].ports:
             self._judge(link, now)
 
     def meet(self, switch: str, ports: Mapping[int, bool], now: float) -> None:
@@ -94,8 +101,8 @@ class Liveness:
             unsettled=frozenset(link for link, when in self._settles_at.items() if when > now),
             unavailable=frozenset(self._dead | cut_off),
             unreachable=frozenset(unreachable),
-            dead_hosts=frozenset(self._dead_hosts),
-            other_hosts=self._other_hosts,
+            wiring=self._wiring,
+            live_ports=self._live_ports,
         )
 
     def next_settling(self, now: float) -> float | None:
@@ -107,6 +114,7 @@ class Liveness:
         if not ends:
             return
         alive = all(self._ports[end].get(self._wiring[end].ports[name]) for end in ends)
+        alive &= name not in self._silent
         if alive and name in self._dead:
             self._dead.remove(name)
             self._settles_at[name] = now + self._hold_off * 2 ** self._flaps[name]
@@ -115,9 +123,3 @@ class Liveness:
             # A link that fails again within its hold-off is flapping: it waits twice as long.
             flapped = self._settles_at.pop(name, now) > now
             self._flaps[name] = min(self._flaps[name] + 1, _MOST_DOUBLINGS) if flapped else 0
-
-
-def _other_hosts(wiring: Wiring) -> frozenset[tuple[str, str | None]]:
-    return frozenset(
-        (node, address) for node, site in wiring.items() for address in site.other_hosts
-    )

@@ -1,11 +1,16 @@
 """Probe packets as plain values, and the rule that hands them to the controller."""
 
+import itertools
 from typing import NamedTuple, Protocol
 
+from sparemesh_controller.rules.discovery import OWN_MAC
 from sparemesh_controller.rules.values import CONTROLLER, PROBE, Action, Fields, Flow
 from sparemesh_controller.switches.protocol import Switches
 
 _TRAP_PRIORITY = 65_000
+# Every frame that Sparemesh makes is from an address that starts so, and every answer is to one.
+_OWN_ADDRESSES = bytes.fromhex(OWN_MAC[:8].replace(":", ""))
+_marks = itertools.count()
 
 
 class Probe(NamedTuple):
@@ -28,6 +33,14 @@ class Probe(NamedTuple):
 class ProbedSwitches(Switches, Protocol):
     def forward(self, probe: Probe) -> Probe | None:
         """Put a probe through its switch's tables. Returns it as the next trap catches it."""
+
+
+def new_mark() -> str:
+    return (_OWN_ADDRESSES + b"\x4e" + (next(_marks) % 2**16).to_bytes(2)).hex(":")
+
+
+def is_own_frame(frame: bytes) -> bool:
+    return _OWN_ADDRESSES in (frame[:3], frame[6:9])
 
 
 def trap(switch: str, mark: str) -> Flow:

@@ -1,16 +1,14 @@
 """The controller's state as REST bodies. These run on the writer's thread, and change nothing."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED, to_mbits
 from sparemesh.model.demand import FailureName
-from sparemesh.model.plan import Reason
-from sparemesh.model.wiring import Wiring
+from sparemesh.model.wiring import UNPLUGGED, Wiring
 from sparemesh_api.cabling import CablingReport, Finding, SwitchPorts
-from sparemesh_api.connections import ConnectionPage, LiveConnection, Routes, State
+from sparemesh_api.connections import ConnectionPage, State
 from sparemesh_api.network import (
     AuditedRule,
     AuditReport,
@@ -23,34 +21,10 @@ from sparemesh_api.network import (
     SpareRow,
 )
 from sparemesh_api.sharing import SharedChannel, Sharer, Sharing, SharingTable, WorkingChannel
-from sparemesh_controller.connections.protection_state import state_and_reason, state_of
+from sparemesh_controller.connections.protection_state import state_of
 from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.live_connections import live_connections
 from sparemesh_controller.rules.values import Rule, describe
-from sparemesh_controller.state.cabling import UNPLUGGED
-from sparemesh_controller.state.circuit import Circuit
-
-_DRY_RUN: tuple[State, Reason] = "pending", Reason(code="dry_run", message="this is a dry run")
-
-
-def connections(controller: Controller, circuits: Iterable[Circuit]) -> list[LiveConnection]:
-    conditions, table = controller.conditions, controller.table
-
-    def view(circuit: Circuit) -> LiveConnection:
-        is_held = table.circuits.get(circuit.id) is circuit  # A dry run's circuit is not.
-        state, reason = (
-            state_and_reason(table.live, circuit.present, conditions) if is_held else _DRY_RUN
-        )
-        home = None
-        if circuit.is_displaced:
-            home = Routes(working=circuit.planned.working, backup=circuit.planned.backup)
-        fields: dict[str, Any] = vars(circuit.present) | {"reason": reason}
-        return LiveConnection.model_construct(**fields, state=state, reverts_to=home)
-
-    return [view(circuit) for circuit in circuits]
-
-
-def connection(controller: Controller, circuit: Circuit) -> LiveConnection:
-    return connections(controller, [circuit])[0]
 
 
 def page(controller: Controller, after: int, limit: int, state: State | None) -> ConnectionPage:
@@ -63,7 +37,7 @@ def page(controller: Controller, after: int, limit: int, state: State | None) ->
     if len(later) > limit:
         following = f"/v1/connections?after={later[limit - 1].position}&limit={limit}"
         following += f"&state={state}" if state else ""
-    return ConnectionPage(items=tuple(connections(controller, later[:limit])), next=following)
+    return ConnectionPage(items=tuple(live_connections(controller, later[:limit])), next=following)
 
 
 def network(controller: Controller) -> LiveNetwork:
@@ -204,7 +178,7 @@ def cabling(wiring: Wiring, findings: Sequence[Finding] | None) -> CablingReport
         SwitchPorts(
             node=node,
             links=plugged(site.ports),
-            hosts=plugged({site.host_address: site.host_port} | site.other_hosts),
+            hosts=plugged({a: port for a, port in site.hosts.items() if a not in site.gone}),
         )
         for node, site in wiring.items()
     )

@@ -37,7 +37,8 @@ class _Chassis(Switch):  # type: ignore[misc]
     def __init__(self, name: str, *, is_apart: bool, **params: Any) -> None:
         super().__init__(name, **params | {"inNamespace": is_apart})
         with inside(namespace_of(self.pid)):
-            _silence_ipv6()
+            for scope in ("all", "default"):
+                _set_ipv6(scope, "disable_ipv6")
 
 
 class _Cable(Link):  # type: ignore[misc]
@@ -72,10 +73,12 @@ def build_network(network: Network, *, namespace_per_switch: bool) -> Emulation:
 
 def _prepare_host(site: Site, wiring: Wiring) -> None:
     interface = f"{host_name(site)}-eth0"
-    _silence_ipv6()
+    # IPv6 stays silent until the host is given an address.
+    _set_ipv6(interface, "disable_ipv6", "addr_gen_mode")
+    _set_ipv6(interface, "disable_ipv6", value="0")
     # The userspace datapath forwards offloaded checksums unfinished, which kills TCP and UDP.
     run(["ethtool", "-K", interface, "tx", "off"])
-    # Connections carry IP only, so hosts are told each other's addresses in place of ARP.
+    # So that hosts need no controller to answer their ARP.
     neighbours = (
         f"neighbour replace {other.host_address} lladdr {host_mac(other)} dev {interface}\n"
         for other in wiring.values()
@@ -84,8 +87,8 @@ def _prepare_host(site: Site, wiring: Wiring) -> None:
     run(["ip", "-batch", "-"], "link set lo up\n" + "".join(neighbours))
 
 
-def _silence_ipv6() -> None:
-    """These settings belong to the calling thread's namespace."""
-    for scope in ("all", "default"):
+def _set_ipv6(scope: str, *settings: str, value: str = "1") -> None:
+    """These belong to the calling thread's namespace."""
+    for setting in settings:
         with suppress(FileNotFoundError):
-            Path(f"/proc/sys/net/ipv6/conf/{scope}/disable_ipv6").write_text("1")
+            Path(f"/proc/sys/net/ipv6/conf/{scope}/{setting}").write_text(value)

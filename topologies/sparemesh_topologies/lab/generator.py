@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from sparemesh_topologies.lab.frames import MARK, MARK_OFFSET, Headers, around_the_mark
+from sparemesh_topologies.lab.frames import MARK, MARKED_BYTES, Headers, around_the_mark, mark_in
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.packet_log import PacketLog
 from sparemesh_topologies.lab.system import LabError
@@ -151,14 +151,14 @@ class TrafficGenerator:
             self._sockets[node].send(frame)
 
     def _collect(self) -> None:
-        started, size = time.time(), MARK_OFFSET + MARK.size
+        started = time.time()
         for node, receiver in self._sockets.items():
             with suppress(BlockingIOError):
                 while True:
-                    data, extras, _, _ = receiver.recvmsg(size, 64)
-                    if len(data) < size:
+                    data, extras, _, _ = receiver.recvmsg(MARKED_BYTES, 64)
+                    if not (mark := mark_in(data)):
                         continue
-                    token, number, sent = MARK.unpack_from(data, MARK_OFFSET)
+                    token, number, sent = mark
                     if token == self._token and self.sources[number].target == node:
                         seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])
                         self.logs[number].arrivals[sent] = seconds + nanoseconds / 1e9

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sparemesh.capacity.failover import lanes_of
-from sparemesh.model.classifier import Classifier, classifiers_of
+from sparemesh.model.classifier import VLAN_PRESENT, Classifier, classifiers_of
 from sparemesh.model.match import PROTOCOLS, Match
 from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring
@@ -20,7 +20,6 @@ _MOST_TRIES = 40 * SLOTS
 _MOST_FLOWS = 1024
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 _EXPERIMENTAL_PROTOCOL = 253
-_VLAN_PRESENT = 0x1000
 # Neighbouring slots share a path. With their bits reversed, every path's turns are evenly spaced.
 _SLOT_ORDER = sorted(range(SLOTS), key=lambda slot: f"{slot:0{SLOTS.bit_length()}b}"[::-1])
 
@@ -54,7 +53,7 @@ class Direction(NamedTuple):
 
 
 def directions_of(connections: Sequence[Connection], wiring: Wiring) -> list[Direction]:
-    """Those that some packet can enter. Narrower matches may leave a connection none."""
+    """Those that some host's packet can enter. Narrower matches may leave a connection none."""
     classifiers = [classifiers_of(each, wiring) for each in connections]
     at_node = defaultdict(list)
     for classifier in (each for both in classifiers for each in both):
@@ -62,6 +61,8 @@ def directions_of(connections: Sequence[Connection], wiring: Wiring) -> list[Dir
     directions = []
     for connection, both in zip(connections, classifiers, strict=True):
         match, ends = connection.match or Match(), (connection.source, connection.target)
+        if any(end.port != wiring[end.node].host_port for end in (both[0].entry, both[0].exit)):
+            continue
         for own in both:
             rivals = [
                 each
@@ -105,7 +106,8 @@ def _fitting(match: Match, classifier: Classifier) -> Iterator[Headers]:
         source_port=match.source_port or plain.source_port,
         target_port=match.target_port or plain.target_port,
         dscp=match.dscp or 0,
-        vlan=match.vlan or 0,
+        vlan=classifier.headers.get("vlan_vid", 0) & ~VLAN_PRESENT,
+        is_ipv6=source.is_ipv6,
     )
     yield plain
     draw = random.Random(0).randint
@@ -121,6 +123,7 @@ def _fitting(match: Match, classifier: Classifier) -> Iterator[Headers]:
             match.target_port or draw(1024, 65535),
             draw(0, 63) if match.dscp is None else match.dscp,
             plain.vlan,
+            plain.is_ipv6,
         )
 
 
@@ -131,10 +134,11 @@ def _takes(classifier: Classifier, flow: Headers) -> bool:
         f"{name}_src": flow.source_port,
         f"{name}_dst": flow.target_port,
         "ip_dscp": flow.dscp,
-        "vlan_vid": flow.vlan and flow.vlan | _VLAN_PRESENT,
+        "vlan_vid": flow.vlan and flow.vlan | VLAN_PRESENT,
     }
-    return (
-        classifier.source.first <= flow.source_address <= classifier.source.last
+    has_addresses = classifier.is_ethernet or (
+        classifier.source.is_ipv6 == flow.is_ipv6
+        and classifier.source.first <= flow.source_address <= classifier.source.last
         and classifier.target.first <= flow.target_address <= classifier.target.last
-        and classifier.headers.items() <= headers.items()
     )
+    return has_addresses and classifier.headers.items() <= headers.items()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sparemesh.model.plan import Connection
 from sparemesh_cli.runners.drill.flows import Direction
-from sparemesh_topologies.lab.frames import LARGEST_FRAME, SMALLEST_FRAME
+from sparemesh_topologies.lab.frames import LARGEST_FRAME, SMALLEST_FRAME, SMALLEST_IPV6_FRAME
 from sparemesh_topologies.lab.generator import Source
 
 # Of the packet rate, for all connections. The rest times more finely those that a failure hits.
@@ -22,6 +22,8 @@ _FINEST_RATE = 1000
 _LONGEST_INTERVAL = 0.6
 # The meters of a split connection's paths count its label, which must be small beside the frame.
 _SMALLEST_SPLIT_FRAME = 400
+# So must the label and the header round a whole frame.
+_SMALLEST_WRAPPED_FRAME = 1000
 
 
 class Pace(NamedTuple):
@@ -69,18 +71,25 @@ def at_load(
 
 def lightly(direction: Direction) -> Pace:
     """Small probes that time an outage finely, within half of what is promised."""
-    fitting = direction.connection.promised_bandwidth * 1e6 / (8 * SMALLEST_FRAME) / 2
-    return Pace(direction, SMALLEST_FRAME, min(1 / min(fitting, _FINEST_RATE), _LONGEST_INTERVAL))
+    frame = _least_frame(direction)
+    fitting = direction.connection.promised_bandwidth * 1e6 / (8 * frame) / 2
+    return Pace(direction, frame, min(1 / min(fitting, _FINEST_RATE), _LONGEST_INTERVAL))
 
 
 def _pace(direction: Direction, load: float, rate: int) -> Pace:
     """As near `rate` packets a second as the sizes of frames allow."""
     octets = load * direction.connection.bandwidth * 1e6 / 8
-    smallest = _SMALLEST_SPLIT_FRAME if len(direction.by_slot) > 1 else SMALLEST_FRAME
+    smallest = _SMALLEST_SPLIT_FRAME if len(direction.by_slot) > 1 else _least_frame(direction)
+    smallest = _SMALLEST_WRAPPED_FRAME if direction.connection.ethernet else smallest
     frame = min(max(math.ceil(octets / rate), smallest), LARGEST_FRAME)
     if frame / octets > _LONGEST_INTERVAL:
-        frame = max(SMALLEST_FRAME, int(octets * _LONGEST_INTERVAL))
+        frame = max(_least_frame(direction), int(octets * _LONGEST_INTERVAL))
     return Pace(direction, frame, min(frame / octets, _LONGEST_INTERVAL))
+
+
+def _least_frame(direction: Direction) -> int:
+    match = direction.connection.match
+    return SMALLEST_IPV6_FRAME if match and match.is_ipv6 else SMALLEST_FRAME
 
 
 def _work(paces: Iterable[Pace]) -> float:

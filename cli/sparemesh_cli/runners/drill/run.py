@@ -19,7 +19,7 @@ from sparemesh_cli.runners.drill.results import (
     Settings,
 )
 from sparemesh_cli.runners.drill.session import Session
-from sparemesh_cli.runners.drill.sizing import labels_of, reserved_mbits, scaled
+from sparemesh_cli.runners.drill.sizing import at_hosts, labels_of, reserved_mbits, scaled
 from sparemesh_cli.runners.testbed import temporary_testbed
 from sparemesh_topologies.lab.handle import Lab
 from sparemesh_topologies.lab.system import LabError, require_prerequisites
@@ -53,7 +53,7 @@ def drill_plan(
 def plan_session(plan: Plan, settings: Settings, bfd_ms: int | None = 0) -> Iterator[Session]:
     """The plan at a scale that fits the packet rate, applied to a lab that is shaped for it."""
     scale = scale_for(_routed(plan.connections, "the plan"), settings.load, settings.packet_rate)
-    small = scaled(plan, scale)
+    small = at_hosts(scaled(plan, scale))
     with (
         temporary_testbed(
             small.network,
@@ -105,7 +105,9 @@ def drill(session: Session, failures: Sequence[Failure]) -> DrillResult | None:
     measured = {each.connection.id for each in directions}
     unmeasured = tuple(each.id for each in session.connections if each.id not in measured)
     for name in unmeasured:
-        _log.warning("Connection %s is left out: narrower matches take all its packets", name)
+        _log.warning(
+            "Connection %s is left out: others take all its packets, or its port has no host", name
+        )
     baseline = session.baseline(at_load(directions, load, settings.packet_rate))
     _log.info("With nothing cut: %s", _in_brief(baseline))
     if baseline.disturbance and not baseline.missed:

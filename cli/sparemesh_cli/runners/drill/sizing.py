@@ -1,12 +1,16 @@
 """A lab of a plan's own size: the plan at a smaller scale, and shapers for what it reserves."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
 from math import sqrt
 
 from sparemesh.capacity.units import to_mbits
 from sparemesh.model.demand import SMALLEST_BANDWIDTH
+from sparemesh.model.ethernet import Ethernet, EthernetEnd
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Route
+from sparemesh.model.wiring import HOST_PORT
 from sparemesh.studies.traffic import ledger_of
 from sparemesh_topologies.lab.handle import Arc
 from sparemesh_topologies.lab.shaper import Shaper
@@ -20,6 +24,8 @@ _SLOWEST_BITS = 10_000
 _IDLE_DIRECTIONS_SHARE = 0.05
 # The ledger rounds each route to whole bits a second, and a full link must still hold them all.
 _ROUNDING_MBITS = 1e-6
+# The further header that a whole frame gets is about as long as so many labels.
+_HEADER_IN_LABELS = 4
 
 
 def scaled(plan: Plan, scale: float) -> Plan:
@@ -53,6 +59,23 @@ def scaled(plan: Plan, scale: float) -> Plan:
     )
 
 
+def at_hosts(plan: Plan) -> Plan:
+    """A lab has one host on a switch. So if circuits name other ports, each gets a VLAN to that."""
+    circuits = [each.ethernet for each in plan.connections if each.ethernet]
+    if all(
+        end.port in (None, HOST_PORT) for each in circuits for end in (each.source, each.target)
+    ):
+        return plan
+    taken = {each.match.vlan for each in plan.connections if each.match}
+    vlans = defaultdict[str, Iterator[int]](lambda: (n for n in count(1) if n not in taken))
+
+    def moved(each: Connection) -> Connection:
+        source, target = (EthernetEnd(vlan=next(vlans[end])) for end in (each.source, each.target))
+        return each.replace(ethernet=Ethernet(source=source, target=target))
+
+    return plan.replace(connections=tuple(moved(c) if c.ethernet else c for c in plan.connections))
+
+
 def reserved_mbits(plan: Plan) -> dict[Arc, float]:
     """Working and spare together, on each direction of each link."""
     ledger = ledger_of(plan)
@@ -65,7 +88,8 @@ def reserved_mbits(plan: Plan) -> dict[Arc, float]:
 
 def labels_of(plan: Plan) -> int:
     """The most that a frame carries: its connection's, and one for each layer of pipes."""
-    return 1 + max((pipe.layer for pipe in plan.pipes or ()), default=0)
+    wrapping = _HEADER_IN_LABELS * any(each.ethernet for each in plan.connections)
+    return 1 + max((pipe.layer for pipe in plan.pipes or ()), default=0) + wrapping
 
 
 def shapers_for(

@@ -5,19 +5,18 @@ from typing import Any
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from sparemesh_controller.rules.values import OWN_XIDS
+
 GROUPS, METERS, MPLS = "fast-failover groups", "meters", "MPLS"
-# The sessions' own xids count up from 1, and do not get this far.
-_GROUPS_XID, _METERS_XID = 0xFFFFFFF0, 0xFFFFFFF1
+_GROUPS_XID, _METERS_XID = OWN_XIDS[1:3]
 
 
-def questions(datapath: Any) -> list[Any]:
-    asked = [
-        parser.OFPGroupFeaturesStatsRequest(datapath),
-        parser.OFPMeterFeaturesStatsRequest(datapath),
-    ]
-    for question, xid in zip(asked, (_GROUPS_XID, _METERS_XID), strict=True):
-        question.set_xid(xid)
-    return asked
+def questions(datapath: Any) -> dict[int, Any]:
+    """By their xids."""
+    return {
+        _GROUPS_XID: parser.OFPGroupFeaturesStatsRequest(datapath),
+        _METERS_XID: parser.OFPMeterFeaturesStatsRequest(datapath),
+    }
 
 
 def lacking(answer: Any) -> list[str]:

@@ -1,205 +1,179 @@
-"""Sends the probes, reads what comes back, and tells the controller when the cabling changes."""
+"""Discovery's threads and messages: it sends what the observer asks for, and passes back news."""
 
 import logging
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, field
-from ipaddress import IPv4Network
 from typing import Any
 
-from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from sparemesh.errors import RefusalError
-from sparemesh.model.network import Network
-from sparemesh.model.wiring import Wiring
 from sparemesh_api.cabling import Finding
+from sparemesh_controller.rules.values import OWN_XIDS
 from sparemesh_controller.services.discovery import features, frames
+from sparemesh_controller.services.discovery.fail_mode import standalone_bridges
+from sparemesh_controller.services.discovery.observer import Observer, Out
+from sparemesh_controller.services.discovery.survey import bridge_of, send_frames
 from sparemesh_controller.services.supervision import start_thread
-from sparemesh_controller.state.cabling import UNPLUGGED, Cabling, CablingRecord, End
+from sparemesh_controller.state.cabling import End
 
 _log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.25
-_TICKS_BETWEEN_PROBES = 12
-# Counted from when a port comes up. Hosts are sought only once LLDP has had its chance.
-_LINK_TICKS, _HOST_TICKS, _SETTLED_TICK = (1, 2, 4), (3, 8, 24), 8
-# An Ethernet header, a full IP packet, and three labels.
-_LARGEST_FRAME = 14 + 1500 + 3 * 4
-
-Rewire = Callable[[Network, Wiring, CablingRecord], None]
+_SECONDS_BETWEEN_LOOKS, _LOOKS_BETWEEN_QUERIES = 1.0, 10
+_TICK_XID = OWN_XIDS[3]
 
 
 @dataclass
 class _Switch:
+    """It has no tick while it `is_busy` with the probes of its last."""
+
     datapath: Any
-    ticks_up: dict[int, int] = field(default_factory=dict)
+    is_busy: bool = False
     lacks: set[str] = field(default_factory=set)
 
 
 class Prober:
-    """The thread that reads switches calls in with news, and one of its own sends the probes."""
+    """`lock` guards the observer, and the thread that reads the switches needs it.
 
-    def __init__(self, cabling: Cabling, host_range: IPv4Network, rewire: Rewire) -> None:
-        self.follows_a_file = cabling.follows_a_file
-        self._cabling, self._rewire = cabling, rewire
-        self._host_probes = [frames.host_probe(str(each)) for each in host_range.hosts()]
-        self._switches: dict[str, _Switch] = {}
-        self._largest_seen: dict[End, int] = {}
-        self._published: CablingRecord | None = cabling.record()
+    The writer sets `in_step`. It also forgets each node that is `in_the_way` of a new switch, or
+    marks it as needed, and the new switch waits for that.
+    """
+
+    def __init__(self, observer: Observer, clock: Callable[[], float] = time.monotonic) -> None:
+        self.clock = clock
+        self.observer, self.cabling = observer, observer.cabling
+        self.lock = threading.RLock()
+        self.connected: dict[str, _Switch] = {}
+        self.in_step: Set[str] = frozenset()
+        self.in_the_way: dict[str, bool] = {}
+        self.on_new_switch: Callable[[], None] = lambda: None
+        self.on_tick: Callable[[], None] = lambda: None
+        self._unused: Sequence[tuple[Any, Any]] = ()
+        self._standalone: Set[tuple[str, int]] = frozenset()
         self._warned: set[str] = set()
-        self._lock = threading.RLock()
+        self._looks = 0
         self._stopping = threading.Event()
-        start_thread("discovery", self._run)
+
+    def start(self) -> None:
+        start_thread("discovery", self._probe)
+        start_thread("findings", self._look_for_faults)
 
     def stop(self) -> None:
         self._stopping.set()
 
-    def meet(self, datapath: Any) -> str | None:
-        """The node that a new switch is, which the controller is told of first; or None."""
-        local = datapath.ports.get(ofp.OFPP_LOCAL)
-        with self._lock:
-            node = self._cabling.name_switch(
-                datapath.id, local.name.decode(errors="replace") if local else ""
-            )
-            if node:
-                self._switches[node] = _Switch(datapath)
-                self._publish()
-        for question in features.questions(datapath) if node else ():
-            datapath.send_msg(question)
+    def meet(self, datapath: Any, *, may_be_renamed: bool) -> str | None:
+        bridge = bridge_of(datapath)
+        with self.lock:
+            earlier = self.cabling.in_the_way_of(datapath.id, bridge) - self.connected.keys()
+            are_needed = [self.in_the_way.setdefault(node, False) for node in earlier]
+            if not all(are_needed) or (earlier and not may_be_renamed):
+                return None
+            revision = self.cabling.revision
+            if node := self.cabling.name_switch(datapath.id, bridge):
+                self.connected[node] = _Switch(datapath)
+                self.in_step -= {node}
+                self.in_the_way = {n: each for n, each in self.in_the_way.items() if n != node}
+                self.observer.meet(node, datapath.ports.keys())
+                self._looks = 0
+            if self.cabling.revision != revision:
+                self.on_new_switch()
+        for xid, question in features.questions(datapath).items() if node else ():
+            datapath.send_own(question, xid)
         return node
 
+    def set_unused(self, unused: Sequence[tuple[Any, Any]]) -> None:
+        self._unused = unused
+
     def on_lost(self, node: str) -> None:
-        """Its session has ended, and the controller has been told. It is probed if it returns."""
-        with self._lock:
-            del self._switches[node]
-            self._largest_seen = {
-                end: size for end, size in self._largest_seen.items() if end.node != node
-            }
-
-    def require_gone(self, node: str) -> None:
-        if node in self._switches:
-            raise RefusalError(
-                f"node {node} cannot be forgotten: its switch is connected; stop it first",
-                code="switch_connected",
-                node=node,
-            )
-
-    def forget(self, node: str, save: Callable[[CablingRecord], None]) -> None:
-        """Nothing changes if `save` raises, or if the switch returns meanwhile."""
-        with self._lock:
-            record = self._cabling.record().without(node)
-        try:
-            save(record)  # Outside the lock, which the thread that reads the switches needs.
-            with self._lock:
-                self.require_gone(node)
-                self._cabling = Cabling(None, self._cabling.record().without(node))
-        finally:
-            with self._lock:  # Whichever way it went, the store must end with the truth.
-                self._published = None
-                self._publish()
+        with self.lock:
+            del self.connected[node]
+            self.observer.lose(node)
 
     def on_port(self, node: str, port: int, *, is_live: bool, is_gone: bool = False) -> None:
-        with self._lock:
-            if is_live and port < UNPLUGGED:
-                self._switches[node].ticks_up.setdefault(port, 0)
-            else:
-                self._switches[node].ticks_up.pop(port, None)
-                self._largest_seen.pop(End(node, port), None)
-            if is_gone:
-                self._cabling.lose_port(End(node, port))
+        with self.lock:
+            self.observer.on_port(End(node, port), is_live=is_live, is_gone=is_gone)
 
-    def on_features(self, node: str, answer: Any) -> None:
-        with self._lock:
-            self._switches[node].lacks.update(features.lacking(answer))
+    def on_reply(self, node: str, reply: Any) -> None:
+        with self.lock:
+            self.connected[node].lacks.update(features.lacking(reply))
+            self.connected[node].is_busy &= reply.xid != _TICK_XID
 
     def on_frame(self, node: str, port: int, frame: bytes) -> None:
-        said, here = frames.parse(frame), End(node, port)
-        with self._lock:
-            if port >= UNPLUGGED:
-                return
-            if isinstance(said, frames.LinkProbe) and (
-                sender := self._cabling.node_of(said.datapath_id)
-            ):
-                there = End(sender, said.port)
-                self._cabling.see_link(here, there)
-                self._largest_seen[there] = max(said.size, self._largest_seen.get(there, 0))
-            elif isinstance(said, frames.Arp) and not self._cabling.is_trunk(here):
-                # Until LLDP has had its turn, this could be a trunk that another app floods.
-                if self._switches[node].ticks_up.get(port, 0) >= _HOST_TICKS[0]:
-                    self._cabling.see_host(here, said.address, said.mac)
-                mac = (
-                    said.asks_for
-                    and said.asks_for != said.address
-                    and self._cabling.mac_of(said.asks_for)
-                )
-                if mac:
-                    _send(self._switches[node].datapath, [port], [frames.arp_reply(said, mac)])
+        if said := frames.parse(frame):
+            with self.lock:
+                outs = self.observer.on_frame(End(node, port), said, self.clock())
+            self._send(outs)
+
+    def tick(self) -> None:
+        with self.lock:
+            in_step = self.in_step & self.connected.keys()
+            ticking = {n: self.connected[n] for n in in_step if not self.connected[n].is_busy}
+            outs = [out for out in self.observer.tick(ticking.keys(), in_step) if out.ports]
+            probing = [ticking[node] for node in {out.node for out in outs}]
+            for switch in probing:
+                switch.is_busy = True
+        self.on_tick()
+        self._send(outs)
+        for switch in probing:
+            switch.datapath.send_own(parser.OFPBarrierRequest(switch.datapath), _TICK_XID)
+        self.answer_hosts()
+
+    def answer_hosts(self) -> None:
+        with self.lock:
+            outs = list(self.observer.answers(self.clock()))
+        self._send(outs)
 
     def findings(self) -> list[Finding]:
-        with self._lock:
-            found = list(self._cabling.findings())
-            for node, switch in self._switches.items():
-                for feature in sorted(switch.lacks):
-                    message = f"the switch of node {node} lacks {feature}, which connections need"
-                    found.append(Finding(code="missing_feature", message=message, node=node))
-            narrow = {
-                self._cabling.link_at(end)
-                for end, size in self._largest_seen.items()
-                if size < _LARGEST_FRAME
-                and end.node in self._switches
-                and self._switches[end.node].ticks_up.get(end.port, 0) > _LINK_TICKS[1]
-            }
-        for link in sorted(filter(None, narrow)):
-            message = f"link {link} drops full-size frames with three labels; raise its MTU to 1600"
-            found.append(Finding(code="small_mtu", message=message, link=link))
-        return found
+        with self.lock:
+            return [*self._of_switches(), *self.observer.findings()]
 
-    def _run(self) -> None:
+    def _of_switches(self) -> Iterator[Finding]:
+        for datapath, holder in self._unused:
+            bridge, number = bridge_of(datapath), f"{datapath.id:016x}"
+            if holder:
+                message = (
+                    f"the bridges {bridge_of(holder)} and {bridge} have the same datapath id,"
+                    f" {number}, so the second is not used; Mininet takes the id from the digits"
+                    " of the name, so give each its own, as in addSwitch(NAME, dpid='11')"
+                )
+                node = self.cabling.node_of(datapath.id)
+                yield Finding(code="duplicate_datapath_id", message=message, node=node)
+            elif self.cabling.follows_a_file:
+                message = f"switch {bridge} ({number}) is no node of the network file"
+                yield Finding(code="unexpected_switch", message=message)
+        standalone = {node: node for node in self.observer.flooding & self.cabling.switches.keys()}
+        for node, switch in self.connected.items():
+            if (bridge := bridge_of(switch.datapath), switch.datapath.id) in self._standalone:
+                standalone[node] = bridge
+            for feature in sorted(switch.lacks):
+                message = f"the switch of node {node} lacks {feature}, which connections need"
+                yield Finding(code="missing_feature", message=message, node=node)
+        for node, bridge in sorted(standalone.items()):
+            message = (
+                f"the switch of node {node} is in standalone fail mode, so without a controller it"
+                f" drops its rules and floods; run `ovs-vsctl set-fail-mode {bridge} secure`"
+            )
+            yield Finding(code="standalone_switch", message=message, node=node)
+
+    def _probe(self) -> None:
         while not self._stopping.wait(_TICK_SECONDS):
-            with self._lock:
-                self._publish()
-                due = [(switch.datapath, _tick(switch)) for switch in self._switches.values()]
-                edges = [
-                    [
-                        port
-                        for port, tick in ticks.items()
-                        if tick in _HOST_TICKS and not self._cabling.is_trunk(End(node, port))
-                    ]
-                    for node, (_, ticks) in zip(self._switches, due, strict=True)
-                ]
-            # Outside the lock: the thread that reads the switches must never wait for a write.
-            for (datapath, ticks), ports in zip(due, edges, strict=True):
-                for port, tick in ticks.items():
-                    if tick in _LINK_TICKS or tick % _TICKS_BETWEEN_PROBES == 0:
-                        probes = [
-                            frames.link_probe(datapath.id, port, size)
-                            for size in (_LARGEST_FRAME, 0)
-                        ]
-                        _send(datapath, [port], probes)
-                _send(datapath, ports, self._host_probes)
-            if due and all(tick >= _SETTLED_TICK for _, ticks in due for tick in ticks.values()):
-                self._warn()
+            self.tick()
 
-    def _publish(self) -> None:
-        if (record := self._cabling.record()) != self._published:
-            self._rewire(self._cabling.network(), self._cabling.wiring(), record)
-            self._published = record
+    def _look_for_faults(self) -> None:
+        while not self._stopping.wait(_SECONDS_BETWEEN_LOOKS):
+            with self.lock:
+                is_settled = self.observer.is_settled
+            if is_settled:
+                if self._looks % _LOOKS_BETWEEN_QUERIES == 0:
+                    self._standalone = standalone_bridges()
+                self._looks += 1
+                messages = {finding.message for finding in self.findings()}
+                for message in sorted(messages - self._warned):
+                    _log.warning("Cabling: %s", message)
+                self._warned = messages
 
-    def _warn(self) -> None:
-        messages = {finding.message for finding in self.findings()}
-        for message in sorted(messages - self._warned):
-            _log.warning("Cabling: %s", message)
-        self._warned = messages
-
-
-def _tick(switch: _Switch) -> dict[int, int]:
-    switch.ticks_up = {port: ticks + 1 for port, ticks in switch.ticks_up.items()}
-    return dict(switch.ticks_up)
-
-
-def _send(datapath: Any, ports: list[int], payloads: list[bytes]) -> None:
-    actions = [parser.OFPActionOutput(port) for port in ports]
-    for payload in payloads if ports else ():
-        datapath.send_msg(
-            parser.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, payload)
-        )
+    def _send(self, outs: Iterable[Out]) -> None:
+        for out in outs:
+            if switch := self.connected.get(out.node):
+                send_frames(switch.datapath, out.ports, out.frames)

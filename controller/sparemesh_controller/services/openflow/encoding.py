@@ -26,7 +26,7 @@ from sparemesh_controller.rules.values import (
     Meter,
     all_learnt,
 )
-from sparemesh_controller.services.openflow.flushing import FLUSH
+from sparemesh_controller.services.openflow import wrapping
 from sparemesh_controller.services.openflow.learning import LEARN
 from sparemesh_controller.services.openflow.probe_frames import frame_of
 from sparemesh_controller.switches.probes import Probe
@@ -46,11 +46,19 @@ FIELDS_SET: dict[ActionKind, str] = {
     "set_split": SPLIT,
     "set_tunnel": TUNNEL,
     "set_tag": "vlan_tci",
+    "set_vlan": "vlan_vid",
 }
 # The actions that take no value. A switch gives them back byte for byte.
 CONSTANT_ACTIONS: dict[ActionKind, Any] = {
     "learn": LEARN,
-    "flush": FLUSH,
+    "flush": wrapping.FLUSH,
+    "wrap_in_label": wrapping.WRAP_IN_LABEL,
+    "wrap_in_frame": wrapping.WRAP_IN_FRAME,
+    "unwrap_frame": wrapping.UNWRAP_FRAME,
+    "unwrap_label": wrapping.UNWRAP_LABEL,
+    "save_sender": parser.NXActionStackPush("eth_src_nxm", 0, 48),
+    "restore_sender": parser.NXActionStackPop("eth_src_nxm", 0, 48),
+    "push_tag": parser.OFPActionPushVlan(),
     "save_tag": parser.NXActionStackPush("vlan_tci", 0, 16),
     "restore_tag": parser.NXActionStackPop("vlan_tci", 0, 16),
 }

@@ -7,7 +7,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from sparemesh_controller.rules.values import Edit, Rule
+from sparemesh_controller.rules.values import BATCH_XIDS, Edit, Rule
 from sparemesh_controller.services.openflow.decoding import decode_rules
 from sparemesh_controller.services.openflow.encoding import barrier, encode, look_up, read_requests
 from sparemesh_controller.services.openflow.flow_stats import decode_flows
@@ -96,7 +96,7 @@ class SwitchSessions:
         self.leadership = leadership
         self.by_switch: dict[str, SwitchSession] = {}
         self.has_work_waiting: Callable[[], bool] = lambda: False
-        self._xids = itertools.count(1)
+        self._xids = itertools.count()
         self._probes: dict[str, queue.SimpleQueue[tuple[str, int, bytes]]] = {}
 
     def connected(self) -> Collection[str]:
@@ -157,7 +157,7 @@ class SwitchSessions:
             caught.put((switch, port, frame))
 
     def _next_xid(self) -> int:
-        return next(self._xids) % 2**32
+        return BATCH_XIDS[next(self._xids) % len(BATCH_XIDS)]
 
     def _exchange(self, switches: Collection[str], *, hurry: bool = False) -> _Exchange:
         """It keeps to the present sessions: a switch that connects anew may have lost its rules."""

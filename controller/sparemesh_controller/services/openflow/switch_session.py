@@ -65,7 +65,7 @@ class SwitchSession:
         with self._lock:
             if self.is_usable:
                 self._batches[batch.xid] = batch
-                self.datapath.send(batch.messages)
+                self.datapath.write(batch.messages)
             else:
                 batch.end(NOT_CONNECTED)
 
@@ -125,4 +125,4 @@ class SwitchSession:
             for batch in self._batches.values():
                 batch.end(why)
             self._batches.clear()
-        self.datapath.hang_up()
+        self.datapath.close()

@@ -10,6 +10,7 @@ from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
 from sparemesh_api.connections import ConnectionPage, ConnectionPatch, LiveConnection, Quote, State
 from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.live_connections import live_connection
 from sparemesh_controller.web import views
 from sparemesh_controller.web.handling import DryRun, reply, run
 from sparemesh_controller.web.idle import with_warnings
@@ -31,7 +32,7 @@ async def create_connection(request: Request, demand: Demand, dry_run: DryRun = 
 
     def create(controller: Controller) -> tuple[LiveConnection, bool, Call]:
         circuit, created = controller.create(demand, dry_run=dry_run)
-        return views.connection(controller, circuit), created, _call(controller, circuit.planned)
+        return live_connection(controller, circuit), created, _call(controller, circuit.planned)
 
     connection, created, call = await run(request, create)
     if not created:
@@ -54,7 +55,7 @@ async def list_connections(
 @router.get(_ONE, response_model=LiveConnection, responses=documented(404, 422))
 async def read_connection(request: Request, connection_id: str) -> Response:
     def read(controller: Controller) -> LiveConnection:
-        return views.connection(controller, controller.circuit(connection_id))
+        return live_connection(controller, controller.circuit(connection_id))
 
     return reply(await run(request, read))
 
@@ -68,7 +69,7 @@ async def change_connection(
     def change(controller: Controller) -> tuple[LiveConnection, Call]:
         demand = patch.applied_to(controller.circuit(connection_id).planned)
         circuit = controller.update(demand, dry_run=dry_run)
-        return views.connection(controller, circuit), _call(controller, circuit.planned)
+        return live_connection(controller, circuit), _call(controller, circuit.planned)
 
     connection, call = await run(request, change)
     return with_warnings(reply(connection), call)

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request, Response
 from sparemesh_api.cabling import CablingReport
 from sparemesh_api.network import AuditReport, Health, LiveNetwork, SpareMatrix
 from sparemesh_api.sharing import Sharing
-from sparemesh_controller.services.discovery.forgetting import forget_switch
+from sparemesh_controller.services.discovery.forgetting import Kind, forget_in
 from sparemesh_controller.web import views
 from sparemesh_controller.web.handling import reply, run, services
 from sparemesh_controller.web.problems import documented
@@ -34,17 +34,27 @@ async def read_sharing(request: Request) -> Response:
 @router.get("/v1/cabling", response_model=CablingReport)
 async def read_cabling(request: Request) -> Response:
     """What is plugged in where, where that differs from the network file, and what is unfit."""
-    prober = services(request).prober
-    findings = prober.findings() if prober else None
+    discovery = services(request).discovery
+    findings = discovery.prober.findings() if discovery else None
     return reply(await run(request, lambda controller: views.cabling(controller.wiring, findings)))
 
 
 @router.delete("/v1/switches/{node:path}", status_code=204, responses=documented(409, 422, 503))
 async def forget(request: Request, node: str) -> Response:
     """Forgets a discovered switch that is gone and that nothing needs, with its links and hosts."""
-    prober = services(request).prober
-    await run(request, lambda controller: forget_switch(controller, prober, node))
-    return Response(status_code=204)
+    return await _forget(request, "node", node)
+
+
+@router.delete("/v1/links/{link:path}", status_code=204, responses=documented(409, 422, 503))
+async def forget_link(request: Request, link: str) -> Response:
+    """Forgets a discovered link that is down and that nothing needs."""
+    return await _forget(request, "link", link)
+
+
+@router.delete("/v1/hosts/{address}", status_code=204, responses=documented(409, 422, 503))
+async def forget_host(request: Request, address: str) -> Response:
+    """Forgets a discovered host that does not answer and that nothing needs."""
+    return await _forget(request, "host", address)
 
 
 @router.get("/v1/audit", response_model=AuditReport, responses=documented(503))
@@ -57,3 +67,10 @@ async def audit(request: Request) -> Response:
 @router.get("/healthz", response_model=Health)
 async def health(request: Request) -> Response:
     return reply(await run(request, views.health))
+
+
+async def _forget(request: Request, kind: Kind, name: str) -> Response:
+    discovery = services(request).discovery
+    forgetting = discovery.forgetting if discovery else None
+    await run(request, lambda controller: forget_in(controller, forgetting, kind, name))
+    return Response(status_code=204)

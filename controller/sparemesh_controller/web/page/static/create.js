@@ -21,7 +21,10 @@ function protectionChoices() {
 }
 
 function demandFor(choice) {
-  const { name, source: from, target, bandwidth, oneWay } = form.elements;
+  const { name, source: from, target, bandwidth, oneWay, frames } = form.elements;
+  const end = (side) => Object.fromEntries(["port", "vlan"]
+    .map((key) => [key, form.elements[`${side}_switch_${key}`].value])
+    .filter(([, value]) => value));
   const match = ["protocol", "target_port", "dscp", "vlan"]
     .map((key) => [key, form.elements[key].value])
     .filter(([, value]) => value);
@@ -32,7 +35,8 @@ function demandFor(choice) {
     bandwidth: Number(bandwidth.value),
     bidirectional: !oneWay.checked,
     protection: protectionChoices()[choice][0],
-    match: match.length ? Object.fromEntries(match) : undefined,
+    match: match.length && !frames.checked ? Object.fromEntries(match) : undefined,
+    ethernet: frames.checked ? { source: end("source"), target: end("target") } : undefined,
   };
 }
 
@@ -108,6 +112,7 @@ form.addEventListener("invalid", () => {
 }, true);
 form.addEventListener("input", ({ target }) => {
   fill(byId("create-result"));
+  if (target.name === "frames") [byId("packets").hidden, byId("frames-ends").hidden] = [target.checked, !target.checked];
   if (target.name === "choice") offer.choice = target.value;
   else askQuotes();
   showOffer();

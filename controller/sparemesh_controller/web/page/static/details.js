@@ -36,8 +36,11 @@ function routeText(connection, route) {
     html("span", { class: "muted" }, `(${route.links.join(" ")}; ${number(route.bandwidth)} Mbit/s)`));
 }
 
+const endText = (node, { port, vlan } = {}) =>
+  `${node}, ${port ? `port ${port}` : "its host's port"}${vlan ? `, VLAN ${vlan}` : ""}`;
+
 function connectionDetails(connection) {
-  const { protection, match, reason, unprotected, uncovered, reverts_to: home } = connection;
+  const { protection, match, ethernet, carries, reason, unprotected, uncovered, reverts_to: home } = connection;
   const isRouted = connection.state !== "blocked";
   const routes = (list) => (list.length ? list.map((each) => routeText(connection, each)) : "none");
   const covered = protection.failures.map((kind) => FAILURE_KINDS[`${kind}s`]).join(" or ");
@@ -54,6 +57,9 @@ function connectionDetails(connection) {
       uncovered?.length && ["Not covered", uncovered.map(({ kind, id }) => `${kind} ${id}`).join(", ")],
       home && ["Reverts to", routes(home.working)],
       match && ["Packets", Object.entries(match).map((pair) => pair.join(" ")).join(", ")],
+      carries && ["Hosts", `${carries.source.join(", ")} and ${carries.target.join(", ")}`],
+      carries?.fragments === false && ["Fragments", "not carried, since a match on ports fits none"],
+      ethernet && ["Whole frames", ["source", "target"].map((end) => endText(connection[end], ethernet[end])).join(" and ")],
       available && ["Availability", availabilityText(available)],
     ])),
   ];
