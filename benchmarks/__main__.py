@@ -20,6 +20,7 @@ BENCHMARKS = (
     "what_if",
     "outage",
     "quiet",
+    "own_testbed",
     "full_load",
     "setup_time",
     "operating",

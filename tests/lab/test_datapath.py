@@ -10,12 +10,12 @@ import pytest
 from sparemesh import Layer, groom, plan
 from sparemesh_cli.runners.testbed import controller_frozen
 from sparemesh_topologies.lab.frames import Headers, around_the_mark
-from sparemesh_topologies.lab.system import wait_until
+from sparemesh_topologies.lab.system import run, wait_until
 from sparemesh_topologies.lab.traffic import plain_flow
 from sparemesh_topologies.mininet_topo import host_name, interface_name
 from tests.support.live import live_lab
 from tests.support.networks import ask, sketch
-from tests.support.packets import tcp_echoes
+from tests.support.packets import tcp_echoes, tcp_echoes_between
 
 pytestmark = pytest.mark.kernel
 
@@ -32,6 +32,9 @@ LAYERS = [Layer(size=3, fixed=100, per_hop=1), Layer(size=2, fixed=100, per_hop=
 # A tag is a priority and a VLAN id. One connection names VLAN 7, and the other takes the rest.
 TAGS = [None, (0, 7), (5, 7), (7, 4094), (3, 0)]
 FLOWS = 12
+BY_VLAN = {"any": {}, "named": {"match": {"vlan": 7}}}
+WHOLE_PORT = {"port": {"ethernet": {}}}
+IPV6_HOSTS = {"A": "fd00::a", "Z": "fd00::f"}
 
 ETH_P_ALL, SOL_PACKET, PACKET_AUXDATA, TP_STATUS_VLAN_VALID = 3, 263, 8, 0x10
 AUXDATA = struct.Struct("I12xHH")
@@ -43,15 +46,16 @@ def live():
         yield started
 
 
-def plan_of(kind):
+def plan_of(kind, carried=BY_VLAN):
     demands = [
-        ask("AZ", id="any", bandwidth=50, **TERMS[kind]),
-        ask("AZ", id="named", bandwidth=50, match={"vlan": 7}, **TERMS[kind]),
+        ask("AZ", id=name, bandwidth=50, **what, **TERMS[kind]) for name, what in carried.items()
     ]
     if kind != "groomed":
         return plan(NETWORK.with_demands(demands))
     # With these beside them, they change from one pipe to another on their way.
-    demands += [ask(ends, bandwidth=50, scheme="none") for ends in ("AC", "CZ")]
+    demands += [
+        ask(ends, bandwidth=50, scheme="none", match={"fallback": True}) for ends in ("AC", "CZ")
+    ]
     return groom(plan(NETWORK.with_demands(demands)), LAYERS, method="greedy", unit=50)
 
 
@@ -162,3 +166,107 @@ def test_frames_keep_their_tags_and_the_ingress_switches_over_by_itself(live, ki
             live.unlearn("AZ")
     assert any("vlan(" in flow and "_mpls" in flow for flow in cached)
     assert not list(filter(relabels_a_tagged_frame, cached))
+
+
+def give_ipv6_addresses(lab):
+    for node, address in IPV6_HOSTS.items():
+        interface = f"{host_name(lab.wiring[node])}-eth0"
+        with lab.at_host(node):
+            run(f"ip address replace {address}/64 dev {interface} nodad".split())
+            run(f"ip -6 neighbour flush dev {interface}".split())
+
+
+def tcp_echoes_over_ipv6(lab):
+    with lab.at_host("Z"):
+        server = socket.create_server((IPV6_HOSTS["Z"], 0), family=socket.AF_INET6)
+    with lab.at_host("A"):
+        return tcp_echoes_between(socket.socket(socket.AF_INET6), server, 1428)
+
+
+def tagged(tag, body):
+    header = struct.pack("!HH", 0x8100, tag[0] << 13 | tag[1]) if tag else b""
+    return bytes.fromhex("06aa00000001 06aa00000002") + header + body
+
+
+def odd_frames(tag, has_inner_tag):
+    """ARP, a fragment, a frame with a further tag, one of no known kind, and a full one."""
+    fragment = bytes.fromhex("0800 4500002e 0001 2005 4011 0000 0a000001 0a000002")
+    starts = [bytes.fromhex("0806 0001080006040001"), fragment]
+    starts += [bytes.fromhex("8100 0009 88b6")] * bool(has_inner_tag)
+    bodies = [*(each.ljust(48, b"x") for each in (*starts, b"\x88\xb6")), b"\x88\xb6" + bytes(1500)]
+    return [tagged(tag, body) for body in bodies]
+
+
+@contextmanager
+def wire_between(lab, source, target):
+    """Yields a check that frames with one tag come out, otherwise unchanged, with another."""
+    with ExitStack() as stack:
+        ends = []
+        for node in (source, target):
+            with lab.at_host(node):
+                ends.append(stack.enter_context(listening(f"{host_name(lab.wiring[node])}-eth0")))
+
+        def check(tag, new_tag):
+            awaited = set(odd_frames(new_tag, tag and new_tag))
+            list(arrivals(ends[1]))
+            for kind in ("8847", "8848"):  # These are not carried, and must do no harm.
+                ends[0].send(tagged(tag, bytes.fromhex(f"{kind} 00010140").ljust(48, b"x")))
+            for frame in odd_frames(tag, tag and new_tag):
+                ends[0].send(frame)
+
+            def have_arrived():
+                awaited.difference_update(arrivals(ends[1]))
+                return not awaited
+
+            wait_until(have_arrived, f"frames with the tag {tag} to arrive with {new_tag}", 10)
+
+        yield check
+
+
+@pytest.mark.parametrize("kind", TERMS)
+def test_an_ethernet_circuit_carries_any_frame_through_a_cut_with_no_controller(live, kind):
+    live.reset()
+    live.apply(plan_of(kind, WHOLE_PORT))
+    assert live.client.trace("port").ok
+    assert live.client.get("/v1/audit")["ok"]
+    with controller_frozen(live.lab), wire_between(live.lab, "A", "Z") as check:
+        for cut in ([], ["BC"]):
+            with live.failure_of(cut):
+                drop_cached_flows(live.lab)
+                give_ipv6_addresses(live.lab)
+                assert tcp_echoes_over_ipv6(live.lab)
+                for tag in TAGS[:4]:
+                    check(tag, tag)
+        live.unlearn("AZ")
+
+
+def test_vlans_are_translated_between_two_switches_and_on_one(live):
+    live.reset()
+    for name, ends, vlans in (
+        ("far", "AZ", (100, 200)),
+        ("near", "AA", (101, 102)),
+        ("bare", "AC", (103, None)),
+    ):
+        source, target = ({"vlan": vlan} for vlan in vlans)
+        live.connect(
+            ask(ends, id=name, bandwidth=50, ethernet={"source": source, "target": target})
+        )
+        assert live.client.trace(name).ok
+        drop_cached_flows(live.lab)
+        tags = [vlan and (5 if all(vlans) else 0, vlan) for vlan in vlans]
+        with wire_between(live.lab, *ends) as there, wire_between(live.lab, *ends[::-1]) as back:
+            there(*tags)
+            back(*tags[::-1])
+    assert live.client.get("/v1/audit")["ok"]
+
+
+def test_a_match_on_ipv6_has_its_neighbours_found_and_survives_a_cut(live):
+    live.reset()
+    match = {"source_address": "fd00::/64", "target_address": IPV6_HOSTS["Z"], "protocol": "tcp"}
+    live.connect(ask("AZ", id="six", bandwidth=50, match=match, working_path=TOP))
+    give_ipv6_addresses(live.lab)
+    assert live.client.trace("six").ok
+    assert live.client.get("/v1/audit")["ok"]
+    assert tcp_echoes_over_ipv6(live.lab)
+    with controller_frozen(live.lab), live.failure_of(["BC"]):
+        assert tcp_echoes_over_ipv6(live.lab)

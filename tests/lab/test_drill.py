@@ -135,3 +135,18 @@ def test_a_large_plan_is_scaled_and_survives_the_silent_death_of_a_switch(tmp_pa
     # BFD waits for more than one interval, which the loss of a carrier would not.
     assert float(rows[0]["outage_ms"]) > 100
     assert set(labs.glob("*")) == before
+
+
+def test_ethernet_circuits_ipv6_and_hosts_of_one_switch_are_drilled_too(tmp_path):
+    ends = {"source": {"port": 30}, "target": {"port": 31, "vlan": 9}}
+    halves = {"scheme": "partial", "fraction": 0.5}
+    demands = [
+        ask("AB", id="frames", ethernet=ends, **halves),
+        ask("CC", id="local", ethernet=ends),
+        ask("AB", id="six", match={"target_address": "fd00::/64"}, **halves),
+    ]
+    write_plan(plan(sketch("AB BC CA", *demands)), tmp_path / "plan.json")
+    words = "--link", "AB", "--seconds", 0.4, "--packet-rate", 8000
+    result = DrillResult.parse(sparemesh_json("drill", tmp_path / "plan.json", *words))
+    assert (result.ok, result.unmeasured) == (True, ())
+    assert {each.id for each in result.failures[0].connections if each.hit} == {"frames", "six"}

@@ -4,11 +4,9 @@ import json
 import os
 import re
 import signal
-from contextlib import suppress
 
 import pytest
 
-from sparemesh import SparemeshError
 from sparemesh_cli.runners.testbed import start_testbed
 from sparemesh_topologies.custom_topo import read_custom_file
 from sparemesh_topologies.lab.folder import LabFolder
@@ -18,70 +16,44 @@ from tests.support.commands import sparemesh
 from tests.support.live import CALM_BFD_MS
 from tests.support.networks import KITE, ask, sketch
 from tests.support.packets import passed_mbits
-from tests.support.stock_mininet import in_own_testbed
-
-REMOTE = "--controller remote,ip=127.0.0.1,port=6653"
-
-
-@pytest.fixture
-def bed():
-    with in_own_testbed() as started:
-        yield started
-
-
-def wait_for(bed, path, condition):
-    def holds():
-        with suppress(SparemeshError):
-            return condition(bed.api.get(path))
-
-    wait_until(holds, f"{path} to change", 60)
-    return bed.api.get(path)
-
-
-def pings(bed, source, target):
-    """Requests go out until one is answered, so several late replies can come together."""
-    return re.search(r" [1-9]\d* received", bed.cli(f"{source} ping -c1 -w20 -i0.2 {target}"))
 
 
 @pytest.mark.kernel
 def test_a_stock_torus_is_discovered_protected_and_shared_with_another_app(bed):
     controller = bed.start_controller()
-    wait_for(bed, "/healthz", bool)
-    bed.start_mn(f"--topo torus,3,3 {REMOTE}")
+    bed.start_mn("--topo torus,3,3")
     theirs = "cookie=0x7,priority=5,ip,nw_dst=10.9.9.9,actions=drop"
     bed.run(f"ovs-ofctl -O OpenFlow13 add-flow s1x1 {theirs}")
     bed.run("ovs-vsctl set-controller s1x1 tcp:127.0.0.1:6653 tcp:127.0.0.1:6654")
-    wait_for(
-        bed,
+    bed.wait_for(
         "/v1/cabling",
         lambda found: sum(len(each["hosts"]) for each in found["switches"]) == 9,
     )
-    findings = wait_for(bed, "/v1/cabling", lambda found: len(found["findings"]) == 18)["findings"]
+    findings = bed.wait_for("/v1/cabling", lambda found: len(found["findings"]) == 18)["findings"]
     assert {each["code"] for each in findings} == {"small_mtu"}
-    wait_for(bed, "/healthz", lambda health: health["ready"])
+    bed.wait_for("/healthz", lambda health: health["ready"])
 
     made = bed.api.call("POST", "/v1/connections", ask(("s1x1", "s2x2"), id="x").to_data())
     assert made["state"] == "protected"
-    assert pings(bed, "h1x1", "h2x2")
+    assert bed.pings("h1x1", "h2x2")
     os.kill(controller.pid, signal.SIGSTOP)
     bed.cli(f"link {made['working'][0]['links'][1].replace('-', ' ')} down")
-    assert pings(bed, "h1x1", "h2x2")
+    assert bed.pings("h1x1", "h2x2")
 
     controller.kill()
     controller.wait()
     bed.start_controller()
-    wait_for(
-        bed,
+    bed.wait_for(
         "/v1/connections/x",
         lambda each: "reverts_to" in each and each["state"] == "protected",
     )
     bed.cli("py net.addLink('s1x1', 's2x2', port1=9, port2=9)")
     for switch in ("s1x1", "s2x2"):
         bed.cli(f"py {switch}.attach('{switch}-eth9')")
-    wait_for(bed, "/v1/network", lambda network: len(network["links"]) == 19)
+    bed.wait_for("/v1/network", lambda network: len(network["links"]) == 19)
     bed.cli("py s3x3.stop()")
-    wait_for(bed, "/healthz", lambda health: health["switches_missing"] == ["s3x3"])
-    assert pings(bed, "h1x1", "h2x2")
+    bed.wait_for("/healthz", lambda health: health["switches_missing"] == ["s3x3"])
+    assert bed.pings("h1x1", "h2x2")
     report = bed.api.get("/v1/audit")
     assert report["missing"] == report["extra"] == []
     assert "cookie=0x7," in bed.run("ovs-ofctl -O OpenFlow13 dump-flows s1x1")
@@ -92,8 +64,7 @@ def test_our_network_loads_in_mn_and_wrong_cabling_is_reported(bed):
         (bed.folder / name).write_text(json.dumps(sketch(links).to_data()))
     sparemesh("lab", "topo", "built.json", "-o", "built.py", cwd=bed.folder)
     bed.start_controller("stated.json")
-    wait_for(bed, "/healthz", bool)
-    bed.start_mn(f"--custom built.py --topo sparemesh {REMOTE}")
+    bed.start_mn("--custom built.py --topo sparemesh")
 
     def differences(found):
         return sorted(
@@ -102,8 +73,7 @@ def test_our_network_loads_in_mn_and_wrong_cabling_is_reported(bed):
             if each["code"] != "small_mtu"
         )
 
-    wait_for(
-        bed,
+    bed.wait_for(
         "/v1/cabling",
         lambda found: (
             differences(found) == [("missing_link", "BD"), ("unexpected_link", None)]
@@ -112,7 +82,7 @@ def test_our_network_loads_in_mn_and_wrong_cabling_is_reported(bed):
     )
     made = bed.api.call("POST", "/v1/connections", ask("BD").to_data())
     assert len(made["working"][0]["links"]) == 2
-    assert pings(bed, "h2", "h4")
+    assert bed.pings("h2", "h4")
 
 
 USERS_TOPO = """

@@ -13,6 +13,7 @@ import pytest
 import sparemesh
 from sparemesh.model.wiring import standard_wiring
 from sparemesh_controller.state.cabling import Cabling, End
+from sparemesh_controller.state.hosts import Place
 from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.storage.store import Store
 from tests.release import releases, stores
@@ -76,11 +77,13 @@ def add_cabling(path, network):
         for node, site in wiring.items():
             cabling.name_switch(site.datapath_id, node)
             mac = f"02:00:00:00:00:{site.datapath_id:02x}"
-            cabling.see_host(End(node, site.host_port), site.host_address, mac)
+            cabling.hosts.see(
+                Place(node, site.host_port, site.host_address, None), mac, is_answer=True
+            )
         for link in network.links:
             ends = (End(node, wiring[node].ports[link.id]) for node in (link.source, link.target))
             cabling.see_link(*ends)
-        cabling.see_host(End("A", 40), "10.0.0.40", "02:00:00:00:00:28")
+        cabling.hosts.see(Place("A", 40, "10.0.0.40", None), "02:00:00:00:00:28", is_answer=True)
         store.save_network(network)
         store.save_cabling(cabling.record())
 

@@ -3,15 +3,19 @@
 import socket
 import struct
 import threading
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from types import SimpleNamespace
 from unittest import mock
 
 from os_ken.base import app_manager
+from os_ken.controller.ofp_handler import OFPHandler
+from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from sparemesh_controller.services.openflow.app import listen_for_switches, serve_switches
+from sparemesh_controller.services.discovery.assumed import AssumedCabling
+from sparemesh_controller.services.openflow.handler import SwitchHandler
 from sparemesh_controller.services.openflow.sessions import SwitchSessions
+from sparemesh_controller.services.openflow.transport import Transport
 
 _HEADER = struct.Struct("!BBHI")
 
@@ -93,21 +97,33 @@ def _port(number, is_live, name=""):
 
 
 @contextmanager
-def openflow_side(writer, wiring, *, sessions=None, prober=None, tls=None):
+def own_os_ken():
     """os-ken keeps its apps in globals, which are put back afterwards."""
+    with (
+        mock.patch.dict(app_manager.SERVICE_BRICKS, clear=True),
+        mock.patch.object(app_manager.AppManager, "_instance", None),
+    ):
+        manager = app_manager.AppManager.get_instance()
+        manager.instantiate(OFPHandler)
+        ofproto_protocol.set_app_supported_versions([ofp.OFP_VERSION])
+        yield manager
+
+
+@contextmanager
+def openflow_side(writer, wiring, *, sessions=None, prober=None, tls=None):
     with ExitStack() as stack:
-        stack.enter_context(mock.patch.dict(app_manager.SERVICE_BRICKS, clear=True))
-        stack.enter_context(mock.patch.object(app_manager.AppManager, "_instance", None))
-        listening = socket.create_server(("127.0.0.1", 0))
-        address, listener = listening.getsockname(), listen_for_switches(listening, tls)
-        stack.callback(listener.thread.join)
-        stack.callback(listening.close)
+        manager = stack.enter_context(own_os_ken())
+        listening = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+        address, listener = listening.getsockname(), stack.enter_context(closing(Transport()))
+        listener.listen(listening, tls)
         sessions = sessions or SwitchSessions()
-        serve_switches(listener, writer, sessions, wiring, prober)
+        SwitchHandler(writer.tell, sessions, prober or AssumedCabling(wiring)).attach(listener)
 
         def plug(datapath_id, **options):
             switch = FakeSwitch(address, datapath_id, **options)
             stack.callback(switch.close)
             return switch
 
-        yield SimpleNamespace(sessions=sessions, listener=listener, address=address, plug=plug)
+        yield SimpleNamespace(
+            sessions=sessions, listener=listener, address=address, plug=plug, manager=manager
+        )

@@ -14,14 +14,16 @@ MOST_SAMPLES = 6
 
 def tcp_echoes(lab, source, target, port=0):
     """Whether twenty full-size segments get there and back unchanged."""
-    with (
-        host_socket(lab, target, socket.SOCK_STREAM, port) as server,
-        host_socket(lab, source, socket.SOCK_STREAM) as client,
-    ):
+    server = host_socket(lab, target, socket.SOCK_STREAM, port)
+    return tcp_echoes_between(host_socket(lab, source, socket.SOCK_STREAM), server, 1448)
+
+
+def tcp_echoes_between(client, server, full_size):
+    with server, client:
         server.listen()
         client.settimeout(30)
         client.connect(server.getsockname())
-        assert client.getsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG) >= 1448
+        assert client.getsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG) >= full_size
         server.settimeout(30)
         with server.accept()[0] as accepted:
             accepted.settimeout(30)

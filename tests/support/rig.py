@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.live_connections import live_connection
 from sparemesh_controller.rules.values import LEARNT_SECONDS
 from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.storage.sqlite import Sqlite
@@ -69,7 +70,7 @@ class Rig:
         return self.controller.create(demand)[0].planned
 
     def view(self, name):
-        return views.connection(self.controller, self.controller.circuit(name))
+        return live_connection(self.controller, self.controller.circuit(name))
 
     def everything(self):
         return self.controller.plan(), self.store.circuits(), self.switches.snapshot()

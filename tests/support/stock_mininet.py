@@ -1,19 +1,28 @@
 """A user's own testbed: the stock `mn` command, in a network namespace made for the test."""
 
 import os
+import re
 import shlex
 import subprocess
 import tempfile
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from sparemesh import SparemeshError
 from sparemesh_cli.client import Client
 from sparemesh_topologies.lab import openvswitch
-from sparemesh_topologies.lab.system import die_with_parent, end_marked_processes, run, tool_path
+from sparemesh_topologies.lab.system import (
+    die_with_parent,
+    end_marked_processes,
+    run,
+    tool_path,
+    wait_until,
+)
 from tests.support.commands import SPAREMESH
 from tests.support.isolation import new_network
 
 _MARK = "SPAREMESH_TEST_ID"
+_REMOTE = "--controller remote,ip=127.0.0.1,port=6653"
 _DATAPATH = "kernel" if Path("/sys/module/openvswitch").exists() else "user"
 
 
@@ -35,13 +44,63 @@ class Testbed:
         self._stack.callback(process.kill)
         return process
 
-    def start_controller(self, *words):
-        return self.start(SPAREMESH, "controller", *map(str, words), "--hold-off", "0.5")
+    def start_controller(self, *words, **options):
+        process = self.start(
+            SPAREMESH, "controller", *map(str, words), "--hold-off", "0.5", **options
+        )
+        self.wait_for("/healthz", bool)
+        return process
+
+    def wait_for(self, path, condition):
+        def holds():
+            with suppress(SparemeshError):
+                return condition(self.api.get(path))
+
+        wait_until(holds, f"{path} to change", 60)
+        return self.api.get(path)
+
+    def wait_for_hosts(self, **addresses):
+        """Until these nodes have just these hosts, in this order."""
+
+        def are_found(cabling):
+            found = {each["node"]: " ".join(each["hosts"]) for each in cabling["switches"]}
+            return addresses.items() <= found.items()
+
+        self.wait_for("/v1/cabling", are_found)
+
+    def wait_for_finding(self, code):
+        def messages(cabling):
+            return [each["message"] for each in cabling["findings"] if each["code"] == code]
+
+        return messages(self.wait_for("/v1/cabling", messages))[0]
+
+    def wait_for_state(self, name, state):
+        return self.wait_for(f"/v1/connections/{name}", lambda each: each["state"] == state)
+
+    def wait_for_packets(self, bridge, flow, count):
+        """Until the bridge has this flow, and so many packets have matched it."""
+
+        def have_matched():
+            flows = self.run(f"ovs-ofctl -O OpenFlow13 dump-flows {bridge}")
+            found = re.search(rf"n_packets=(\d+),.* {flow}\b", flows)
+            return found and int(found[1]) >= count
+
+        wait_until(have_matched, f"packets to match {flow}", 60)
+
+    def pings(self, source, target):
+        """Requests go out until one is answered, so several late replies can come together."""
+        return re.search(r" [1-9]\d* received", self.cli(f"{source} ping -c1 -w20 -i0.2 {target}"))
+
+    def passes_pingall(self):
+        return " 0% dropped" in self.cli("pingall 5")
+
+    def stop_mn(self):
+        self._mn.communicate("exit\n", timeout=60)
 
     def start_mn(self, words):
         """Debian's `mn` would raise limits of the whole machine, were /proc/sys not read-only."""
         switch = f"ovs,datapath={_DATAPATH},protocols=OpenFlow13"
-        mn = f"/usr/bin/python3 /usr/bin/mn --switch {switch} {words}"
+        mn = f"/usr/bin/python3 /usr/bin/mn --switch {switch} {_REMOTE} {words}"
         shielded = f"mount --bind -o ro /proc/sys /proc/sys && exec {mn}"
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         self._mn = self.start("unshare", "--mount", "sh", "-c", shielded, **pipes)

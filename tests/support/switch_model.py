@@ -239,12 +239,26 @@ def _relabel(packet, kind):
         packet["labels"].pop()
 
 
+def _wrap(packet, kind):
+    verb, _, layer = kind.replace("_in", "").partition("_")
+    if verb == "wrap":
+        packet.setdefault("wrapping", []).append(layer)
+    else:
+        assert packet.get("wrapping", [layer]).pop() == layer
+    if layer == "label":
+        _relabel(packet, "push_mpls" if verb == "wrap" else "pop_mpls")
+
+
 def _rewrite(packet, kind, value):
     if kind in ("push_mpls", "pop_mpls"):
         _relabel(packet, kind)
+    elif "wrap_" in kind:
+        _wrap(packet, kind)
+    elif kind in ("save_sender", "restore_sender", "push_tag"):
+        pass
     elif kind == "save_tag":
         packet["saved_tag"] = packet.get("vlan_vid", 0)
-    elif kind == "set_tag":
+    elif kind in ("set_tag", "set_vlan"):
         packet["vlan_vid"] = value
     elif kind == "restore_tag":
         packet["vlan_vid"] = packet.pop("saved_tag")

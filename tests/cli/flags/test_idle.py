@@ -42,7 +42,7 @@ PLUMBING = """--json --output --chart --csv --html --api --workers --scheduler -
     --token-file --read-token-file --tls-cert --tls-key --tls-ca --switch-ca --store --etcd-ca
     --etcd-cert --etcd-key --etcd-credentials-file --log-format --log-level --config --health"""
 # These would run for ever, or need root. It is enough that they are given what was asked for.
-RUNNERS = """sparemesh_controller.server.serve sparemesh_agents.agent.Agent
+RUNNERS = """sparemesh_controller.launcher.serve sparemesh_agents.agent.Agent
     sparemesh_cli.runners.testbed.start_testbed sparemesh_cli.runners.demo.run_demo
     sparemesh_cli.runners.drill.run.drill_plan"""
 # convert refuses each of these that its reader did not use.
@@ -58,6 +58,7 @@ EXCUSED = {
     "connect": "--dry-run",
     "redesign": "--apply --id",
     "events": "--follow",
+    "forget": "--link --host",
     "restore": "--replace",
     # These spell out their defaults.
     "simulate": "--full-mesh",
@@ -159,7 +160,8 @@ SWEEPS = {
     "connect": Sweep(
         "n0 n1 --dry-run --api LIVE",
         "--fraction 0.6; --failures node; --best-effort; --mcfp 0.3; --bandwidth 2; --id x;"
-        " --one-way; --working-path L7,L8; --match vlan=7",
+        " --one-way; --working-path L7,L8; --match vlan=7; --ethernet;"
+        " --source-port 30; --target-port 30; --source-vlan 7; --target-vlan 7",
         schemes=BY_SCHEME,
     ),
     "redesign": Sweep(
@@ -172,7 +174,8 @@ SWEEPS = {
     "controller": Sweep(
         "net.json",
         "--capacity 3; --channels 2; --openflow 127.0.0.1:1; --grpc 127.0.0.1:1; --hold-off 1;"
-        " --check-every 1; --rule ssr; --webhook-host 127.0.0.2; --advertise http://127.0.0.1:1",
+        " --check-every 1; --rule ssr; --webhook-host 127.0.0.2; --advertise http://127.0.0.1:1;"
+        " --connect-all; --bandwidth 2; --connect-all --bandwidth 2; --app x.py",
         "--host-range 10.0.1.0/24",
         ("", "--no-discover"),
     ),
@@ -181,7 +184,7 @@ SWEEPS = {
         "net.json",
         f"{NETWORK}; --demands other.json --bidirectional; --channels 2; --api-port 1; --bfd-ms 9;"
         " --hold-off 1; --shape; --capacity 3 --shape; --topo x; --no-agents;"
-        " --daemon-per-switch",
+        " --daemon-per-switch; --app x.py",
     ),
     "demo": Sweep("ring/4", "--demands x; --bidirectional; --capacity 3; --silent; --bfd-ms 9"),
     "drill": Sweep(

@@ -5,7 +5,7 @@ from contextlib import suppress
 import pytest
 
 from sparemesh import RefusalError, verify
-from sparemesh_controller.web import views
+from sparemesh_controller.core.live_connections import live_connections
 from tests.support.networks import random_network
 from tests.support.reliability import (
     D1,
@@ -82,7 +82,10 @@ def test_figure_1_over_rest(tmp_path):
         refused = api.post("/v1/connections", json=body | {"protection": {"mcfp": 0.14}})
         assert (refused.status_code, refused.json()["code"]) == (409, "no_channel")
         made = api.post("/v1/connections", json=body).json()
-        assert made == D3.to_data() | {"state": "protected"}
+        assert made == D3.to_data() | {
+            "state": "protected",
+            "carries": {"source": ["10.0.0.4"], "target": ["10.0.0.2"]},
+        }
         tables = {(t["link"], t["source"]): t for t in api.get("/v1/sharing").json()["tables"]}
         assert tables["CB", "C"]["working"] == [{"channel": 0, "bandwidth": 10, "connection": "d1"}]
         assert tables["CB", "C"]["spare"][0]["promised_to"] == [
@@ -98,7 +101,7 @@ def test_figure_1_over_rest(tmp_path):
 
 def check_promises(rig):
     """States are true, and no channel carries two connections now or after one more cut."""
-    shown = views.connections(rig.controller, rig.controller.table.circuits.values())
+    shown = live_connections(rig.controller, rig.controller.table.circuits.values())
     dead = rig.switches.dead
     assert all(rig.delivers(each) == (each.state != "down") for each in shown)
     for link in [None, *sorted(rig.switches.links.keys() - dead)]:

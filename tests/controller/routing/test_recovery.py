@@ -7,6 +7,7 @@ import pytest
 
 from sparemesh import Connection, RefusalError, Route, plan, verify
 from sparemesh_controller.core import upkeep
+from sparemesh_controller.core.live_connections import live_connections
 from sparemesh_controller.core.transaction import Change
 from sparemesh_controller.switches.protocol import SwitchError
 from sparemesh_controller.web import views
@@ -136,7 +137,7 @@ def test_a_plan_applied_during_a_failure_goes_round_it_until_it_is_mended(rig_fo
 
 
 def check_states(rig):
-    shown = views.connections(rig.controller, rig.controller.table.circuits.values())
+    shown = live_connections(rig.controller, rig.controller.table.circuits.values())
     dead = rig.switches.dead
     for connection in shown:
         assert rig.delivers(connection) == (connection.state != "down")

@@ -1,3 +1,4 @@
+import random
 from types import SimpleNamespace
 
 import pytest
@@ -6,6 +7,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from sparemesh_controller.services.discovery import features, frames
 from sparemesh_controller.services.openflow.encoding import PROTOCOL
 from sparemesh_controller.state.cabling import UNPLUGGED, Cabling, CablingRecord, End
+from sparemesh_controller.state.hosts import Place
 from tests.support.networks import sketch
 
 
@@ -19,8 +21,8 @@ def test_with_no_file_all_that_is_found_is_used_parallel_links_too():
     assert names == ["s1", "s2", "0000000000000003"]
     for ports in ((1, 1), (2, 5), (1, 1)):
         cabling.see_link(End("s2", ports[1]), End("s1", ports[0]))
-    for port, address in ((1, "10.0.0.9"), (3, "10.0.0.1"), (4, "10.0.0.2")):
-        cabling.see_host(End("s1", port), address, "02:00:00:00:00:01")
+    for port, address in ((3, "10.0.0.1"), (4, "10.0.0.2")):
+        cabling.hosts.see(Place("s1", port, address, None), "02:00:00:00:00:01", is_answer=True)
     site = cabling.wiring()["s1"]
     assert site.ports == {"s1-s2": 1, "s1-s2#2": 2}
     assert (site.host_address, site.host_port, site.other_hosts) == ("10.0.0.1", 3, {"10.0.0.2": 4})
@@ -45,7 +47,6 @@ def test_with_a_file_every_difference_is_reported():
     cabling.see_link(End("A", 1), End("C", 1))
     assert cabling.wiring()["A"].ports == {"AB": 5}
     assert {(each.code, each.node or each.link) for each in cabling.findings()} == {
-        ("unexpected_switch", None),
         ("missing_switch", "D"),
         ("missing_link", "BC"),
         ("missing_link", "CD"),
@@ -54,7 +55,7 @@ def test_with_a_file_every_difference_is_reported():
 
 
 def test_our_own_probes_are_recognised_and_anything_else_is_ignored():
-    assert frames.parse(frames.link_probe(7, 3, 1526)) == (7, 3, 1526)
+    assert frames.parse(frames.link_probe(7, 3, 1526)) == (7, 3, 1526, False)
     for frame in (
         frames.host_probe("10.0.0.1"),
         b"",
@@ -74,5 +75,18 @@ def test_our_own_probes_are_recognised_and_anything_else_is_ignored():
     ],
 )
 def test_a_switch_that_lacks_something_is_found_out(question, body, missing):
-    xid = features.questions(PROTOCOL)[question].xid
+    xid = list(features.questions(PROTOCOL))[question]
     assert features.lacking(SimpleNamespace(xid=xid, body=body)) == missing
+
+
+@pytest.mark.parametrize(("asker", "asked"), [("10.0.0.1", "10.0.0.2"), ("fd00::1", "fd00::2")])
+@pytest.mark.parametrize("vlan", [None, 100])
+def test_an_answer_has_the_tag_of_its_question_and_no_damage_to_it_raises(asker, asked, vlan):
+    question = frames.Word(asker, "02:00:00:00:00:01", vlan, asks_for=asked)
+    answer = frames.answer(question, asked, "02:00:00:00:00:02")
+    assert frames.parse(answer) == frames.Word(asked, "02:00:00:00:00:02", vlan)
+    rng = random.Random(0)
+    for _ in range(500):
+        damaged = bytearray(answer)
+        damaged[rng.randrange(len(answer))] = rng.randrange(256)
+        frames.parse(bytes(damaged[: rng.choice([len(answer), rng.randrange(len(answer))])]))

@@ -6,19 +6,23 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 from ipaddress import IPv4Network
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 
-from sparemesh import InputError, RefusalError, SparemeshError
+from sparemesh import InputError, RefusalError
 from sparemesh_cli.client import Client
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.net.listening import address_of, listen
 from sparemesh_controller.server import ClientServer
+from sparemesh_controller.services.discovery.keeper import Keeper
+from sparemesh_controller.services.discovery.observer import Observer
 from sparemesh_controller.services.discovery.prober import Prober
 from sparemesh_controller.services.openflow.sessions import SwitchSessions
 from sparemesh_controller.settings import Settings
 from sparemesh_controller.state.cabling import Cabling, End
+from sparemesh_controller.state.hosts import Place
 from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.storage.sqlite import Sqlite
 from sparemesh_controller.storage.store import Store
@@ -37,7 +41,8 @@ def seen_before(given=None):
     cabling = Cabling(given)
     for node, number in IDS.items():
         cabling.name_switch(number, node)
-        cabling.see_host(End(node, 1), f"10.0.0.{number}", f"02:00:00:00:00:0{number}")
+        place = Place(node, 1, f"10.0.0.{number}", None)
+        cabling.hosts.see(place, f"02:00:00:00:00:0{number}", is_answer=True)
     for cable in CABLES:
         cabling.see_link(End(*cable[:2]), End(*cable[2:]))
     return cabling
@@ -52,16 +57,13 @@ def discovering(path, cabling=None, present="ABCD"):
         network, wiring = cabling.network(), cabling.wiring()
         controller = Controller(network, store, sessions, time.monotonic, 0.1, wiring=wiring)
         writer = Writer(controller)
-
-        def rewire(*found):
-            writer.tell(lambda upkeep: upkeep.cabling_changed(*found))
-
-        prober = Prober(cabling, IPv4Network("10.0.0.0/30"), rewire)
-        stack.callback(prober.stop)
+        # It is not started, since these switches have no cables for its probes.
+        prober = Prober(Observer(cabling, IPv4Network("10.0.0.0/30")))
+        keeper = Keeper(controller, writer, prober, None)
         side = stack.enter_context(openflow_side(writer, wiring, sessions=sessions, prober=prober))
         stack.callback(writer.stop)
         listener = stack.enter_context(listen("0", "REST", settings.security))
-        server = ClientServer(writer, controller.topology, settings, prober)
+        server = ClientServer(writer, controller.topology, settings, keeper)
         thread = threading.Thread(target=asyncio.run, args=(server.serve(listener.dup()),))
         thread.start()
         stack.callback(thread.join)
@@ -79,7 +81,7 @@ def discovering(path, cabling=None, present="ABCD"):
             plug(node)
         wait_until(lambda: client.health().ready, "the switches")
         yield SimpleNamespace(
-            client=client, switches=switches, store=store, plug=plug, unplug=unplug
+            client=client, switches=switches, store=store, plug=plug, unplug=unplug, side=side
         )
 
 
@@ -147,25 +149,37 @@ def test_a_switch_that_is_connected_or_needed_is_not_forgotten(bed):
     assert (nodes_of(client), client.health().ready) == ("ABD", True)
 
 
-def test_nothing_is_forgotten_if_the_store_fails_or_the_switch_returns_meanwhile(bed):
-    def refuse(_):
-        raise StoreError("the disk is full")
+def test_links_and_hosts_are_forgotten_by_the_command_too(bed):
+    def forget(*words, status=0):
+        return sparemesh("forget", *words, "--api", bed.client.api, status=status)
 
-    def save_while_it_returns(record):
-        del bed.store.save_cabling
-        bed.store.save_cabling(record)
-        bed.plug("D")
-        wait_until(lambda: bed.switches["D"].echoes, "it to connect")
+    assert "it is up" in forget("--link", "C-D", status=2).stderr
+    assert "still answers" in forget("--host", "10.0.0.4", status=2).stderr
+    assert "one node, link or host" in forget("D", "--link", "C-D", status=2).stderr
+    bed.switches["C"].report_port(4, is_live=False)
+    wait_until(lambda: bed.client.health().links_down, "the link to be down")
+    assert forget("--link", "C-D").stdout == "Forgot link C-D.\n"
+    assert "C-D" not in bed.store.cabling().cables
 
+
+def test_what_is_forgotten_while_the_store_fails_is_stored_later(bed):
     bed.unplug("D")
-    bed.store.save_cabling = refuse
-    with pytest.raises(SparemeshError, match="disk is full"):
+    with patch.object(bed.store._backend, "write", side_effect=StoreError("the disk is full")):
         bed.client.forget("D")
-    assert nodes_of(bed.client) == "ABCD"
-    bed.store.save_cabling = save_while_it_returns
-    assert refusal_of(bed.client, "D").code == "switch_connected"
+        assert (nodes_of(bed.client), "D" in bed.store.cabling().switches) == ("ABC", True)
+    wait_until(lambda: "D" not in bed.store.cabling().switches, "the store to be put right")
+
+
+def test_a_second_bridge_with_one_id_waits_and_disturbs_nothing(bed):
+    def codes():
+        return [each["code"] for each in bed.client.get("/v1/cabling")["findings"]]
+
+    bed.client.connect(ask("AB", id="x"))
+    twin = bed.side.plug(IDS["A"], name="twin")
+    wait_until(lambda: codes() == ["duplicate_datapath_id"], "the finding")
     assert bed.client.health().ready
-    wait_until(lambda: "D" in bed.store.cabling().switches, "the store to be put right")
+    assert twin.priorities == []
+    assert not any(each.closed.is_set() for each in (twin, bed.switches["A"]))
 
 
 def test_a_network_files_node_cannot_be_forgotten(tmp_path):

@@ -74,10 +74,10 @@ def failure_of(call, *arguments, **options):
 
 
 def let_ticks_pass(side, count):
-    ticks, passing = threading.Semaphore(0), side.listener.on_tick
-    side.listener.on_tick = lambda: (passing(), ticks.release())
+    ticks, passing = threading.Semaphore(0), side.listener.hooks.on_tick
+    side.listener.hooks.on_tick = lambda: (passing(), ticks.release())
     assert all(ticks.acquire(timeout=30) for _ in range(count))
-    side.listener.on_tick = passing
+    side.listener.hooks.on_tick = passing
 
 
 def test_every_sound_switch_gets_all_its_edits_whatever_the_others_do():
@@ -202,7 +202,7 @@ def test_a_full_socket_holds_up_nobody_and_loses_nothing(is_encrypted, tls, monk
         datapath.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**16)
         padding = b"\x04\x04\xff\xff" + bytes(0xFFFF - 4)
         for edit in edits("A", range(100)):
-            assert datapath.send(padding + encode(edit, 0))
+            datapath.write(padding + encode(edit, 0))
         side.sessions.send(edits("B"))
         assert other.priorities == MANY
         full.awake.set()
@@ -214,7 +214,8 @@ def test_a_switch_that_reads_nothing_cannot_fill_the_memory():
     with plugged("A") as (side, full):
         full.awake.clear()
         datapath = side.sessions.by_switch["A"].datapath
-        assert not all(datapath.send(b"\x04\x04\xff\xff" + bytes(0xFFFF - 4)) for _ in range(999))
+        for _ in range(999):
+            datapath.write(b"\x04\x04\xff\xff" + bytes(0xFFFF - 4))
         wait_until(lambda: side.news == [("lost", "A")], "it to be dropped")
 
 
@@ -231,10 +232,10 @@ def test_the_reader_is_started_again_after_it_raises(caplog):
     with plugged("A") as (side, switch):
 
         def fail_once():
-            side.listener.on_tick = side.sessions.on_tick
+            side.listener.hooks.on_tick = side.sessions.on_tick
             raise RuntimeError("unforeseen")
 
-        side.listener.on_tick = fail_once
+        side.listener.hooks.on_tick = fail_once
         wait_until(lambda: "unforeseen" in caplog.text, "the log")
         side.sessions.send(edits("A"))
         assert (switch.priorities, side.news) == (MANY, [])

@@ -5,6 +5,7 @@ from collections import deque
 
 from sparemesh.errors import SparemeshError
 from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.live_connections import live_connections
 from sparemesh_controller.rules.values import LEARNT_SECONDS
 from sparemesh_controller.storage.store import Store
 from sparemesh_controller.web import views
@@ -64,7 +65,7 @@ class World:
 
     def views(self):
         circuits = self.controller.table.circuits.values()
-        return {each.id: each for each in views.connections(self.controller, circuits)}
+        return {each.id: each for each in live_connections(self.controller, circuits)}
 
     def health(self):
         return views.health(self.controller)

@@ -73,6 +73,21 @@ def test_create_a_connection_cut_links_and_see_its_state_change(page, tmp_path):
     expect(page.locator("#status")).to_contain_text("Not live")
 
 
+def test_an_ethernet_circuit_can_be_made_and_shows_its_ends(page, tmp_path):
+    with served(sketch("AB BC CA"), tmp_path / "store.db") as api:
+        page.goto(str(api.base_url))
+        open_tab(page, "New connection")
+        page.select_option("[name=source]", "A")
+        page.select_option("[name=target]", "B")
+        page.locator("#create-form summary").click()
+        page.get_by_label("Whole Ethernet frames").check()
+        page.get_by_label("Tag at source").fill("100")
+        page.get_by_label("Switch port at target").fill("30")
+        press(page, "Create")
+        ends = "A, its host's port, VLAN 100 and B, port 30"
+        expect(page.locator("#details")).to_contain_text(ends)
+
+
 def test_failures_can_be_tried_by_keyboard_alone(page, tmp_path):
     with served(sketch(KITE), tmp_path / "store.db") as api:
         backup = api.post("/v1/connections", json=ask("AC").to_data()).json()["backup"][0]["links"]
