@@ -5,8 +5,9 @@ import signal
 from contextlib import closing
 
 import pytest
+from os_ken.base import app_manager
 
-from sparemesh_controller import server
+from sparemesh_controller import launcher
 from sparemesh_controller.settings import Settings
 from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.storage.etcd import Etcd
@@ -78,11 +79,12 @@ def test_a_store_that_fails_while_it_is_opened_is_waited_for(tmp_path, monkeypat
 
     restarts = []
     monkeypatch.setattr(Etcd, "_stored", fail)
-    monkeypatch.setattr(server, "step_down", step_down)
-    monkeypatch.setattr(server, "listen_for_switches", lambda *_: None)
+    monkeypatch.setattr(launcher, "step_down", step_down)
+    monkeypatch.setattr(app_manager, "SERVICE_BRICKS", {})
+    monkeypatch.setattr(app_manager.AppManager, "_instance", None)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     with running_etcd(tmp_path) as store:
-        server.serve(None, Settings(store))
+        launcher.serve(None, Settings(store, openflow=None))
     assert restarts == [("etcd has gone", None)]
 
 

@@ -48,7 +48,7 @@ def test_inspect_names_what_cannot_be_protected(tmp_path):
         ("plan ring/4 --full-mesh --demands x", "not both"),
         ("plan ring/4 --full-mesh -o no/such/folder.json", "cannot write"),
         ("verify .", "cannot read"),
-        ("controller --no-discover", "needs a NETWORK"),
+        ("controller --no-discover --api 0 --openflow 0", "needs a NETWORK"),
         ("controller ring/4 --api nowhere", "not an address"),
     ],
 )
