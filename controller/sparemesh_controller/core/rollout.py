@@ -42,10 +42,14 @@ class Rollout:
         for number, earlier in self.table.leaving.items():
             circuit = self.table.by_number.get(number)
             if circuit and self._mover.unconfirmed_ingresses(number) & in_touch:
-                alike = [circuit, *(c for c in earlier.values() if c.planned == circuit.planned)]
-                best = max(alike, key=lambda each: delivered(each.present, dead))
+                asked = circuit.planned.as_demand()
+                alike = (c for c in earlier.values() if c.planned.as_demand() == asked)
+                best = max((circuit, *alike), key=lambda each: delivered(each.present, dead))
                 if best is not circuit:
-                    yield circuit, replace(best, position=circuit.position)
+                    both = replace(circuit, lsp_numbers=circuit.lsp_numbers | best.lsp_numbers)
+                    pipes = {circuit.id: circuit.pipes}
+                    change = both, circuit.planned, best.present
+                    yield circuit, self.table.numbering.circuits([change], pipes)[0]
 
     def stalled(self) -> Iterator[Circuit]:
         """Those that carry nothing, and whose tunnels cannot be built."""

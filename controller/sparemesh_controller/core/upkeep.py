@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
+from sparemesh.capacity.failover import switches_over
 from sparemesh.errors import SparemeshError
 from sparemesh.model.network import Network
 from sparemesh.model.wiring import Wiring
 from sparemesh_api.drains import Drains
 from sparemesh_controller.core.transaction import Change, Transactions
 from sparemesh_controller.routing.ordering import recovery_moves
+from sparemesh_controller.rules.values import LEARNT_SECONDS
 from sparemesh_controller.state.cabling import CablingRecord
 from sparemesh_controller.state.liveness import Conditions, Liveness
 from sparemesh_controller.storage.store import Store
@@ -34,7 +36,7 @@ class Upkeep:
         self._liveness = Liveness(table.topology.index, table.wiring, hold_off)
         self._connected: set[str] = set()
         self._must_unlearn = False
-        self._awaits_switches_until = 0.0
+        self._awaits_switches_until = self._awaits_forgetting_until = 0.0
         self._review_at: float | None = None
         self.is_failing = False
 
@@ -148,6 +150,9 @@ class Upkeep:
     def _recover(self) -> None:
         """Each time that a switch fails to confirm, try at once without it."""
         table, tried_without = self._transactions.table, None
+        if (patience := self._awaits_forgetting_until - self._clock()) > 0:
+            self._review_in(patience)
+            return
         while tried_without != frozenset(self._mover.unread):
             conditions = replace(self.conditions(), stalled=self._stalled())
             if not (conditions.dead or conditions.stalled or table.displaced):
@@ -169,10 +174,23 @@ class Upkeep:
     def _follow_links(self) -> None:
         live, dead = self._transactions.table.live, self._liveness.dead
         self._must_unlearn |= not live.dead <= dead
+        if not dead <= live.dead:
+            self._awaits_forgetting_until = 0.0
+        elif dead != live.dead and self._has_diverted_out_of_reach():
+            self._awaits_forgetting_until = self._clock() + LEARNT_SECONDS + GRACE_SECONDS
         if dead != live.dead:
             live.set_dead(dead)
             self._rollout.account()
         self._review_in(0)
+
+    def _has_diverted_out_of_reach(self) -> bool:
+        """Such an ingress cannot be told that a link is back, so its backup is not yet free."""
+        live, away = self._transactions.table.live, self._mover.unread
+        return bool(away) and any(
+            (each.source in away or (each.bidirectional and each.target in away))
+            and switches_over(each, live.dead)
+            for each in live.connections.values()
+        )
 
     def _review_in(self, seconds: float) -> None:
         when = self._clock() + seconds

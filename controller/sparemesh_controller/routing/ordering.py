@@ -39,12 +39,13 @@ def recovery_moves(
 ) -> Order:
     """The moves of recovery that can be made now, in order. If some are stuck, ask again after."""
     order = in_safe_order(live, recover(live, planned, conditions))
-    if order.stuck and not order.moves:
-        for home in (each for each in order.stuck if each == planned[each.id]):
-            if aside := _step_aside(order, home, conditions):
-                return order._replace(moves=[aside])
-        return in_safe_order(live, recover(live, planned, conditions, reverting="one by one"))
-    return order
+    if not order.stuck:
+        return order
+    for home in (each for each in order.stuck if each == planned[each.id]):
+        if aside := _step_aside(order, home, conditions):
+            return order if order.moves else order._replace(moves=[aside])
+    # The other moves counted on those, and would be taken back at the next review.
+    return in_safe_order(live, recover(live, planned, conditions, reverting="one by one"))
 
 
 def _make(ledger: Ledger, move: Connection) -> bool:

@@ -10,6 +10,7 @@ These are the exceptions, all by design:
 - Traffic that comes back onto a drained link, when that is mended, is taken off it again.
 - Two connections that stand on each other's planned paths, with no third way, stay there.
 - One that flows only until its ingress forgets an earlier switch-over may already say `down`.
+- A change that was answered with an error is undone, though an ingress had made it already.
 - The controller is not blamed for what a link does that no switch has yet been able to report.
 """
 
@@ -58,6 +59,8 @@ def traffic_keeps_flowing(world, before):
         circuit = world.circuits_before.get(stream.name)
         if circuit and world.switches.dead.intersection(circuit.present.unprotected or ()):
             continue  # It was only flowing by what its ingress had learnt in an earlier failure.
+        if circuit and _is_by_a_failed_change(world, circuit, was):
+            continue
         if unknown and stream.name in world.touching(unknown) | world.moved(before.carriages):
             continue
         yield (
@@ -282,6 +285,16 @@ def crowded(world):
                 if charged > world.map.links[link].capacity + 0.01:
                     names |= known
     return names
+
+
+def _is_by_a_failed_change(world, circuit, carriage):
+    """It was stopped before the change, and the change's routes are what carry it."""
+    settled = world.orders.settled.get(circuit.id)
+    return not circuit.present.working and any(
+        each.planned.as_demand() != (settled and settled.as_demand())
+        and carriage.paths == {frozenset(route.links) for route in each.present.working}
+        for each in world.controller.table.leaving.get(circuit.number, {}).values()
+    )
 
 
 def _is_on_spare_that_is_owed(world, stream, carriages):

@@ -150,6 +150,53 @@ RUNS = {
         cut('duct1')
         mend('FA')
     """,  # noqa: E501
+    "a change that failed is kept because it had begun to carry traffic": """
+        network('AB BC CD DA CD1')
+        create('c1', 'DB', protection={'scheme': 'none'})
+        patch('c1', working_path=('DA', 'AB'))
+        cut('AB')
+        leave('D', after=2)
+        patch('c1', bidirectional=False)
+        patch('c1', working_path=('CD1', 'BC'))
+        redial('D')
+    """,
+    "a move that a crash left half made costs traffic that its earlier routes still carry": """
+        network('AB BC CD DE EA BA BC1 AD AB1')
+        create('c0', 'AC', bandwidth=6)
+        create('c2', 'BC', bandwidth=4, protection={'scheme': 'partial', 'failures': ['link', 'srlg'], 'fraction': 1})
+        cut('BC')
+        patch('c2', bandwidth=6)
+        kill('BED', after=5)
+        apply(avoid='AD')
+        cut('DE')
+        redial('C')
+    """,  # noqa: E501
+    "one goes home and away again at each review, while two others are stuck": """
+        network('AB BC CD DE EF FA CE BA BD FE AE', ducts=['DE EF', 'BD'])
+        create('c0', 'DC', protection={'fraction': 0.5})
+        apply(avoid='CD')
+        create('c2', 'BD', bidirectional=False)
+        apply('c1', 'DC', bandwidth=5, bidirectional=False)
+        leave('E')
+        patch('c1', protection={'failures': ['srlg']})
+        cut('duct1')
+        cut('C')
+        drain('CE')
+        mend_everything()
+    """,
+    "traffic is started on a backup that an absent ingress has not yet forgotten": """
+        network('AB BC CA BA')
+        create('c0', 'AC')
+        apply('c1', 'BA')
+        fill_disk()
+        cut('BA')
+        cut('C')
+        mend('BC')
+        leave('C')
+        free_disk()
+        rest()
+        mend('CA')
+    """,
 }
 
 
