@@ -37,14 +37,19 @@ def a_reaches_z(live, timeout):
 
 @pytest.mark.kernel
 def test_only_a_connection_carries_traffic_and_only_while_it_exists(live):
+    def flows():
+        dumps = (live.ofctl("dump-flows", node, "--no-stats") for node in live.lab.hosts)
+        return [sorted(dump.splitlines()) for dump in dumps]
+
+    before = flows()
     assert not a_reaches_z(live, 0.3)
     live.connect(AZ.replace(bidirectional=False))
     assert a_reaches_z(live, 10)
     assert not reachable(live.lab, [("Z", "A")], 0.3)
     live.client.call("DELETE", "/v1/connections/x")
     wait_until(lambda: not a_reaches_z(live, 0.3), "the traffic to stop")
+    wait_until(lambda: flows() == before, "its rules to go")
     for node in live.lab.hosts:
-        assert "cookie" not in live.ofctl("dump-flows", node)
         assert "meter=" not in live.ofctl("dump-meters", node)
 
 
