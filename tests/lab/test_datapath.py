@@ -207,7 +207,9 @@ def wire_between(lab, source, target):
                 ends.append(stack.enter_context(listening(f"{host_name(lab.wiring[node])}-eth0")))
 
         def check(tag, new_tag):
-            awaited = set(odd_frames(new_tag, tag and new_tag))
+            # Linux refuses to wrap a frame that still has a tag once the outer one is off.
+            takes_two_tags = lab.record.datapath == "userspace"
+            awaited = set(odd_frames(new_tag, tag and new_tag and takes_two_tags))
             list(arrivals(ends[1]))
             for kind in ("8847", "8848"):  # These are not carried, and must do no harm.
                 ends[0].send(tagged(tag, bytes.fromhex(f"{kind} 00010140").ljust(48, b"x")))

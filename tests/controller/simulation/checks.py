@@ -11,6 +11,7 @@ These are the exceptions, all by design:
 - Two connections that stand on each other's planned paths, with no third way, stay there.
 - One that flows only until its ingress forgets an earlier switch-over may already say `down`.
 - A change that was answered with an error is undone, though an ingress had made it already.
+- A change to scheme none is made when its ingress can be told, though the backup is in use by then.
 - The controller is not blamed for what a link does that no switch has yet been able to report.
 """
 
@@ -59,7 +60,7 @@ def traffic_keeps_flowing(world, before):
         circuit = world.circuits_before.get(stream.name)
         if circuit and world.switches.dead.intersection(circuit.present.unprotected or ()):
             continue  # It was only flowing by what its ingress had learnt in an earlier failure.
-        if circuit and _is_by_a_failed_change(world, circuit, was):
+        if circuit and _is_by_another_version(world, circuit, was):
             continue
         if unknown and stream.name in world.touching(unknown) | world.moved(before.carriages):
             continue
@@ -287,13 +288,19 @@ def crowded(world):
     return names
 
 
-def _is_by_a_failed_change(world, circuit, carriage):
-    """It was stopped before the change, and the change's routes are what carry it."""
+def _is_by_another_version(world, circuit, carriage):
+    """A failed change carries what had been stopped, or a backup that has been given up does."""
     settled = world.orders.settled.get(circuit.id)
-    return not circuit.present.working and any(
-        each.planned.as_demand() != (settled and settled.as_demand())
-        and carriage.paths == {frozenset(route.links) for route in each.present.working}
-        for each in world.controller.table.leaving.get(circuit.number, {}).values()
+    settled, is_stopped = settled and settled.as_demand(), not circuit.present.working
+    earlier = world.controller.table.leaving.get(circuit.number, {}).values()
+
+    def carries(routes):
+        return carriage.paths == {frozenset(route.links) for route in routes}
+
+    return any(
+        (is_stopped and each.planned.as_demand() != settled and carries(each.present.working))
+        or (circuit.planned.protection.scheme == "none" and carries(each.present.backup))
+        for each in earlier
     )
 
 

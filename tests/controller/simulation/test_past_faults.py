@@ -197,6 +197,15 @@ RUNS = {
         rest()
         mend('CA')
     """,
+    "a backup that was given up before a kill keeps its traffic": """
+        network('AB BC CA CB CB1 BA')
+        create('c0', 'AC', working_path=('AB', 'BC'))
+        refuse('A')
+        kill('ACB', after=6)
+        patch('c0', protection={'scheme': 'none'})
+        cut('BC')
+        accept('A')
+    """,
 }
 
 
