@@ -111,6 +111,7 @@ def start_switch(daemon: Daemon) -> subprocess.Popen[bytes]:
 
 def has_kernel_datapath(daemon: Daemon) -> bool:
     """Whether a kernel bridge comes up in its namespace, with the meters that we need."""
+    _link_socket(daemon, "probe.mgmt")
     try:
         daemon.run(*_VSCTL, "add-br", "probe")
         meter = "meter=1,kbps,band=type=drop,rate=1000"
