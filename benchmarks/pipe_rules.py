@@ -1,6 +1,6 @@
 """Flow rules counted on real switches, before and after grooming in two layers.
 
-Backups are not groomed, so the count is also given for connections that have none.
+The first count is of the default plan, and the second of what `sparemesh groom` makes.
 """
 
 import time
@@ -8,6 +8,8 @@ from collections.abc import Iterator
 
 from benchmarks.figures import Figure
 from sparemesh import Layer, Match, Plan, Protection, groom, plan
+from sparemesh.grooming.routing import route_for_grooming
+from sparemesh.model.pipes import Grooming
 from sparemesh_cli.client import Client
 from sparemesh_cli.runners.testbed import temporary_testbed
 from sparemesh_controller.switches.mover import GRACE_SECONDS
@@ -27,11 +29,19 @@ def run() -> Iterator[Figure]:
     )
     with temporary_testbed(mesh, bfd_ms=300, agents=False) as lab:
         for network, scheme in ((mesh, "shared"), (many, "shared"), (many, "none")):
-            routed = plan(network, Protection.parse({"scheme": scheme}))
-            before = _flows(lab, routed)
+            protection = Protection.parse({"scheme": scheme})
+            before = _flows(lab, plan(network, protection))
+            routed = route_for_grooming(network, protection, Grooming(layers=LAYERS), seed=0)
             after = _flows(lab, groom(routed, LAYERS, method="greedy", splits=1))
             name = f"polska, {len(network.demands)} connections, {scheme}"
-            yield Figure(f"{name}: {before:,} flows before grooming, and after", after)
+            has_target = network is many and scheme == "shared"
+            saved = 100 * (1 - after / before)
+            yield Figure(
+                f"{name}: saved, from {before:,} flows to {after:,}",
+                saved,
+                "%",
+                (">=", 25) if has_target else None,
+            )
 
 
 def _flows(lab: Lab, made: Plan) -> int:

@@ -29,6 +29,9 @@ class View:
             topology, spare, [_connection(node, each) for each in snapshot.connections]
         )
         self._assignment.flows.bits[:] = [each.bits for each in snapshot.connections]
+        for budget, each in zip(self._assignment.flows.budgets, snapshot.connections, strict=True):
+            budget[0] = each.most_hops if each.HasField("most_hops") else np.inf
+            budget[1] = each.most_delay if each.HasField("most_delay") else np.inf
         self._assignment.is_limited = bool((room < UNLIMITED // 2).any())
         self._flow_of = {each.id: flow for flow, each in enumerate(snapshot.connections)}
         self._random = np.random.default_rng([snapshot.seed, topology.node_number[node]])
@@ -79,7 +82,7 @@ class View:
 def _network(snapshot: pb.Snapshot) -> Network:
     links = [
         {"id": each.id, "source": each.source, "target": each.target}
-        | {"cost": each.cost, "srlgs": tuple(each.srlgs)}
+        | {"cost": each.cost, "srlgs": tuple(each.srlgs), "delay_ms": each.delay}
         for each in snapshot.links
     ]
     return Network.parse({"nodes": [{"id": node} for node in snapshot.nodes], "links": links})
@@ -98,6 +101,8 @@ def _connection(node: str, stated: pb.Connection) -> Connection:
                 "failures": tuple(stated.covered_failures),
                 "best_effort": stated.best_effort,
             },
+            "avoid": {"links": tuple(stated.avoided)} if stated.avoided else None,
+            "backup_path": tuple(stated.backup) if stated.is_pinned else None,
             "working": [{"links": tuple(stated.working_path), "bandwidth": bandwidth}],
             "backup": [{"links": tuple(stated.backup), "bandwidth": bandwidth}],
         }

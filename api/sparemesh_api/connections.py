@@ -8,6 +8,7 @@ from sparemesh.errors import InputError
 from sparemesh.model.base import Bandwidth, Model, Name
 from sparemesh.model.demand import Demand, Protection
 from sparemesh.model.ethernet import Ethernet
+from sparemesh.model.limits import Avoid, Limits, Priority
 from sparemesh.model.match import Match
 from sparemesh.model.plan import Connection, Route, Totals
 
@@ -51,7 +52,7 @@ class ConnectionPage(Model):
 
 
 class ConnectionPatch(Model):
-    """The fields to change. Null clears `match`, `ethernet` or `working_path`."""
+    """The fields to change. Null clears one that a demand need not have."""
 
     id: Name | None = None
     source: Name | None = None
@@ -60,6 +61,11 @@ class ConnectionPatch(Model):
     bidirectional: bool | None = None
     protection: Protection | None = None
     working_path: tuple[Name, ...] | None = None
+    backup_path: tuple[Name, ...] | None = None
+    limits: Limits | None = None
+    avoid: Avoid | None = None
+    diverse_from: tuple[Name, ...] | None = None
+    priority: Priority | None = None
     match: Match | None = None
     ethernet: Ethernet | None = None
 

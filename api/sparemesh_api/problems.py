@@ -15,3 +15,5 @@ class Problem(Model):
     node: str | None = None
     srlg: str | None = None
     short_by: float | None = None
+    limit: str | None = None
+    nearest: float | None = None

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Network
 
 from sparemesh.errors import InputError
+from sparemesh.model.ceilings import require_meterable
 from sparemesh.model.demand import Demand
-from sparemesh.model.limits import require_meterable
 from sparemesh.model.trial import UpdateRule
 from sparemesh_controller.net.security import Security
 from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts

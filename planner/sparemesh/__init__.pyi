@@ -20,6 +20,8 @@ from .model.demand import Demand as Demand
 from .model.demand import Protection as Protection
 from .model.ethernet import Ethernet as Ethernet
 from .model.ethernet import EthernetEnd as EthernetEnd
+from .model.limits import Avoid as Avoid
+from .model.limits import Limits as Limits
 from .model.match import Match as Match
 from .model.network import Link as Link
 from .model.network import Network as Network

@@ -21,7 +21,8 @@ class InputError(SparemeshError):
 class RefusalError(SparemeshError):
     """A request is sound, but this network in this state cannot honour it.
 
-    `details` holds the culprit for programs: `link`, `node`, `srlg` or `short_by`.
+    `details` holds the culprit for programs: `link`, `node`, `srlg`, `short_by`, `limit` or
+    `nearest`.
     """
 
     def __init__(self, message: str, *, code: str, **details: str | float) -> None:

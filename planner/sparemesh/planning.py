@@ -1,21 +1,30 @@
 """Planning a whole network: route every demand, carry as many as fit, then cut the spare."""
 
 import logging
+import math
 from collections.abc import Iterable, Sequence
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.interruption import Deadline, is_interrupted, is_overdue
-from sparemesh.model.demand import PATH_PAIR_SCHEMES, Demand, Protection, with_default_protection
+from sparemesh.model.demand import (
+    PATH_PAIR_SCHEMES,
+    Demand,
+    Protection,
+    by_priority,
+    tied_by_diversity,
+    with_default_protection,
+)
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof, with_proof
 from sparemesh.model.search import PAPERS_ORDERS, Search
-from sparemesh.schemes import SCHEMES, route
-from sparemesh.schemes.path_protection import route_shortest
+from sparemesh.schemes import SCHEMES, Scheme, route
+from sparemesh.schemes.path_protection import route_shared, route_shortest
 from sparemesh.schemes.prices import spare_of
 from sparemesh.schemes.refusals import interrupted
-from sparemesh.sharing.annealing import anneal
+from sparemesh.schemes.untangling import add_with_partners_moved
+from sparemesh.sharing.annealing import anneal, most_options
 from sparemesh.sharing.assignment import Assignment, sharing_connections
 from sparemesh.sharing.blocking import minimise_blocking
 from sparemesh.sharing.negotiation import Negotiation, Update
@@ -26,6 +35,7 @@ from sparemesh.watching import note, watched
 
 _log = logging.getLogger(__name__)
 EXACT_SECONDS = 300.0
+_OPTIONS_WHEN_CROWDED = 10
 
 
 @watched("plan")
@@ -47,14 +57,11 @@ def plan(
     True
     """
     search = search or Search()
-    planner = _Planner(network, protection, search, seed)
-    if planner.crowded_out():
-        note("crowded")
-    if search.method == "anneal":
-        planner.carry_more()
+    planner = _Planner(network, search, seed)
+    planner.carry(with_default_protection(network.demands, protection))
     if search.method != "ns":
         planner.cut_spare()
-        planner.admit(list(planner.blocked.values()))
+        planner.admit_the_blocked()
     proof = planner.prove() if search.exact or search.bound else None
     if is_interrupted():
         note("interrupted")
@@ -63,29 +70,40 @@ def plan(
 
 def first_fit(network: Network, protection: Protection | None = None, *, seed: int = 0) -> Plan:
     """The plan before any backup is improved: each demand in turn, as the controller routes it."""
-    planner = _Planner(network, protection, Search(), seed)
-    planner.carry_more()
-    planner.admit(list(planner.blocked.values()))
+    planner = _Planner(network, Search(), seed, shared=route_shared)
+    planner.carry(with_default_protection(network.demands, protection))
+    planner.admit_the_blocked()
     return planner.to_plan()
 
 
 class _Planner:
-    """Starts with each demand routed in turn, or blocked."""
+    """`shared` routes such demands at first. A search need not choose among ties so early."""
 
     def __init__(
-        self, network: Network, protection: Protection | None, search: Search, seed: int
+        self, network: Network, search: Search, seed: int, shared: Scheme = route_shortest
     ) -> None:
         self.ledger, self.search, self.seed = Ledger(Topology(network)), search, seed
         self._order = [demand.id for demand in network.demands]
+        self._tied, self._shared = tied_by_diversity(network.demands), shared
         self.blocked: dict[str, Connection] = {}
         self.is_congested = False
         self.deadline = Deadline(search.time_limit)
         # A proof gets the time limit, and the heuristics before it only their usual effort.
         self.heuristic_deadline = Deadline() if search.exact else self.deadline
-        self.admit(with_default_protection(network.demands, protection))
 
     def to_plan(self) -> Plan:
         return self.ledger.to_plan(self._order, self.blocked.values())
+
+    def carry(self, demands: Iterable[Demand]) -> None:
+        """Settle how many of each priority fit, before any of the next takes room."""
+        for alike in by_priority(demands):
+            self.admit(alike)
+            if waiting := self._crowded_out(alike[0].priority):
+                note("crowded")
+                self._carry_more(waiting)
+
+    def admit_the_blocked(self) -> None:
+        self.admit(each for alike in by_priority(self.blocked.values()) for each in alike)
 
     def admit(self, demands: Iterable[Demand]) -> None:
         """Add each demand that fits, and note why the others do not."""
@@ -99,42 +117,48 @@ class _Planner:
                 self.blocked.pop(demand.id, None)
             except RefusalError as refusal:
                 self.blocked[demand.id] = Connection.blocked(demand, refusal)
+                is_tied = demand.id in self._tied
+                if is_tied and add_with_partners_moved(self.ledger, demand, self._route):
+                    del self.blocked[demand.id]
 
     def _route(self, demand: Demand) -> Connection:
-        if self.search.method != "ns" or demand.protection.scheme != "shared":
+        if demand.protection.scheme != "shared":
             return route(self.ledger, demand)
-        if demand.protection.fraction != 1:
-            raise InputError("method ns dedicates whole backups, so it takes no fraction")
-        unshared = demand.replace(protection=demand.protection.replace(scheme="dedicated"))
-        return route_shortest(self.ledger, unshared, frozenset())
+        if self.search.method == "ns":
+            if demand.protection.fraction != 1:
+                raise InputError("method ns dedicates whole backups, so it takes no fraction")
+            demand = demand.replace(protection=demand.protection.replace(scheme="dedicated"))
+        return route(self.ledger, demand, scheme=self._shared)
 
-    def crowded_out(self) -> list[Connection]:
+    def _crowded_out(self, priority: int) -> list[Connection]:
         """The blocked demands that rearranging might make room for."""
-        blocked = _on_one_path(self.blocked.values())
+        blocked = (
+            each for each in _on_one_path(self.blocked.values()) if each.priority == priority
+        )
         return [each for each in blocked if each.reason and each.reason.code == "no_capacity"]
 
-    def carry_more(self) -> None:
-        if (waiting := self.crowded_out()) and not is_interrupted():
+    def _carry_more(self, waiting: list[Connection]) -> None:
+        if self.search.method == "anneal" and not is_interrupted():
             _log.info("%d demands do not fit; rearranging to carry more", len(waiting))
             note("searched")
             self.is_congested = True
             carried = _on_one_path(self.ledger.connections.values())
-            assignment = self._assignment(carried + waiting, free=True)
+            assignment = self._assignment(carried + waiting, math.inf)
             self._commit(minimise_blocking(assignment, self.seed, self.heuristic_deadline))
 
     def cut_spare(self) -> None:
         search, deadline = self.search, self.heuristic_deadline
         # Tight links have pushed working paths off their shortest, and some may now go back.
-        free = search.stretch is not None or self.is_congested
+        stretch = search.stretch or (math.inf if self.is_congested else self._stretch)
         movable = (
             _on_one_path(self.ledger.connections.values())
-            if free
+            if search.stretch or self.is_congested
             else sharing_connections(self.ledger)
         )
         if not movable or is_interrupted():
             return
         note("searched")
-        assignment = self._assignment(movable, free=free)
+        assignment = self._assignment(movable, stretch)
         if search.method == "anneal":
             self._commit(anneal(assignment, self.seed, deadline))
         else:
@@ -146,16 +170,26 @@ class _Planner:
     def prove(self) -> Proof:
         deadline = self.deadline if self.deadline.is_set else Deadline(EXACT_SECONDS)
         while True:
-            proof = prove(self.ledger, deadline if self.search.exact else None)
+            proof = prove(self.ledger, deadline if self.search.exact else None, self._stretch)
             # The room that the solver has saved may hold more demands, which need a new proof.
             carried = len(self.ledger.connections)
-            self.admit(list(self.blocked.values()) if self.search.exact else ())
+            if self.search.exact:
+                self.admit_the_blocked()
             if len(self.ledger.connections) == carried:
                 return proof
 
-    def _assignment(self, connections: Sequence[Connection], *, free: bool = False) -> Assignment:
-        topology = self.ledger.topology
-        options = working_options(topology, connections, self.search.stretch) if free else None
+    @property
+    def _stretch(self) -> float | None:
+        """How far working paths may move, if at all."""
+        search = self.search
+        return None if search.fixed_paths or search.method != "anneal" else search.stretch or 1.0
+
+    def _assignment(self, connections: Sequence[Connection], stretch: float | None) -> Assignment:
+        topology, options = self.ledger.topology, None
+        if stretch:
+            free = (each for each in connections if each.id not in self._tied)
+            most = _OPTIONS_WHEN_CROWDED if stretch == math.inf else most_options(topology)
+            options = working_options(topology, free, stretch, most).paths
         return Assignment(topology, spare_of(self.ledger), connections, options)
 
     def _commit(self, assignment: Assignment) -> None:
@@ -181,6 +215,7 @@ def warm_up(*, offline: bool = False) -> None:
         {"source": "a", "target": "b", "protection": {"scheme": scheme}, "match": {"dscp": number}}
         for number, scheme in enumerate(SCHEMES)
     ]
+    demands.append({"source": "a", "target": "b", "limits": {"hops": 1}})
     tiny = Network.parse(
         {
             "nodes": [{"id": "a"}, {"id": "b"}],

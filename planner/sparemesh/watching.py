@@ -14,7 +14,7 @@ from sparemesh.model.base import Model
 from sparemesh.model.demand import Protection
 from sparemesh.model.plan import Plan
 from sparemesh.verifier import verify
-from sparemesh.verifier.limits import check_limits
+from sparemesh.verifier.ceilings import check_ceilings
 from sparemesh.verifier.violation import is_of_switches
 
 _Arguments = ParamSpec("_Arguments")
@@ -63,7 +63,7 @@ def _needs_replay(plan: Plan) -> bool:
 
 
 def _log_what_holds_only_on_paper(plan: Plan) -> None:
-    found = verify(plan).warnings if _needs_replay(plan) else check_limits(plan)
+    found = verify(plan).warnings if _needs_replay(plan) else check_ceilings(plan)
     warnings = list(filter(is_of_switches, found))
     for code in dict.fromkeys(each.code for each in warnings):
         first, *others = (each for each in warnings if each.code == code)

@@ -154,7 +154,7 @@ def test_the_bound_holds_when_a_partial_connection_makes_way(seed):
         for c in halves
     ]
     options = [splits, *(on_its_working_path(made, each) for each in carried(made)[1:])]
-    assert (made.proof.objective, made.proof.scope.working) == ("cost", ("partial",))
+    assert (made.proof.objective, made.proof.scope.working[-1]) == ("cost", "partial")
     assert made.proof.bound <= least_cost(network, options) * (1 + 1e-6)
 
 

@@ -1,11 +1,9 @@
 """connect, connections, disconnect and apply: the clients of a running controller."""
 
-from collections.abc import Iterable
 from typing import Annotated
 
 import typer
 
-from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
 from sparemesh_cli.reports import live as report
 from sparemesh_cli.reports import output
@@ -38,6 +36,16 @@ def connect(
     working_path: Annotated[
         str | None, typer.Option(metavar="LINKS", help="Pin the route: link ids, with commas.")
     ] = None,
+    backup_path: Annotated[
+        str | None, typer.Option(metavar="LINKS", help="Pin the backup in the same way.")
+    ] = None,
+    limits: options.Limits = None,
+    avoid: options.Avoid = None,
+    diverse_from: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Share no covered risk with this one; repeatable."),
+    ] = None,
+    priority: options.Priority = None,
     match: Annotated[
         list[str] | None,
         typer.Option(metavar="FIELD=VALUE", help="Carry only such packets, as in protocol=udp."),
@@ -72,7 +80,12 @@ def connect(
             "bidirectional": not one_way,
             "protection": inputs.protection_from(scheme, fraction, failures, mcfp, best_effort),
             "working_path": None if working_path is None else working_path.split(","),
-            "match": _fields(match) if match else None,
+            "backup_path": None if backup_path is None else backup_path.split(","),
+            "limits": inputs.limits_from(limits),
+            "avoid": inputs.avoid_from(avoid),
+            "diverse_from": diverse_from or None,
+            **inputs.given(priority=priority),
+            "match": inputs.assigned("--match", "FIELD=VALUE", match) if match else None,
             "ethernet": ends if ethernet else None,
         }
     )
@@ -146,13 +159,3 @@ def apply(
         output.print_json(applied)
     else:
         report.print_applied(applied, dry_run)
-
-
-def _fields(assignments: Iterable[str]) -> dict[str, str]:
-    fields: dict[str, str] = {}
-    for assignment in assignments:
-        name, equals, value = assignment.partition("=")
-        if not equals or name in fields:
-            raise InputError(f"--match takes each FIELD=VALUE once (got {assignment!r})")
-        fields[name] = value
-    return fields

@@ -106,6 +106,7 @@ def groom(
     mcfp: options.Mcfp = None,
     failures: options.Failures = None,
     best_effort: options.BestEffort = False,
+    fixed_paths: options.FixedPaths = False,
     seed: options.Seed = 0,
     output_file: options.Output = None,
     as_json: options.Json = False,
@@ -159,7 +160,9 @@ def groom(
     with idle.watching_flags(context, network, protection=protection) as call:
         with keeping_best_on_ctrl_c():
             if network:
-                routed = route_for_grooming(network, protection, terms, seed)
+                routed = route_for_grooming(
+                    network, protection, terms, seed, fixed_paths=fixed_paths
+                )
             assert routed
             groomed = stack.groom(routed, terms.layers, unit=terms.unit, **settings.to_data())
         call.result = groomed

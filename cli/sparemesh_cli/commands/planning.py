@@ -50,6 +50,9 @@ def plan(
     mcfp: options.Mcfp = None,
     failures: options.Failures = None,
     best_effort: options.BestEffort = False,
+    limits: options.Limits = None,
+    avoid: options.Avoid = None,
+    priority: options.Priority = None,
     method: Annotated[
         str, typer.Option(help="anneal; or the paper's ssr, sr (one pass) or ns (no sharing).")
     ] = "anneal",
@@ -62,6 +65,7 @@ def plan(
             metavar="FACTOR", help="Let working paths cost up to this times the shortest."
         ),
     ] = None,
+    fixed_paths: options.FixedPaths = False,
     exact: Annotated[
         bool, typer.Option("--exact", help="Go on to the optimum, with HiGHS.")
     ] = False,
@@ -75,12 +79,17 @@ def plan(
 ) -> None:
     """Route and protect every demand, on the least spare.
 
-    The flags set the protection of demands that state none.
+    The flags set the protection, limits and priority of demands that state none.
     """
     from sparemesh.model.search import Search
     from sparemesh_cli.flags import idle, inputs
 
-    effort = {"orders": orders, "stretch": stretch, "time_limit": time_limit}
+    effort = {
+        "orders": orders,
+        "stretch": stretch,
+        "fixed_paths": fixed_paths,
+        "time_limit": time_limit,
+    }
     search = Search.parse({"method": method, "exact": exact, "bound": bound} | effort)
     protection = inputs.protection_from(scheme, fraction, failures, mcfp, best_effort)
     read = inputs.network_from(
@@ -92,6 +101,7 @@ def plan(
         channels=channels,
         failures_by_length=failures_by_length,
     )
+    read = inputs.with_terms(read, limits, avoid, priority)
     if not read.demands:
         _log.warning("%s", inputs.no_demands(network))
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +11,7 @@ from sparemesh.errors import InputError
 from sparemesh.formats.files.source import Hints, Source
 from sparemesh.formats.reading import demands_in, network_in
 from sparemesh.model.demand import Protection
+from sparemesh.model.limits import Avoid, Limits
 from sparemesh.model.network import Network
 from sparemesh_cli.credentials import token_from
 from sparemesh_cli.flags import idle
@@ -81,6 +82,47 @@ def protection_from(
             best_effort=best_effort or None,
         )
     )
+
+
+def limits_from(assignments: Iterable[str] | None) -> Limits | None:
+    if not assignments:
+        return None
+    fields = assigned("--limit", "KEY=VALUE", assignments)
+    return Limits.parse({key.replace("-", "_"): value for key, value in fields.items()}, "--limit")
+
+
+def avoid_from(assignments: Iterable[str] | None) -> Avoid | None:
+    parts: dict[str, list[str]] = {}
+    for assignment in assignments or ():
+        kind, equals, name = assignment.partition("=")
+        if not equals or (key := f"{kind.removesuffix('s')}s") not in Avoid.model_fields:
+            raise InputError(f"--avoid takes link=ID, node=ID or srlg=ID (got {assignment!r})")
+        parts.setdefault(key, []).append(name)
+    return Avoid.parse(parts, "--avoid") if parts else None
+
+
+def with_terms(
+    network: Network, limits: list[str] | None, avoid: list[str] | None, priority: int | None
+) -> Network:
+    """The flags give a demand what it does not state itself, and more to avoid."""
+    if limits or avoid:
+        network = network.with_limits(limits_from(limits), avoid_from(avoid))
+    if priority is None:
+        return network
+    return network.with_demands(
+        each if "priority" in each.model_fields_set else each.replace(priority=priority)
+        for each in network.demands
+    )
+
+
+def assigned(flag: str, form: str, assignments: Iterable[str]) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals or name in fields:
+            raise InputError(f"{flag} takes each {form} once (got {assignment!r})")
+        fields[name] = value
+    return fields
 
 
 def design_settings_from(weights: Path | None, **flags: object) -> "DesignSettings":

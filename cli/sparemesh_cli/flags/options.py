@@ -148,3 +148,22 @@ Apps = Annotated[
     list[str] | None,
     Option("--app", metavar="FILE_OR_MODULE", help="Also run this os-ken or Ryu app; repeatable."),
 ]
+
+Limits = Annotated[
+    list[str] | None,
+    Option(
+        "--limit",
+        metavar="KEY=VALUE",
+        help="The most hops, delay_ms, backup_hops, backup_delay_ms or backup_stretch; repeatable.",
+    ),
+]
+Avoid = Annotated[
+    list[str] | None,
+    Option("--avoid", metavar="KIND=ID", help="A link, node or srlg to keep off; repeatable."),
+]
+Priority = Annotated[
+    int | None, Option("--priority", min=0, max=7, help="From 0, the highest, to 7. By default 4.")
+]
+FixedPaths = Annotated[
+    bool, Option("--fixed-paths", help="Do not choose among equally short working paths.")
+]

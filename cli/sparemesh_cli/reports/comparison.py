@@ -8,11 +8,29 @@ from sparemesh_cli.reports import charts, output
 if TYPE_CHECKING:
     from sparemesh.studies.comparison import SchemeTotals
 
+_BETTER_WHERE = {
+    "ECMP rerouting": "Prefer it where an outage until routing converges does no harm, or the"
+    " demands are not known: it holds no state for a connection, and survives any failures that"
+    " leave a path.",
+    "link bypass (FRR)": "Prefer it where links are long, or there are very many connections: it"
+    " repairs at the failure, with no packet turned back, and has one backup for each link.",
+}
+
 
 def print_table(outcomes: list["SchemeTotals"]) -> None:
     loads = ("Working", "Spare", "Redundancy")
     headings = ("Scheme", "Survives", *loads, "Cost", "Blocked", "Seconds")
     output.print_table(headings, map(_cells, outcomes))
+    costs = {each.name: each.cost for each in outcomes if not each.blocked}
+    for name, advice in _BETTER_WHERE.items():
+        if any(each.name == name for each in outcomes):
+            is_fair = name in costs and costs.get("shared")
+            beside = (
+                f" costs {costs[name] / costs['shared'] - 1:+.1%} beside shared, and"
+                if is_fair
+                else ""
+            )
+            print(f"\n{name}{beside} heeds no capacities or limits here. {advice}")
 
 
 def _cells(outcome: "SchemeTotals") -> list[str]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -76,6 +77,14 @@ def total_facts(totals: "Totals") -> list[tuple[str, str]]:
     ]
 
 
+def _longest(plan: "Plan") -> Iterator[tuple[str, str]]:
+    for role, name in (("working", "Longest path"), ("backup", "Longest backup")):
+        if routes := [route for each in plan.connections for route in getattr(each, role)]:
+            delays = [route.delay_ms for route in routes if route.delay_ms is not None]
+            delay = f", {number(max(delays))} ms" if len(delays) == len(routes) else ""
+            yield name, counted(max(len(route.links) for route in routes), "hop") + delay
+
+
 def _proof_facts(proof: "Proof | None") -> list[tuple[str, str]]:
     if proof is None:
         return []
@@ -94,6 +103,12 @@ def _in_words(scope: "Scope") -> str:
         return "these routes"
     words = f"any {free}" if scope.paths == "all" else f"{free} among the candidates"
     words += "" if scope.working else ", on these working paths"
+    if scope.stretch:
+        longer = f"at most {scope.stretch:g} times the shortest"
+        words += (
+            f", with shared working paths {'as short as these' if scope.stretch == 1 else longer}"
+        )
+    words += f", but for {listed(scope.held)}" if scope.held else ""
     return words + (f", given {' and '.join(scope.given)}" if scope.given else "")
 
 
@@ -110,7 +125,14 @@ def _blocking_note(plan: "Plan") -> str | None:
 def _print_plan(plan: "Plan") -> None:
     reasons = {each.id: each.reason for each in plan.connections if each.reason}
     planned = f"{len(plan.connections) - len(reasons):,} of {len(plan.connections):,} demands"
-    print_facts([("Planned", planned), *total_facts(plan.totals), *_proof_facts(plan.proof)])
+    print_facts(
+        [
+            ("Planned", planned),
+            *total_facts(plan.totals),
+            *_longest(plan),
+            *_proof_facts(plan.proof),
+        ]
+    )
     if exposed := [each for each in plan.connections if each.uncovered]:
         print(f"{counted(len(exposed), 'connection')} not covered against some failure:")
         print_some(

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from sparemesh.studies import availability
 from sparemesh.studies.double_failures import WorstFailures
-from sparemesh.studies.traffic import Within
-from sparemesh.studies.what_if import Outage, Stage, WhatIf
+from sparemesh.studies.what_if import Outage, WhatIf
 from sparemesh_cli.reports.output import counted, listed, number, print_facts, print_table
 
 _MOST_ROWS = 15
@@ -32,7 +31,7 @@ def print_what_if(answer: WhatIf) -> None:
     print_facts(
         [
             ("Failed", _named(answer.failed)),
-            *_terms(answer.stage, answer.within, answer.already_down),
+            *_terms(answer, answer.already_down),
             ("Hit", f"{counted(answer.hit, 'connection')}: {tally}"),
             ("Traffic lost", f"{number(answer.lost_bandwidth)} Mbit/s"),
             ("Overloaded", listed(list(overloaded))),
@@ -68,7 +67,7 @@ def print_what_if(answer: WhatIf) -> None:
 
 def print_worst(worst: WorstFailures) -> None:
     tried = f"{worst.pairs:,} tried, of which {worst.harmful:,} cost traffic"
-    print_facts([("Pairs", tried), *_terms(worst.stage, worst.within, worst.already_down)])
+    print_facts([("Pairs", tried), *_terms(worst, worst.already_down)])
     rows = [
         (_named(each.failed), number(each.lost_bandwidth), f"{each.lost:,}", f"{each.reduced:,}")
         for each in worst.items
@@ -89,7 +88,7 @@ def print_availability(found: availability.Availability) -> None:
         [
             ("Failures a year", general + own),
             ("Repair", f"{rates.repair_hours:g} hours"),
-            *_terms(found.stage, found.within, ()),
+            *_terms(found, ()),
             ("Sampled", sampled if found.sampled_probability else "nothing; the figures are exact"),
         ]
     )
@@ -108,9 +107,13 @@ def print_availability(found: availability.Availability) -> None:
     )
 
 
-def _terms(stage: Stage, within: Within, down: Sequence[str]) -> list[tuple[str, str]]:
-    already = [("Down already", listed(down))] if down else []
-    return [*already, ("Answer for", _STAGES[stage]), ("Backups", _LIMITS[within])]
+def _terms(
+    answer: WhatIf | WorstFailures | availability.Availability, down: Sequence[str]
+) -> list[tuple[str, str]]:
+    terms = [("Down already", listed(down))] if down else []
+    terms += [("Answer for", _STAGES[answer.stage]), ("Backups", _LIMITS[answer.within])]
+    settled = "by priority, as the controller settles it for failures that come together"
+    return terms + [("Contention", settled)] * answer.by_priority
 
 
 def _named(outage: Outage) -> str:

@@ -1,12 +1,14 @@
 """What operators have asked of the network as a whole: grooming, a design, and drains."""
 
+from sparemesh.grooming.backup_pipes import Stretch, may_ride, pipes_along, ways_of
 from sparemesh.grooming.chains import ChainIndex, PipeChain
 from sparemesh.grooming.editing import keep_pipes, ungroom
 from sparemesh.model.base import Model
+from sparemesh.model.network import NetworkIndex
 from sparemesh.model.plan import Connection, Plan
 from sparemesh_api.drains import Drains
 from sparemesh_controller.connections.table import ConnectionTable
-from sparemesh_controller.state.tunnels import PipesByRoute, PipeTunnel
+from sparemesh_controller.state.tunnels import BACKUP_LAYER, PipesByRoute, PipeTunnel
 
 
 class Intent(Model):
@@ -33,6 +35,17 @@ class Intent(Model):
             intent = intent.replace(is_design=False, designed_up_to=None)
         return intent
 
+    def with_backup_pipes(self, table: ConnectionTable, connection: Connection) -> PipesByRoute:
+        """The pipes of a groomed circuit that is given another backup."""
+        circuit = table.circuits[connection.id]
+        if not (self.groomed and circuit.pipes):
+            return circuit.pipes
+        working = {route.links for route in connection.working}
+        kept = {links: chains for links, chains in circuit.pipes.items() if links in working}
+        return kept | _backup_pipes(
+            table.topology.index, _open_to_backups(self.groomed), connection
+        )
+
     def plan_of(self, table: ConnectionTable) -> Plan:
         """The planned routes, with the pipes that they ride."""
         circuits = table.in_order()
@@ -48,24 +61,47 @@ def piping_of(plan: Plan) -> dict[str, PipesByRoute]:
     """The pipes that each connection is to ride in the switches.
 
     Where a plan divides a route's units between chains of pipes, all its packets take the largest.
-    The chains follow the same links, so no link's load differs.
+    The chains follow the same links, so no link's load differs. A pipe of one link has no switch
+    inside it, so its label would save no rule, and it gets none.
     """
-    rides = ChainIndex(plan.pipes)
+    rides, index, for_backups = (
+        ChainIndex(plan.pipes),
+        NetworkIndex(plan.network),
+        _open_to_backups(plan),
+    )
 
     def pipe_tunnels(found: list[PipeChain]) -> tuple[PipeTunnel, ...]:
         pipes = found[0].pipes if found else ()
         return tuple(
-            PipeTunnel(p.layer, p.source, p.links, pipe_tunnels(rides.of_pipe(p))) for p in pipes
+            PipeTunnel(p.layer, p.source, p.links, pipe_tunnels(rides.of_pipe(p)))
+            for p in pipes
+            if len(p.links) > 1
         )
 
     def pipes(connection: Connection) -> PipesByRoute:
+        routes = enumerate(connection.working if rides.of_connection(connection) else ())
         chains = {
             route.links: (
                 pipe_tunnels(rides.of_connection(connection, number)),
                 pipe_tunnels(rides.of_connection(connection, number, reverse=True)),
             )
-            for number, route in enumerate(connection.working if plan.pipes else ())
+            for number, route in routes
         }
-        return {links: each for links, each in chains.items() if any(each)}
+        return chains and _backup_pipes(index, for_backups, connection) | chains
 
     return {connection.id: pipes(connection) for connection in plan.connections}
+
+
+def _open_to_backups(plan: Plan) -> set[Stretch]:
+    pipes = plan.grooming.backup_pipes if plan.grooming else ()
+    return {(pipe.source, pipe.links) for pipe in pipes}
+
+
+def _backup_pipes(index: NetworkIndex, pipes: set[Stretch], connection: Connection) -> PipesByRoute:
+    if not (pipes and may_ride(connection)):
+        return {}
+    there, *back = (
+        tuple(PipeTunnel(BACKUP_LAYER, *pipe) for pipe in pipes_along(way, pipes))
+        for way in ways_of(index, connection)
+    )
+    return {connection.backup[0].links: (there, back[0] if back else ())}

@@ -9,6 +9,8 @@ from sparemesh.capacity.failover import carrying_lanes, delivered
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.model.attachment import Attachment, attachments_of
 from sparemesh.model.plan import Connection, Reason, Route
+from sparemesh.paths.diversity import shared_risk
+from sparemesh.paths.limits import PathLimits
 from sparemesh.schemes.switchable import weakest_failure
 from sparemesh_api.connections import State
 from sparemesh_controller.state.liveness import Conditions
@@ -53,7 +55,8 @@ def state_and_reason(
         return "down", reason
     if reason := _out_of_reach(live, present, conditions):
         return "pending", reason
-    if reason := shortfall(live, present, conditions.dead) or _crowding(live, present):
+    lacking = shortfall(live, present, conditions.dead)
+    if reason := overreach(live, present) or lacking or _crowding(live, present):
         return "degraded", reason
     if len(routes_of(present)) > 1:
         return "protected", None
@@ -90,6 +93,17 @@ def _why_dead(end: Attachment, conditions: Conditions) -> str | None:
     return f"its {'host' if end.addresses else f'port {end.port}'} at {end.node} is down"
 
 
+def overreach(live: Ledger, present: Connection) -> Reason | None:
+    """The limit that a failure has put its working path beyond. No backup is ever beyond one."""
+    if present.limits and (limits := present.limits.for_working()).to_data():
+        working = present.replace(limits=limits, backup=())
+        if excess := next(PathLimits(live.topology, working).excesses(working), None):
+            return Reason(code="beyond_limit", message=str(excess), limit=excess.key)
+    if present.diverse_from and (risk := shared_risk(live, present)):
+        return Reason(code="not_diverse", message=risk)
+    return None
+
+
 def shortfall(live: Ledger, present: Connection, dead: Set[str]) -> Reason | None:
     """What its routes lack, to carry all of it and keep its promise through one more failure."""
     if not carries_in_full(present, dead):
@@ -103,7 +117,8 @@ def shortfall(live: Ledger, present: Connection, dead: Set[str]) -> Reason | Non
     if not len(live.claim(present.id).failures):
         return None
     if len(routes_of(present)) == 1:
-        return Reason(code="no_backup", message="no backup can be had at present")
+        within = " within its limits" * bool(present.limits or present.avoid)
+        return Reason(code="no_backup", message=f"no backup{within} can be had at present")
     if link := _first_of(present.backup, dead):
         return Reason(code="backup_cut", message=f"link {link} of its backup is down", link=link)
     if len(present.working) > 1 and (weakest := weakest_failure(present, live.topology)):
@@ -120,7 +135,10 @@ def _stoppage(present: Connection, dead: Set[str]) -> Reason | None:
     if link := _first_of(present.working, dead):
         message = f"link {link} is down, and it has no backup that goes round"
         return Reason(code="no_route", message=message, link=link)
-    return Reason(code="no_route", message="its path is down, and it has been given no other")
+    allowed = " that keeps off what it avoids" * bool(present.avoid)
+    return Reason(
+        code="no_route", message=f"its path is down, and it has been given no other{allowed}"
+    )
 
 
 def _out_of_reach(live: Ledger, present: Connection, conditions: Conditions) -> Reason | None:

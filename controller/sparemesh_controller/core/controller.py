@@ -169,7 +169,8 @@ class Controller:
             for name, links in backups.items()
             if links != held[name].backup[0].links
         ]
-        self._commit(Change([(each, each) for each in moved]))
+        piping = {each.id: self.intent.with_backup_pipes(self.table, each) for each in moved}
+        self._commit(Change([(each, each) for each in moved], piping=piping))
         return len(moved)
 
     def set_drained(

@@ -93,6 +93,9 @@ class EventDetector:
         # Working out every state is slow, and only displaced traffic can take another's spare.
         is_widespread = has_shifted or any(each.is_displaced for each in changed.values())
         is_widespread |= table.live.free.min(initial=0) < 0
+        is_widespread |= any(name in table.live.named_by for name in changed) and bool(
+            table.displaced
+        )
         impaired = {name: circuits[name] for name in self._impaired if name in circuits}
         backups_moved = 0
         for name, circuit in (circuits if is_widespread else changed | impaired).items():

@@ -23,10 +23,11 @@ def live_connections(controller: Controller, circuits: Iterable[Circuit]) -> lis
         state, reason = (
             state_and_reason(table.live, circuit.present, conditions) if is_held else _DRY_RUN
         )
-        home = None
+        home, index = None, table.topology.index
         if circuit.is_displaced:
-            home = Routes(working=circuit.planned.working, backup=circuit.planned.backup)
-        fields: dict[str, Any] = vars(circuit.present) | {"reason": reason}
+            planned = circuit.planned.measured(index)
+            home = Routes(working=planned.working, backup=planned.backup)
+        fields: dict[str, Any] = vars(circuit.present.measured(index)) | {"reason": reason}
         carries = _carried_by(circuit.present, table.wiring)
         return LiveConnection.model_construct(
             **fields, state=state, reverts_to=home, carries=carries

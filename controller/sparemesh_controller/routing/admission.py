@@ -8,8 +8,9 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.model.attachment import NO_ADDRESS, attachments_of
+from sparemesh.model.ceilings import require_few, require_meterable, require_shallow
 from sparemesh.model.demand import Demand
-from sparemesh.model.limits import require_few, require_meterable, require_shallow
+from sparemesh.model.network import check_diverse_from
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.model.wiring import UNPLUGGED
 from sparemesh.schemes import route
@@ -23,8 +24,7 @@ from sparemesh_controller.state.liveness import Conditions
 
 def admit(table: ConnectionTable, demand: Demand, conditions: Conditions) -> Connection:
     """Routes that fit both now and after all failures are mended, in place of any it has."""
-    table.topology.index.check_demand(demand)
-    require_switchable(demand, table, conditions)
+    _check(table, demand, conditions)
     avoided = set(conditions.unavailable)
     with table.planned.without(demand.id), table.live.without(demand.id):
         if demand.protection.scheme == "dir" and table.displaced:
@@ -42,6 +42,15 @@ def admit(table: ConnectionTable, demand: Demand, conditions: Conditions) -> Con
                 raise first_shortage from None
             shortage = table.live.shortage(connection)
     return switchable_form(connection, table.topology)
+
+
+def _check(table: ConnectionTable, demand: Demand, conditions: Conditions) -> None:
+    table.topology.index.check_demand(demand)
+    # One that it named before may have gone since, and may come again.
+    before = table.circuits.get(demand.id)
+    named = (before and before.planned.diverse_from) or ()
+    check_diverse_from((n for n in demand.diverse_from or () if n not in named), table.circuits)
+    require_switchable(demand, table, conditions)
 
 
 def _planned_and_displaced(table: ConnectionTable) -> Ledger:
@@ -65,8 +74,7 @@ def readmit(
             before.planned, demand, partial(admit, table, conditions=conditions)
         )
         return connection, connection
-    table.topology.index.check_demand(demand)
-    require_switchable(demand, table, conditions)
+    _check(table, demand, conditions)
     with table.planned.without(demand.id):
         planned = _on_same_path(before.planned, demand, partial(route, table.planned))
     planned = switchable_form(planned, table.topology)
@@ -82,7 +90,7 @@ def _on_same_path(
     route_keys = ("source", "target", "working_path")
     is_one_path = len(before.working) == 1 and demand.protection.scheme != "partial"
     if is_one_path and all(getattr(before, k) == getattr(demand, k) for k in route_keys):
-        with suppress(RefusalError):
+        with suppress(RefusalError, InputError):  # That path may be beyond a new limit.
             kept = find(demand.replace(working_path=before.working[0].links))
             return kept.replace(working_path=demand.working_path)
     return find(demand)

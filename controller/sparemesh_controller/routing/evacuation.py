@@ -6,6 +6,7 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
 from sparemesh.model.plan import Connection
 from sparemesh.schemes import route
+from sparemesh.schemes.limits import breach
 from sparemesh_controller.connections.protection_state import clear_of, routes_of, state_of
 from sparemesh_controller.routing.admission import unreachable
 from sparemesh_controller.routing.recovery import recover, unprotected
@@ -15,14 +16,30 @@ from sparemesh_controller.state.liveness import Conditions
 def evacuate(
     live: Ledger, planned: Mapping[str, Connection], conditions: Conditions
 ) -> list[Connection]:
-    """The moves of `recover`, or a refusal if some connection cannot be told to leave."""
+    """The moves of `recover`, or a refusal if some connection cannot leave within its limits."""
     moved = recover(live, planned, conditions)
     after = live.connections | {each.id: each for each in moved}
     for connection in after.values() if conditions.drained else ():
         if not clear_of(routes_of(connection), conditions.drained):
             ends = conditions.unreachable & {connection.source, connection.target}
             raise unreachable(min(ends or conditions.unreachable))
+    if conditions.drained:
+        _require_limits_kept(live, moved, conditions)
     return moved
+
+
+def _require_limits_kept(live: Ledger, moved: Sequence[Connection], conditions: Conditions) -> None:
+    """Only a failure may put traffic beyond its limits."""
+    after = live.copy()
+    after.exchange([each.id for each in moved], moved, overbook=True)
+    for each in moved:
+        before = live.connections[each.id]
+        is_drained = not clear_of(before.working, conditions.drained)
+        if is_drained and clear_of(before.working, conditions.dead):
+            working = each.replace(backup=(), backup_path=None)
+            if each.working and (beyond := breach(after, working)):
+                message = f"the drain would break a limit: {beyond.message}"
+                raise RefusalError(message, code=beyond.code, **beyond.details)
 
 
 def degraded_after(

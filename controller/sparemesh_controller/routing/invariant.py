@@ -1,6 +1,7 @@
 """What must hold after every change to the connections, whoever asks for it.
 
-1. The planned routes and their pipes fit the links, so there is always a state to go back to.
+1. The planned routes and their pipes fit the links and their own limits, so there is always a state
+   to go back to.
 2. No link or channel is given more traffic than it holds.
 3. Only recovery may take traffic away from a connection.
 4. Only recovery and detours may put traffic on spare that is promised to others.
@@ -15,6 +16,7 @@ from sparemesh.capacity.ledger import no_capacity
 from sparemesh.capacity.units import to_mbits
 from sparemesh.errors import RefusalError
 from sparemesh.model.plan import Connection
+from sparemesh.schemes.limits import breach
 from sparemesh.verifier import unsound
 from sparemesh_controller.connections.intent import Intent
 from sparemesh_controller.connections.protection_state import is_at_least
@@ -48,6 +50,10 @@ class Invariant:
             claim = self._claims.get(circuit.id, NO_CLAIM)
             if refusal := self._table.live.overload(circuit.id, claim):
                 raise refusal
+            if self._is_replanned(circuit) and (
+                beyond := breach(self._table.planned, circuit.planned)
+            ):
+                raise beyond
             if cause != "recovery":
                 old = self._old.get(circuit.id)
                 self._require_flow(

@@ -4,14 +4,12 @@
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from sparemesh.capacity.claim import NO_CLAIM, claim_of
 from sparemesh.capacity.ledger import Ledger, Lingering
-from sparemesh.errors import RefusalError
 from sparemesh.model.plan import Connection
-from sparemesh.schemes import route
+from sparemesh.schemes import route_if_possible
 from sparemesh_controller.connections.protection_state import carries_in_full, clear_of
 from sparemesh_controller.routing.recovery import recover, unprotected
 from sparemesh_controller.state.liveness import Conditions
@@ -66,9 +64,9 @@ def _step_aside(order: Order, home: Connection, conditions: Conditions) -> Conne
         awaited = claim_of(ledger.topology, other).traffic(ledger.topology.arc_count)
         ledger.linger(other.id, Lingering(awaited))
     routes = [home.on_backup()] if len(home.working) == len(home.backup) == 1 else []
-    with suppress(RefusalError):
-        bare = unprotected(home).replace(working_path=None)
-        routes.append(home.routed_as(route(ledger, bare, conditions.unavailable)))
+    bare = unprotected(home).replace(working_path=None)
+    if found := route_if_possible(ledger, bare, conditions.unavailable):
+        routes.append(home.routed_as(found))
     for aside in routes:
         is_usable = (
             clear_of(aside.working, conditions.unavailable) and aside.working != present.working

@@ -29,7 +29,7 @@ def placed(demand: Demand, wiring: Wiring) -> Demand:
 
 def moved_ends(demand: Demand, wiring: Wiring) -> dict[str, str]:
     """Each end whose named host has left for another node, as the address that `placed` takes."""
-    if demand.match is None or demand.working_path:
+    if demand.match is None or demand.working_path or demand.backup_path:
         return {}
     named = {key: getattr(demand.match, f"{key}_address") for key in ("source", "target")}
     return {

@@ -11,7 +11,7 @@ def quote_for(planned: Ledger, connection: Connection) -> Quote:
         ledger.add(connection, overbook=True)
     before, after = planned.totals(), ledger.totals()
     return Quote(
-        connection=connection,
+        connection=connection.measured(planned.topology.index),
         working=round(after.working - before.working, 6),
         spare=round(after.spare - before.spare, 6),
         cost=round(after.cost - before.cost, 6),

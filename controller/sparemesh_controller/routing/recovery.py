@@ -6,18 +6,22 @@ afresh, to restore what has lost both its paths, and in the end to go back to th
 
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 from sparemesh.capacity.failover import carrying_lanes, delivered, lanes_of, switches_over
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
 from sparemesh.model.demand import Demand, Protection
+from sparemesh.model.limits import Avoid
 from sparemesh.model.plan import Connection, Route
-from sparemesh.schemes import route
+from sparemesh.paths.diversity import shared_risk
+from sparemesh.schemes import route_if_possible
 from sparemesh.schemes.switchable import switchable_form
 from sparemesh_controller.connections.protection_state import (
     carries_in_full,
     clear_of,
+    overreach,
     routes_of,
     shortfall,
 )
@@ -40,7 +44,9 @@ def recover(
     """Those of the `planned` connections that should move, each with its new routes."""
     ledger = live.copy()
     ledger.set_dead(conditions.dead)
-    recovery = _Recovery(ledger, planned, conditions, conditions.dead | conditions.drained)
+    # Wherever no promise decides between two connections, their order does.
+    ranked = dict(sorted(planned.items(), key=lambda pair: pair[1].priority))
+    recovery = _Recovery(ledger, ranked, conditions, conditions.dead | conditions.drained)
     recovery.switch_over()
     if reverting != "never":
         recovery.revert(together=reverting == "together")
@@ -53,7 +59,7 @@ def recover(
 
 def unprotected(demand: Demand) -> Demand:
     bare = _UNPROTECTED_CHANNEL if demand.protection.scheme == "dir" else _UNPROTECTED
-    return demand.replace(protection=bare)
+    return demand.replace(protection=bare, backup_path=None)
 
 
 def _on_surviving_lanes(connection: Connection, dead: Set[str]) -> Connection:
@@ -101,7 +107,9 @@ class _Recovery:
         for home in homes:
             is_away = self.ledger.connections[home.id].working != home.working
             if is_away and home.protection.scheme != "partial" and clear_of(home.working, unready):
-                self._reroute(home, home.replace(working_path=home.working[0].links))
+                self._reroute(
+                    home, home.replace(working_path=home.working[0].links, backup_path=None)
+                )
 
     def mend(self) -> None:
         """Give each connection that is short of its promise the best that is still to be had."""
@@ -121,7 +129,8 @@ class _Recovery:
         """Returns whether any of them has another working path now."""
         has_moved = False
         for each in connections:
-            if shortfall(self.ledger, each, self.closed) and not self._return_early(each):
+            is_short = shortfall(self.ledger, each, self.closed) or self._is_beyond_limits(each)
+            if is_short and not self._return_early(each):
                 any(self._reroute(each, demand) for demand in self._fallbacks(each))
                 has_moved |= self.ledger.connections[each.id].working != each.working
         return has_moved
@@ -153,7 +162,8 @@ class _Recovery:
     def _relieve(self, hit: Mapping[str, Connection], reclaiming: Set[str]) -> None:
         """Where traffic that has left its planned path overfills a link or channel, stop some.
 
-        Those that cover the failure come first, and then those that were there first. Those just
+        Those that cover the failure come first, then those that were there first, and then those of
+        higher priority. Those just
         `hit` are given as they were before.
         """
         ledger, now = self.ledger, self.conditions
@@ -191,28 +201,64 @@ class _Recovery:
             return False
         return self._put_if_it_fits(home)
 
+    def _is_beyond_limits(self, connection: Connection) -> bool:
+        """Of two that are no longer diverse, it is for the displaced one to move."""
+        ledger = self.ledger
+        if not (connection.is_limited or connection.id in ledger.named_by):
+            return False
+        is_displaced = connection.working != self.planned[connection.id].working
+        return is_displaced and bool(
+            overreach(ledger, connection) or shared_risk(ledger, connection)
+        )
+
     def _fallbacks(self, connection: Connection) -> Iterator[Demand]:
-        """What to ask the schemes for, from the least disruptive to the least protected."""
+        """What to ask the schemes for, from the least disruptive to the least protected.
+
+        Its limits are lifted last, and then only from the path that carries its traffic.
+        """
         if connection.protection.scheme == "none":
             # It has no claim to be restored after a failure, but a drain must not stop it.
             if not clear_of(self.planned[connection.id].working, self.conditions.drained):
                 yield connection.replace(working_path=None)
             return
+        is_beyond = self._is_beyond_limits(connection)
+        is_stopped = not carries_in_full(connection, self.closed)
+        yield from self._variants(connection, must_move=is_beyond or is_stopped)
+        if (is_beyond or is_stopped) and shortfall(self.ledger, connection, self.closed):
+            limits = connection.limits and connection.limits.for_backup()
+            # No real id has a control character, so no connection names this one.
+            lifted = connection.replace(id="\0", limits=limits, diverse_from=None)
+            if connection.is_limited or connection.id in self.ledger.named_by:
+                yield from islice(
+                    self._variants(lifted, must_move=is_stopped), None if is_stopped else 1
+                )
+
+    def _variants(self, connection: Connection, *, must_move: bool) -> Iterator[Demand]:
+        """A pin is for the planned routes, and holds only for as long as it can."""
         stay = connection.working[0].links if connection.working else None
-        if stay and (connection.protection.scheme != "partial" or connection.working_path):
+        is_pinned = connection.working_path or connection.backup_path
+        connection = connection.replace(backup_path=None)
+        if stay and (connection.protection.scheme != "partial" or is_pinned):
             yield connection.replace(working_path=stay)
-        if stay is None or stay != connection.working_path:
+        if stay is None or stay != connection.working_path or connection.is_limited:
             yield connection.replace(working_path=None)
-        if not carries_in_full(connection, self.closed):
+        if must_move:
             if stay:
                 yield unprotected(connection).replace(working_path=stay)
             yield unprotected(connection).replace(working_path=None)
 
     def _reroute(self, connection: Connection, demand: Demand) -> bool:
         """Give the connection the routes that this variant of its demand would get, if any."""
+        unavailable = self.conditions.unavailable
+        if demand.limits and demand.limits.backup_stretch and not demand.protection.best_effort:
+            # The shortest backup is now the shortest that can be had.
+            gone = Avoid(links=tuple(sorted(unavailable)))
+            demand = demand.replace(avoid=gone | (demand.avoid or Avoid()))
+        with self.ledger.without(connection.id):
+            routed = route_if_possible(self.ledger, demand, unavailable)
+        if routed is None:
+            return False
         try:
-            with self.ledger.without(connection.id):
-                routed = route(self.ledger, demand, self.conditions.unavailable)
             routed = switchable_form(routed, self.ledger.topology)
         except RefusalError:
             return False

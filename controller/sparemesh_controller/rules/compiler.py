@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 from sparemesh.capacity.failover import lanes_of
 from sparemesh.model.classifier import Classifier, classifiers_of
-from sparemesh.model.demand import Demand
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.rules import edges
@@ -62,8 +61,7 @@ class _Path(NamedTuple):
 
     @property
     def turns_back(self) -> bool:
-        """A pipe turns back whatever is in it."""
-        return any(leg.turns_back or leg.pipe for leg in self.legs)
+        return any(leg.turns_back or leg.comes_back for leg in self.legs)
 
 
 @dataclass
@@ -92,12 +90,13 @@ class _Direction:
         if present.is_local:
             yield from self._hand_over()
             return
+        working, standby = paths[: len(present.working)], paths[len(present.working) :]
         for path in paths:
             yield from self._carry(path)
-        working, standby = paths[: len(present.working)], paths[len(present.working) :]
         if len(working) > 1:
             yield from self._split(working, standby)
             return
+        yield from (self._take(path) for path in paths if path.turns_back)
         (path,), (route,) = working, present.working
         yield (whole := self._meter(_WHOLE_METERS + path.label, route.bandwidth))
         yield from self._admit((*edges.wrapping(self.classifier), *self._enter(path)), whole)
@@ -128,11 +127,13 @@ class _Direction:
         wrap = *edges.wrapping(self.classifier), Action("set_label", self.own_label)
         choose = Action("set_split", split), *wrap, Action("look_up", INGRESS_TABLE)
         yield from self._admit(choose, whole)
+        # A lane's meter counts only what takes the lane, and not what leaves it for a fallback.
+        for path, meter in zip(working, meters, strict=False):
+            yield self._take(path, ((SPLIT, split),))._replace(meter=meter.id)
         for first, mask, lane, fallback in blocks:
             slots = ((SLOT, (first, mask)),) if mask else ()
             actions = Action("set_class", fallback), *self._enter(working[lane])
-            flow = self._ingress_flow(self.own_label, (*slots, (SPLIT, split)), actions)
-            yield flow._replace(meter=meters[lane].id)
+            yield self._ingress_flow(self.own_label, (*slots, (SPLIT, split)), actions)
         for lane, fallback in dict.fromkeys((block.lane, block.fallback) for block in blocks):
             flow = self._fall_back(working[lane], standby[fallback], (("mpls_tc", fallback),))
             yield flow._replace(meter=meters[fallback].id)
@@ -144,13 +145,15 @@ class _Direction:
         recall = Action("set_tunnel", path.label), Action("look_up", LEARNT_TABLE)
         return labelled, *recall, Action("look_up", INGRESS_TABLE)
 
-    def _watch(self, path: _Path) -> Iterator[Flow]:
+    def _take(self, path: _Path, also: Fields = ()) -> Flow:
         """Packets take the path until one returns. With no fallback, they are then dropped here."""
-        yield self._ingress_flow(path.label, ((FAILED, 0),), self.paths.onward(path.legs[0]))
+        return self._ingress_flow(path.label, ((FAILED, 0), *also), self.paths.onward(path.legs[0]))
+
+    def _watch(self, path: _Path) -> Flow:
         learn = Action("set_tunnel", path.label), Action("learn"), Action("set_failed", 1)
         # With no in-port, the packet may leave by the port that it came back on.
         actions = *learn, Action("set_in_port", 0), Action("look_up", INGRESS_TABLE)
-        yield label_flow(self.ingress, path.legs[0].out_port, path.label, actions, self.cookie)
+        return label_flow(self.ingress, path.legs[0].out_port, path.label, actions, self.cookie)
 
     def _fall_back(self, working: _Path, backup: _Path, also: Fields = ()) -> Flow:
         afresh = (Action("set_failed", 0),) if backup.turns_back else ()
@@ -168,14 +171,16 @@ class _Direction:
         yield label_flow(last.end, last.in_port, path.label, deliver, self.cookie)
         yield from self.paths.between(path.legs, path.label, self.cookie)
         if path.turns_back:
-            yield from self._watch(path)
+            yield self._watch(path)
         for leg in path.legs:
             if leg.pipe:
                 yield from self.paths.pipe_rules(leg.pipe)
 
     def _path(self, tunnel: Tunnel) -> _Path:
         links = tunnel.links[::-1] if self.way else tunnel.links
-        guarded = tunnel.guarded or (links if _can_lose_both_paths(self.circuit.present) else ())
+        # G has no spare for losing both, so such a backup turns packets back, to be dropped here.
+        can_lose_both = self.circuit.present.protection.can_lose_both_paths
+        guarded = tunnel.guarded or (links if can_lose_both else ())
         legs = self.paths.legs(self.ingress, links, guarded, tunnel.pipes[self.way])
         return _Path(2 * self.circuit.lsp_numbers[tunnel] + self.way, legs)
 
@@ -193,14 +198,3 @@ class _Direction:
         rate = max(1, math.ceil(round(mbits * 1000, 6)))
         burst = max(_SMALLEST_BURST_KBITS, round(rate * _BURST_SECONDS))
         return Meter(self.ingress, OWN_IDS.start + number, rate, burst)
-
-
-def _can_lose_both_paths(demand: Demand) -> bool:
-    """Whether a failure of a kind that it covers can cut its backup too, as its own end node does.
-
-    G has no spare for that, so its backup turns packets back too, and the ingress then drops them.
-    """
-    protection = demand.protection
-    return protection.scheme == "shared" and (
-        "node" in protection.failures or protection.best_effort
-    )

@@ -70,6 +70,11 @@ class Leg(NamedTuple):
     turns_back: bool
     pipe: PipeTunnel | None = None
 
+    @property
+    def comes_back(self) -> bool:
+        """Whether packets can return from within it, as from any pipe but one for backups."""
+        return self.pipe is not None and self.pipe.turns_back
+
 
 def _lifted(out_of: Leg | None, into: Leg) -> Actions:
     """A packet that has just left a pipe has had its tag lifted already."""
@@ -94,20 +99,20 @@ class Paths:
             out_port, in_port = self.wiring[start].ports[name], self.wiring[end].ports[name]
             legs.append(Leg(start, out_port, end, in_port, name in guarded))
             start = end
-        piped, first = [], 0
         for pipe in pipes:
-            last = legs[first + len(pipe.links) - 1]
-            piped.append(legs[first]._replace(end=last.end, in_port=last.in_port, pipe=pipe))
-            first += len(pipe.links)
-        return piped or legs
+            first = next(number for number, leg in enumerate(legs) if leg.start == pipe.source)
+            inside = slice(first, first + len(pipe.links))
+            last = legs[inside][-1]
+            legs[inside] = [legs[first]._replace(end=last.end, in_port=last.in_port, pipe=pipe)]
+        return legs
 
     def onward(self, leg: Leg, before: Leg | None = None) -> Actions:
         """Into a leg, or back if its first link is dead."""
-        if not leg.turns_back and not leg.pipe:
-            return (Action("output", leg.out_port),)
-        in_port = before.in_port if before and not leg.pipe else _STARTS_HERE
-        group = Action("group", _turn_back_group(in_port, leg.out_port))
-        return *_lifted(before, leg), *self._wrapped(leg.pipe, 0), group
+        wrap = *_lifted(before, leg), *self._wrapped(leg.pipe, at_end=False)
+        if not (leg.turns_back or leg.comes_back):
+            return *wrap, Action("output", leg.out_port)
+        in_port = before.in_port if before and not (before.pipe or leg.pipe) else _STARTS_HERE
+        return *wrap, Action("group", _turn_back_group(in_port, leg.out_port))
 
     def between(
         self, legs: Sequence[Leg], label: int, cookie: int, *, may_return: bool = False
@@ -117,27 +122,31 @@ class Paths:
             switch = after.start
             yield label_flow(switch, before.in_port, label, self.onward(after, before), cookie)
             # A packet that turns back at a bare link leaves at once, with no look-up.
-            if may_return or after.pipe:
-                wrap = *_lifted(after, before), *self._wrapped(before.pipe, -1)
+            if may_return or after.comes_back or (before.pipe and after.turns_back):
+                wrap = *_lifted(after, before), *self._wrapped(before.pipe, at_end=True)
                 back = *wrap, Action("output", before.in_port)
                 yield label_flow(switch, after.out_port, label, back, cookie)
-            may_return |= after.turns_back
+            may_return |= after.turns_back or after.comes_back
 
     def pipe_rules(self, pipe: PipeTunnel) -> Iterator[Flow]:
-        """The same for every connection inside. Both ends unwrap, and look again."""
+        """The same for every connection inside. Its ends unwrap, and look again."""
         label, cookie = 2 * self.numbers[pipe], COOKIE | self.numbers[pipe]
-        legs = self.legs(pipe.source, pipe.links, pipe.links, pipe.within)
-        yield from self.between(legs, label, cookie, may_return=True)
-        for switch, port in ((legs[0].start, legs[0].out_port), (legs[-1].end, legs[-1].in_port)):
+        legs = self.legs(
+            pipe.source, pipe.links, pipe.links if pipe.turns_back else (), pipe.within
+        )
+        yield from self.between(legs, label, cookie, may_return=pipe.turns_back)
+        ends = (legs[0].start, legs[0].out_port), (legs[-1].end, legs[-1].in_port)
+        for switch, port in ends[not pipe.turns_back :]:
             unwrap = *LIFT_TAG, Action("pop_mpls", MPLS), Action("resubmit", port)
             yield label_flow(switch, port, label, unwrap, cookie)
         for outer in pipe.within:
             yield from self.pipe_rules(outer)
 
-    def _wrapped(self, pipe: PipeTunnel | None, end: int) -> Actions:
-        """The labels of a pipe and of those around it, at its first end (0) or its last (-1)."""
+    def _wrapped(self, pipe: PipeTunnel | None, *, at_end: bool) -> Actions:
+        """The labels of a pipe and of those around it, on its first link or its last."""
         if pipe is None:
             return ()
-        outer = pipe.within[end] if pipe.within else None
+        link = pipe.links[-at_end]
+        outer = next((each for each in pipe.within if link in each.links), None)
         label = Action("set_label", 2 * self.numbers[pipe])
-        return Action("push_mpls", MPLS), label, *self._wrapped(outer, end)
+        return Action("push_mpls", MPLS), label, *self._wrapped(outer, at_end=at_end)

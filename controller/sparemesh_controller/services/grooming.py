@@ -4,7 +4,7 @@ import asyncio
 
 from sparemesh.grooming.editing import keep_pipes, ungroom
 from sparemesh.grooming.stack import groom
-from sparemesh.model.limits import require_shallow
+from sparemesh.model.ceilings import require_shallow
 from sparemesh.model.plan import Plan
 from sparemesh_api.grooming import GroomingRequest
 from sparemesh_controller.core.controller import Controller

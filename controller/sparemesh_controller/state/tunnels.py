@@ -6,6 +6,8 @@ from typing import NamedTuple
 from sparemesh.capacity.failover import guarded_links
 from sparemesh.model.plan import Connection
 
+BACKUP_LAYER = 0
+
 
 class PipeTunnel(NamedTuple):
     """A one-way pipe of a groomed plan, and the pipes of the next layer that it lies within."""
@@ -15,11 +17,16 @@ class PipeTunnel(NamedTuple):
     links: tuple[str, ...]
     within: tuple["PipeTunnel", ...] = ()
 
+    @property
+    def turns_back(self) -> bool:
+        return self.layer != BACKUP_LAYER
 
-# The pipes that a route rides from end to end: from its source, and on the way back.
+
+# The pipes that a route rides, with bare links between them: from its source, and on the way back.
 PipeChains = tuple[tuple[PipeTunnel, ...], tuple[PipeTunnel, ...]]
-# Those of each of a connection's working routes, by the route's links.
+# Those of each of a connection's routes, by the route's links.
 PipesByRoute = dict[tuple[str, ...], PipeChains]
+NO_PIPES: PipeChains = ((), ())
 
 
 class Tunnel(NamedTuple):
@@ -31,7 +38,7 @@ class Tunnel(NamedTuple):
 
     links: tuple[str, ...]
     guarded: tuple[str, ...] = ()
-    pipes: PipeChains = ((), ())
+    pipes: PipeChains = NO_PIPES
 
 
 # A label-switched path: whatever has a label of its own.
@@ -43,14 +50,21 @@ def tunnels_of(connection: Connection, pipes: PipesByRoute) -> list[Tunnel]:
     is_split = len(connection.working) > 1
     standby = connection.working + connection.backup if is_split else connection.backup
 
-    def working(links: tuple[str, ...]) -> Tunnel:
-        guarded = guarded_links(connection, links)
-        # A pipe turns back whatever is in it, at every link.
-        may_ride = guarded in ((), links)
-        return Tunnel(links, guarded, pipes.get(links, ((), ())) if may_ride else ((), ()))
+    def tunnel(links: tuple[str, ...], guarded: tuple[str, ...], *, is_working: bool) -> Tunnel:
+        chains = pipes.get(links, NO_PIPES)
+        if any(pipe.turns_back for way in chains for pipe in way):
+            # Such a pipe turns back whatever is in it, at every link.
+            may_ride = is_working and guarded in ((), links)
+        else:
+            may_ride = not guarded and not connection.protection.can_lose_both_paths
+        return Tunnel(links, guarded, chains if may_ride else NO_PIPES)
 
-    plain = dict.fromkeys(Tunnel(route.links) for route in standby)
-    return [working(route.links) for route in connection.working] + list(plain)
+    working = [
+        tunnel(route.links, guarded_links(connection, route.links), is_working=True)
+        for route in connection.working
+    ]
+    plain = dict.fromkeys(tunnel(route.links, (), is_working=False) for route in standby)
+    return working + list(plain)
 
 
 def lsps_of(tunnel: Tunnel) -> Iterator[Lsp]:

@@ -27,12 +27,17 @@ def steers(rule: Rule, held: Rule | None) -> bool:
 
 def installations(pairs: Iterable[tuple[Rule, Rule | None]]) -> list[Edit]:
     """The edits that put each rule in place of the held one, if any."""
+    pairs = list(pairs)
+    admitting = {(r.switch, r.meter) for r, _ in pairs if isinstance(r, Flow) and admits_traffic(r)}
 
     def rank(pair: tuple[Rule, Rule | None]) -> int:
         rule, held = pair
         if isinstance(rule, Meter) and isinstance(held, Meter):
-            # A meter is turned down only after the flows have taken traffic away from it.
-            return len(_RANK) * (rule.kbits_per_second < held.kbits_per_second)
+            # A meter is turned down only after the flows have taken traffic away from it, and
+            # more traffic is admitted only once it is divided in the new way.
+            if rule.kbits_per_second < held.kbits_per_second:
+                return len(_RANK)
+            return (len(_RANK) + 1) * ((rule.switch, rule.id) in admitting)
         return _RANK[type(rule)]
 
     return [Edit("modify" if held else "add", rule) for rule, held in sorted(pairs, key=rank)]

@@ -2,12 +2,12 @@
 
 from collections.abc import Set
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import compress, takewhile
 
 import numpy as np
 
 from sparemesh.capacity.channels import ChannelUse, channel_uses, protected_links
-from sparemesh.capacity.failover import switches_over
+from sparemesh.capacity.failover import switches_over, turning_back
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import to_bits
 from sparemesh.kernels.arrays import Ints, ints
@@ -92,11 +92,12 @@ def claim_of(topology: Topology, connection: Connection, dead: Set[str] = frozen
 def _reach(
     topology: Topology, connection: Connection, links: tuple[str, ...], dead: Set[str]
 ) -> list[int]:
-    """The arcs that packets cross on a path, from each ingress up to the first dead link."""
+    """The arcs that packets cross on a backup, from each diverted ingress up to a dead link."""
     forward = topology.arcs(connection.source, links)
     ways = (forward, forward[::-1] ^ 1)[: 1 + connection.bidirectional]
     is_alive = ~topology.mask(dead)
-    return [arc for way in ways for arc in takewhile(is_alive.__getitem__, way.tolist())]
+    diverted = compress(ways, turning_back(connection, connection.working[0].links, dead))
+    return [arc for way in diverted for arc in takewhile(is_alive.__getitem__, way.tolist())]
 
 
 def _planned_claim(topology: Topology, connection: Connection) -> Claim:

@@ -61,7 +61,7 @@ def guarded_links(connection: Connection, links: Iterable[str]) -> tuple[str, ..
 
 def switches_over(connection: Connection, dead: Set[str]) -> bool:
     """Whether an ingress is sending some traffic to its fallback."""
-    ways = (_turning_back(connection, route.links, dead) for route in connection.working)
+    ways = (turning_back(connection, route.links, dead) for route in connection.working)
     return _is_hit(connection, dead) and any(map(any, ways))
 
 
@@ -119,7 +119,7 @@ class Failover:
         for link in dead:
             for lane in self._unguarded_on.get(link, ()):
                 connection = self._connections[self.owner[lane]]
-                leaves[lane] = all(_turning_back(connection, self.lanes[lane].links, dead))
+                leaves[lane] = all(turning_back(connection, self.lanes[lane].links, dead))
         taken = np.where(leaves[self._home], self._fallback, self._home)
         offered = np.bincount(taken, self._shares, len(self.lanes))
         passed: Floats = np.minimum(offered, self._held) * ~is_cut
@@ -130,7 +130,7 @@ def _is_hit(connection: Connection, dead: Set[str]) -> bool:
     return any(not dead.isdisjoint(route.links) for route in connection.working)
 
 
-def _turning_back(connection: Connection, links: Sequence[str], dead: Set[str]) -> list[bool]:
+def turning_back(connection: Connection, links: Sequence[str], dead: Set[str]) -> list[bool]:
     """For each direction, whether the first dead link that its packets meet is a guarded one."""
     if dead.isdisjoint(links):
         return []

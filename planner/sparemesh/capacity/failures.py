@@ -51,17 +51,19 @@ def pieces_without(network: Network, down: Collection[int]) -> list[int]:
     return [piece_of[node.id] for node in network.nodes]
 
 
-def partitioning_failures(network: Network, failures: Sequence[Failure]) -> dict[int, list[int]]:
+def partitioning_failures(
+    network: Network, failures: Sequence[Failure], gone: Collection[int] = ()
+) -> dict[int, list[int]]:
     """The index of each failure that makes more pieces than there were, with those pieces."""
     import networkx as nx
 
-    graph = _graph(network, ())
+    graph = _graph(network, gone)
     narrow = {frozenset(ends) for ends in nx.bridges(graph)}
     # A link with a parallel twin is a suspect too, and is cleared by the count of pieces.
     suspects = {("link", e.id) for e in network.links if frozenset((e.source, e.target)) in narrow}
     suspects |= {("node", node) for node in nx.articulation_points(graph)}
     found = (
-        (index, pieces_without(network, failure.links))
+        (index, pieces_without(network, {*gone, *failure.links}))
         for index, failure in enumerate(failures)
         if failure.kind == "srlg" or (failure.kind, failure.id) in suspects
     )

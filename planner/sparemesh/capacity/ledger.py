@@ -49,6 +49,8 @@ class Ledger:
         self.connections: dict[str, Connection] = {}
         self.dead: frozenset[str] = frozenset()
         self.lingering: dict[str, Lingering] = {}
+        # For each id, the connections that name it in their `diverse_from`.
+        self.named_by: dict[str, frozenset[str]] = {}
         self._claims: dict[str, Claim] = {}
         for connection in connections:
             self.add(connection)
@@ -83,9 +85,14 @@ class Ledger:
             self._set_claim(connection.id, None)
             raise refusal
         self.connections[connection.id] = connection
+        for name in connection.diverse_from or ():
+            self.named_by[name] = self.named_by.get(name, frozenset()) | {connection.id}
 
     def remove(self, connection_id: str) -> Connection:
         self._set_claim(connection_id, None)
+        for name in set(self.connections[connection_id].diverse_from or ()):
+            if others := self.named_by.pop(name) - {connection_id}:
+                self.named_by[name] = others
         return self.connections.pop(connection_id)
 
     def exchange(
@@ -184,7 +191,8 @@ class Ledger:
     def to_plan(self, order: Iterable[str], blocked: Iterable[Connection] = ()) -> Plan:
         """The plan that lists these ids, each of them either held here or among the blocked."""
         refused = {connection.id: connection for connection in blocked}
-        connections = tuple(refused.get(name) or self.connections[name] for name in order)
+        listed = (refused.get(name) or self.connections[name] for name in order)
+        connections = tuple(each.measured(self.topology.index) for each in listed)
         return Plan.model_construct(
             network=self.topology.network, connections=connections, totals=self.totals(len(refused))
         )

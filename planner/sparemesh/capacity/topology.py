@@ -1,7 +1,7 @@
 """A network as numbered nodes, arcs and failures: the form in which schemes see it."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -53,6 +53,16 @@ class Topology:
     def weights(self) -> Floats:
         """What path searches minimise: each arc's cost, with the tie break."""
         return self.cost + self.tie_break
+
+    @cached_property
+    def delays(self) -> Floats:
+        """What limits are measured in: each arc's ms, or 1 for all if some link has no delay."""
+        known = [link.delay for link in self.network.links] if self.has_delays else ()
+        return np.repeat(np.array(known or [1.0] * len(self.link_ids), dtype=np.float64), 2)
+
+    @cached_property
+    def has_delays(self) -> bool:
+        return self.index.delay_of(self.link_ids) is not None
 
     @cached_property
     def failure_probability(self) -> Floats:
@@ -116,7 +126,11 @@ class Topology:
         """
         if not demand.protection.surviving_fraction:
             return ints(())
-        hit = {index for arc in working_path.tolist() for index in self._failures_at[arc >> 1]}
+        return self.risks_of(demand, working_path)
+
+    def risks_of(self, demand: Demand, path: Ints) -> Ints:
+        """The same for any path, and whether or not the demand is to survive them."""
+        hit = {index for arc in path.tolist() for index in self._failures_at[arc >> 1]}
         hit -= {len(self.link_ids) + node for node in self.ends(demand)}
         if demand.protection.best_effort:
             hit -= set(self.unavoidable(demand))
@@ -127,9 +141,11 @@ class Topology:
         """The failures, of the kinds that the demand covers, which leave it no path at all."""
         source, target = ends = self.ends(demand)
         own = {len(self.link_ids) + node for node in ends}
+        avoided = self.index.avoided(demand.avoid)
+        partitions = _partitions_without(self, avoided) if avoided else self.partitions
         return [
             index
-            for index, piece in self.partitions.items()
+            for index, piece in partitions.items()
             if piece[source] != piece[target]
             and index not in own
             and self.failures[index].kind in demand.protection.failures
@@ -152,3 +168,9 @@ class Topology:
         marked = np.zeros(len(self.link_ids), dtype=np.bool_)
         marked[[link for index in failures for link in self.failures[index].links]] = True
         return marked.repeat(2)
+
+
+@lru_cache(maxsize=64)
+def _partitions_without(topology: Topology, links: frozenset[str]) -> dict[int, list[int]]:
+    gone = {topology.link_number[name] for name in links}
+    return partitioning_failures(topology.network, topology.failures, gone)

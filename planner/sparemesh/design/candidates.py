@@ -8,11 +8,12 @@ import numpy as np
 from sparemesh.capacity.claim import Claim, claim_of
 from sparemesh.capacity.topology import Topology
 from sparemesh.interruption import is_overdue
-from sparemesh.kernels.arrays import Floats, Ints, ints
+from sparemesh.kernels.arrays import Flags, Floats, Ints, ints
 from sparemesh.model.demand import PATH_PAIR_SCHEMES, Demand
 from sparemesh.model.plan import Connection
 from sparemesh.paths.disjoint import disjoint_sets_for
 from sparemesh.paths.k_shortest import k_shortest_paths
+from sparemesh.paths.limits import PathLimits
 from sparemesh.paths.protectable import PathPair
 from sparemesh.schemes.path_protection import connection_on
 
@@ -59,37 +60,47 @@ class PathSets:
 
         They share no link, and no node either if the demand covers node failures.
         """
-        return self._disjoint(demand, self._weights)
+        return self._disjoint(demand, self._open(PathLimits(self._topology, demand).avoided))
 
     def candidates(self, demand: Demand) -> list[Candidate]:
-        """Each pair of a working path and a backup that no covered failure cuts together."""
-        paths = self.disjoint(demand)
+        """Each pair within its limits that no covered failure cuts together."""
+        paths, limits = self.disjoint(demand), PathLimits(self._topology, demand)
         if demand.working_path is not None:
             workings = [self._topology.arcs(demand.source, demand.working_path)]
         else:
-            workings = paths + self._shortest(demand, self._weights)
-        return distinct(each for path in workings for each in self._on(demand, path, paths))
+            workings = paths + self._shortest(demand, self._open(limits.closed_to_working))
+            if limits.are_any:
+                workings += filter(len, [limits.shortest_working(self._weights)])
+        allowed = filter(limits.allows_working, workings)
+        return distinct(each for path in allowed for each in self._on(limits, path, paths))
 
     def with_other_backups(self, connection: Connection) -> list[Candidate]:
         """The connection as it is, and then on the same working path with each other backup."""
         working = self._topology.arcs(connection.source, connection.working[0].links)
-        others = () if is_overdue() else self._on(connection, working, self.disjoint(connection))
+        limits = PathLimits(self._topology, connection)
+        others = () if is_overdue() else self._on(limits, working, self.disjoint(connection))
         return distinct([Candidate.of(self._topology, connection), *others])
 
-    def _on(self, demand: Demand, working: Ints, paths: list[Ints]) -> Iterator[Candidate]:
-        topology = self._topology
+    def _on(self, limits: PathLimits, working: Ints, paths: list[Ints]) -> Iterator[Candidate]:
+        topology, demand = self._topology, limits.demand
         failures = topology.failures_hitting(demand, working)
         backups = [ints(())]
         if len(failures):
             tabu = topology.tabu(failures)
-            detours = np.where(tabu, np.inf, self._weights)
+            detours = self._open(tabu | limits.closed_to_backup)
             backups = [path for path in paths if not tabu[path].any()]
             # A pinned path or a risk group can cut across the set, so look round it afresh.
             if len(backups) < max(len(paths) - 1, 1):
                 backups += self._disjoint(demand, detours)
             backups += self._shortest(demand, detours)
+            if limits.are_any:
+                backups += filter(len, [limits.shortest_backup(detours, failures)])
+                backups = [path for path in backups if limits.allows_backup(path, failures)]
         for backup in backups:
             yield Candidate.of(topology, connection_on(topology, demand, PathPair(working, backup)))
+
+    def _open(self, closed: Flags) -> Floats:
+        return np.where(closed, np.inf, self._weights)
 
     def _disjoint(self, demand: Demand, weights: Floats) -> list[Ints]:
         sets = disjoint_sets_for(self._topology, demand, weights)

@@ -23,7 +23,7 @@ from sparemesh.design.widening import carry_on_any_paths, is_hopeless, route_fre
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.interruption import Deadline, is_interrupted, is_overdue
 from sparemesh.model.base import NUMERIC, Bandwidth, Model, Seconds, Seed
-from sparemesh.model.demand import Demand
+from sparemesh.model.demand import Demand, tied_by_diversity
 from sparemesh.model.plan import Connection, Plan, Reason
 from sparemesh.schemes.refusals import without_advice
 from sparemesh.verifier import unsound
@@ -90,7 +90,7 @@ def stress_plan(plan: Plan, settings: StressSettings | None = None) -> Growth:
     """Carry as many extra demands as fit, with working paths fixed and backups chosen again.
 
     Connections whose scheme needs more than a pair of paths keep their backups too. Extra
-    demands of such a scheme come last, each routed in turn by that scheme.
+    demands of such a scheme, or with `diverse_from`, come last, each routed in turn by that scheme.
     """
     settings = settings or StressSettings()
     if violations := unsound(plan):
@@ -125,7 +125,9 @@ def _extra_sets(plan: Plan, settings: StressSettings) -> Iterable[list[Demand]]:
     if unused := sorted({"extra", "trials", "sizes", "seed"} & settings.model_fields_set):
         raise InputError(f"{unused[0]} is for random demands, and cannot go with given ones")
     extras = _named(plan, settings.demands)
-    plan.network.with_demands(extras, "the extra demands")
+    old = (each.as_demand().replace(diverse_from=None) for each in plan.connections)
+    named = tied_by_diversity(extras)
+    plan.network.with_demands([*extras, *(c for c in old if c.id in named)], "the extra demands")
     return [extras]
 
 
@@ -166,7 +168,9 @@ def _offer(
     topology = selection.topology
     selection.adopt({name: options[0] for name, options in selection.candidates.items()})
     blocked: list[Connection] = []
-    designable = [each for each in extras if is_designable(each)]
+    tied = tied_by_diversity([*routed, *extras])
+    others = [each for each in extras if each.id in tied or not is_designable(each)]
+    designable = [each for each in extras if each.id not in tied and is_designable(each)]
     for demand in designable:
         try:
             options = candidates_or_refusal(selection.background, paths, demand)
@@ -184,7 +188,7 @@ def _offer(
     selection.descend(by_evenness(topology.capacity, np.ones(topology.arc_count)), effort.deadline)
     route_freely(selection)
 
-    ledger, others = selection.ledger, [each for each in extras if not is_designable(each)]
+    ledger = selection.ledger
     refused = route_in_turn(ledger, sorted(others, key=lambda each: each.bandwidth))
     bound += len(others) - sum(map(is_hopeless, refused))
     is_settled &= all(map(is_hopeless, refused)) and not is_overdue()

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sparemesh import planning
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import BITS_PER_MBIT, UNLIMITED, to_mbits
@@ -23,7 +24,9 @@ from sparemesh.model.demand import (
     Demand,
     Protection,
     SchemeName,
+    by_priority,
     schemes_of,
+    tied_by_diversity,
     with_default_protection,
 )
 from sparemesh.model.network import Network
@@ -52,19 +55,47 @@ def design_paths(
     6.0
     """
     demands = with_default_protection(network.demands, protection)
-    design = _Design(Ledger(Topology(network)), settings or DesignSettings())
-    fixed = [each for each in demands if not is_designable(each)]
-    design.hold_fixed(fixed)
-    for scheme, count in Counter(each.protection.scheme for each in fixed).items():
+    settings, tied = settings or DesignSettings(), tied_by_diversity(demands)
+    has_priorities, deadline = len(by_priority(demands)) > 1, Deadline(settings.time_limit)
+    for scheme, count in Counter(
+        c.protection.scheme for c in demands if not is_designable(c)
+    ).items():
         _log.warning("Scheme %s is not designed: it routes its own demands (%d)", scheme, count)
-    return design.run([each for each in demands if is_designable(each)], demands, {})
+    share = settings.replace(time_limit=settings.time_limit / (1 + has_priorities))
+    design = _Design(Ledger(Topology(network)), share)
+    design.hold_diverse(network.replace(demands=tuple(c for c in demands if c.id in tied)))
+    free = [each for each in demands if each.id not in tied]
+    design.hold_fixed([each for each in free if not is_designable(each)])
+    made = design.run([each for each in free if is_designable(each)], demands, {})
+    if has_priorities and not all(is_hopeless(each) for each in made.connections if each.reason):
+        return _by_priority(network, protection, settings.replace(time_limit=deadline.remaining))
+    return made
+
+
+def _by_priority(network: Network, protection: Protection | None, settings: DesignSettings) -> Plan:
+    """A design counts all demands alike, so it is given only those that the planner carries."""
+    routed = planning.plan(network, protection, seed=settings.seed)
+    designed = redesign_paths(routed, settings)
+    carried = (routed if designed.totals.blocked else designed).connections
+    ledger = Ledger(Topology(network), (each for each in carried if not each.reason))
+    waiting = (each for alike in by_priority(routed.connections) for each in alike if each.reason)
+    blocked = route_in_turn(ledger, list(waiting))
+    made = ledger.to_plan((each.id for each in routed.connections), blocked)
+    made = made.replace(totals=totals_with_residual(ledger, len(blocked)))
+    schemes, fewest = schemes_of(made.connections), sum(map(is_hopeless, blocked))
+    if len(blocked) > fewest:
+        scope = Scope(working=schemes, backups=schemes)
+        return with_proof(made, Proof.of("blocked", len(blocked), fewest, scope))
+    return with_proof(made, designed.proof if len(blocked) == routed.totals.blocked else None)
 
 
 def redesign_paths(plan: Plan, settings: DesignSettings) -> Plan:
     """Design a sound plan's connections again, starting from the routes that they have."""
     routed = [each for each in plan.connections if each.status == "planned"]
-    fixed = Ledger(Topology(plan.network), (each for each in routed if not is_designable(each)))
-    movable = [each for each in routed if is_designable(each)]
+    tied = tied_by_diversity(routed)
+    held = {each.id: each for each in routed if each.id in tied or not is_designable(each)}
+    fixed = Ledger(Topology(plan.network), held.values())
+    movable = [each for each in routed if each.id not in held]
     present = {each.id: Candidate.of(fixed.topology, each) for each in movable}
     return _Design(fixed, settings).run(movable, routed, present)
 
@@ -116,6 +147,14 @@ class _Design:
         self._schemes: tuple[SchemeName, ...] = ()
         self._working_paths: dict[str, object] = {}
 
+    def hold_diverse(self, network: Network) -> None:
+        """A choice of candidates cannot keep paths apart, so these are routed first, and stay."""
+        for each in planning.plan(network).connections if network.demands else ():
+            if each.reason:
+                self._blocked.append(each)
+            else:
+                self._background.add(each)
+
     def hold_fixed(self, demands: Sequence[Demand]) -> None:
         self._blocked += route_in_turn(self._background, demands)
 
@@ -159,7 +198,8 @@ class _Design:
             # Those that are held fixed could have taken other paths, or made way.
             alone = Selection(Ledger(self._topology), {})
             most = carry_on_any_paths(alone, hopeful, self._effort("demands on any paths"))
-        refused = (each for each in self._blocked if not is_designable(each))
+        free = {each.id for each in movable}
+        refused = (each for each in self._blocked if each.id not in free)
         return most + len(self._background.connections) + sum(not is_hopeless(c) for c in refused)
 
     def _weakest_proof(
@@ -217,6 +257,9 @@ class _Design:
             working=self._schemes if prefix or not self._is_separate else (),
             backups=() if prefix else tuple(each for each in self._schemes if each != "none"),
             paths="candidates",
+            held=tuple(
+                name for name, c in self._background.connections.items() if is_designable(c)
+            ),
             weights=dict(by_link) if is_weighted and self._balances else None,
         )
         residual, cost = f"{prefix}{'weighted_' * is_weighted}min_residual", f"{prefix}cost"

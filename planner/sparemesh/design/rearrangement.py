@@ -13,6 +13,7 @@ from sparemesh.design.candidates import Candidate, PathSets, is_designable
 from sparemesh.design.explanation import shortfalls
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
+from sparemesh.paths.diversity import limits_in
 from sparemesh.paths.protectable import PairFinder
 from sparemesh.schemes.prices import LedgerPrices, ShortfallPrices
 
@@ -33,10 +34,12 @@ def make_room(
         return []
     topology = ledger.topology
     closed, reachable = topology.mask(unavailable), topology.capacity - ledger.working
+    limits = limits_in(ledger, demand)
 
     def has_a_chance(each: Candidate) -> bool:
         loads = each.claim.unshared + each.claim.shared
-        return all(reachable[x.arcs].min() >= x.bits and not closed[x.arcs].any() for x in loads)
+        fits = all(reachable[x.arcs].min() >= x.bits and not closed[x.arcs].any() for x in loads)
+        return fits and limits.allows(each.connection)
 
     candidates = filter(has_a_chance, PathSets(topology, _EXTRA_PATHS).candidates(demand))
     movable = _movable_by_link(ledger, frozen, unavailable)

@@ -17,6 +17,7 @@ from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
 from sparemesh.paths.k_shortest import k_shortest_paths
+from sparemesh.paths.limits import PathLimits
 from sparemesh.paths.protectable import PathPair
 from sparemesh.schemes import route
 from sparemesh.schemes.path_protection import connection_on
@@ -138,7 +139,9 @@ def _weights(background: Ledger, room: Ints, demand: Demand, mbits: float) -> Fl
 
 def _fitting(background: Ledger, demand: Demand, pairs: list[PathPair]) -> Iterator[Candidate]:
     topology, free = background.topology, background.free
+    limits = PathLimits(topology, demand)
     for pair in pairs:
         candidate = Candidate.of(topology, connection_on(topology, demand, pair))
-        if (added_load(background, candidate.claim) <= free).all():
+        fits = (added_load(background, candidate.claim) <= free).all()
+        if fits and limits.allows(candidate.connection):
             yield candidate

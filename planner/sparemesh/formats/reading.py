@@ -62,6 +62,13 @@ def _load(source: Source, wanted: Wanted) -> object:
 def _parse_network(data: object, origin: str) -> Network:
     if isinstance(data, dict) and "format" in data:
         plan = parse_plan(data, origin)
-        demands = (connection.as_demand() for connection in plan.connections)
+        ids = {connection.id for connection in plan.connections}
+        demands = (_naming_only(each.as_demand(), ids) for each in plan.connections)
         return plan.network.with_demands(demands, origin)
     return Network.parse(data, origin)
+
+
+def _naming_only(demand: Demand, ids: set[str]) -> Demand:
+    """A live connection may have outlasted one that it was to be diverse from."""
+    kept = tuple(name for name in demand.diverse_from or () if name in ids)
+    return demand.replace(diverse_from=kept or None) if demand.diverse_from else demand

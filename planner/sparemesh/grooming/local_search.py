@@ -17,20 +17,20 @@ def improve(
     problem: Problem, start: Packing, moves: int, rng: random.Random, deadline: Deadline
 ) -> Packing:
     """The best packing met in this many moves, or by the deadline."""
-    return _LocalSearch(problem, start, rng).run(moves, deadline)
+    return LocalSearch(problem, start, rng).run(moves, deadline)
 
 
 def mend_splits(problem: Problem, packing: Packing) -> Packing:
     """Put each split flow on one chain where that costs nothing, since splits cost switch rules."""
     if is_overdue():
         return packing
-    search = _LocalSearch(problem, packing, random.Random(0))
+    search = LocalSearch(problem, packing, random.Random(0))
     for flow in search.movable:
         search.mend(flow)
     return search.packing
 
 
-class _LocalSearch:
+class LocalSearch:
     """Plain Python on purpose: a small network is done before Numba could have been loaded."""
 
     def __init__(self, problem: Problem, start: Packing, rng: random.Random) -> None:
@@ -92,7 +92,7 @@ class _LocalSearch:
             lifted[flow] = lifted.get(flow, 0) + units
             self._shift(flow, chain, -units)
             journal.append((flow, chain, -units))
-        order = list(lifted.items())
+        order = list(self._destinations(lifted).items())
         self.rng.shuffle(order)
         if all(self._insert(flow, units, ceiling, splits) for flow, units in order):
             return True
@@ -100,16 +100,23 @@ class _LocalSearch:
             self._shift(flow, chain, -units)
         return False
 
+    def _destinations(self, lifted: dict[int, int]) -> dict[int, int]:
+        """The flows that the lifted units go back to."""
+        return lifted
+
+    def _any_flow(self) -> int:
+        return self.rng.choice(self.movable)
+
     def _victims(self) -> list[tuple[int, Chain]]:
         """The riders of a pipe, with a flow that could ride it and some that share its links."""
         choice, packing = self.rng.choice, self.packing
-        flow = choice(self.movable)
+        flow = self._any_flow()
         chain = choice(list(packing[flow]))
         victims = list(self.riders[choice(chain)])
         if len(victims) > _MOST_LIFTED:
             victims = self.rng.sample(victims, _MOST_LIFTED)
         for _ in range(self.rng.randrange(3)):
-            other = choice(self.neighbours[choice(self.problem.spans[flow])[2]])
+            other = choice(self.neighbours[choice(self.problem.spans[flow])[2]] or [flow])
             victims += [(other, each) for each in packing[other]]
         return list(dict.fromkeys(victims))
 

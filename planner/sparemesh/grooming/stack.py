@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from sparemesh.capacity.topology import Topology
+from sparemesh.grooming.backup_pipes import choose_backup_pipes
 from sparemesh.grooming.layer import Packed, pack_end_to_end, pack_hop_by_hop, pack_layer
 from sparemesh.grooming.measures import cost_of, is_whole, pipes_for
 from sparemesh.grooming.problem import Flow, Path, counting_bound
@@ -109,9 +110,9 @@ def groom(
     totals = tributaries.totals.replace(pipe_cost=best.cost)
     if plan.totals.min_residual is not None:
         totals = totals.replace(min_residual=tributaries.min_residual)
-    groomed = plan.replace(
-        grooming=grooming.replace(summary=summary), pipes=tuple(best.pipes), totals=totals
-    )
+    backup_pipes = choose_backup_pipes(tributaries.topology.index, plan.connections)
+    grooming = grooming.replace(summary=summary, backup_pipes=backup_pipes)
+    groomed = plan.replace(grooming=grooming, pipes=tuple(best.pipes), totals=totals)
     return with_proof(groomed, proof_of(best.cost, bound))
 
 

@@ -23,7 +23,7 @@ Tributary = tuple[Cargo, Flow]
 class Tributaries:
     """A pipe of the top layer takes its whole size from each link, however little it carries.
 
-    Backups are not groomed, so pipes get only what the spare leaves.
+    Backups hold no place in these pipes, so pipes get only what the spare leaves.
     """
 
     def __init__(self, plan: Plan, grooming: Grooming) -> None:

@@ -12,6 +12,7 @@ from sparemesh.model.plan import Connection
 
 # What only the work itself can tell: links were too full, paths were searched, or Ctrl-C came.
 Event = Literal["crowded", "searched", "interrupted"]
+_LIMITING = ("backup_path", "limits", "avoid", "diverse_from")
 
 
 @dataclass
@@ -58,6 +59,8 @@ class Call:
             and any(link.failure_probability for link in links),
             "protection": any(each.model_fields_set for each in self.stated),
             "working_path": any(each.working_path for each in self.demands),
+            **{key: any(getattr(each, key) for each in self.demands) for key in _LIMITING},
+            "priority": len({each.priority for each in self.demands}) > 1,
             "failures": any(each.failures != ("link",) for each in self.protections),
             "best_effort": any(each.best_effort for each in self.protections),
         }

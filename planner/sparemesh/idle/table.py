@@ -108,6 +108,26 @@ def _has_no_free_path(call: Call, key: str) -> bool:
     return not any(each.over(call.protection).scheme in PATH_PAIR_SCHEMES for each in unpinned)
 
 
+def _moves_no_working_path(call: Call, key: str) -> bool:
+    unpinned = (each.protection for each in call.demands if each.working_path is None)
+    is_free = any(each.over(call.protection).scheme == "shared" for each in unpinned)
+    return not is_free or call.options.get("method", "anneal") != "anneal"
+
+
+def _limits_a_missing_backup(call: Call, key: str) -> bool:
+    """For `limits`, only if they are all for backups, and no demand has a use for them."""
+    return all(
+        not each.protection.over(call.protection).surviving_fraction
+        and (key == "backup_path" or not (each.limits and each.limits.for_working().to_data()))
+        for each in call.demands
+        if getattr(each, key)
+    )
+
+
+def _are_all_equal(call: Call, key: str) -> bool:
+    return len({each.priority for each in call.demands}) <= 1
+
+
 def _has_nothing_to_stretch_for(call: Call, key: str) -> bool:
     return not call.has_scheme("shared") and _is_unlimited(call, key)
 
@@ -117,7 +137,8 @@ def _packs_without_chance(call: Call, key: str) -> bool:
     return (
         bool(is_greedy)
         and call.options.get("local_search") is False
-        and (_searched_nothing(call, key))
+        and _searched_nothing(call, key)
+        and (bool(call.options.get("fixed_paths")) or _has_no_free_path(call, key))
     )
 
 
@@ -216,6 +237,17 @@ TABLE = (
         "with no shared backups and no capacities, each demand has its cheapest paths already",
         "saves nothing",
     ),
+    Row(
+        "plan",
+        "fixed_paths",
+        _moves_no_working_path,
+        "only method anneal moves working paths, and only the unpinned ones of scheme shared",
+    ),
+    Row(
+        f"{_ROUTING} connect", "limits backup_path", _limits_a_missing_backup, "there is no backup"
+    ),
+    Row("plan", "priority", _are_all_equal, "all have the same", "decides nothing in this plan"),
+    Row("stress", "priority", _always, "every extra demand counts the same"),
     Row("plan", "exact", _has_only_dir_to_solve, "scheme dir has no exact method", "only bounds"),
     Row(
         "design",
@@ -226,6 +258,7 @@ TABLE = (
     Row("design", "weights", _is_unlimited, _NO_CAPACITY),
     Row("design", "method", _has_nothing_to_balance, _NO_CAPACITY, "balances nothing"),
     Row("stress", "extra_paths time_limit", _lacks(*PATH_PAIR_SCHEMES), _NO_PAIRS),
+    Row("groom", "fixed_paths", _has_no_free_path, "no working path could move"),
     Row("groom", "seed", _packs_without_chance, "greedy packing alone draws no random numbers"),
     Row("compare", "protection", _always, "the demands are planned under every scheme in turn"),
     Row(
@@ -234,7 +267,12 @@ TABLE = (
         lambda call, key: _asks_for(call, "node") or _asks_for(call, "srlg"),
         "scheme dir is left out, since it covers only link failures",
     ),
-    Row("simulate", "protection working_path", _always, "the demands only weigh the node pairs"),
+    Row(
+        "simulate",
+        "protection working_path backup_path limits avoid diverse_from priority",
+        _always,
+        "the demands only weigh the node pairs",
+    ),
     Row("simulate", "method pruning", _lacks("dir"), "it is for scheme dir"),
     Row("simulate", "k2", _needs_no_backup, "with an MCFP of 1, no request needs a backup"),
     Row("trial", "method delay_ms loss verify_rounds", _lacks("shared"), _NO_SEARCH),

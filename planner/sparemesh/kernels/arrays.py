@@ -34,6 +34,8 @@ class Rows(NamedTuple):
 def rows_of(lists: Sequence[Sequence[int]] | Sequence[Ints]) -> Rows:
     start = np.zeros(len(lists) + 1, dtype=np.int64)
     np.cumsum([len(row) for row in lists], out=start[1:])
+    if len(lists) and all(isinstance(row, np.ndarray) for row in lists):
+        return Rows(start, np.concatenate(lists).astype(np.int64, copy=False))
     return Rows(start, ints(chain.from_iterable(lists)))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.kernels.compiler import compiled_in_place
-from sparemesh.kernels.spare import Flows, Spare, post, row
+from sparemesh.kernels.spare import Flows, Spare, adopt_backup, post, row
 
 ACCEPTED, NO_GAIN, NO_CAPACITY = range(3)
 
@@ -57,9 +57,7 @@ def try_update(
             if spare.shared[arc ^ way] > spare.room[arc ^ way]:
                 verdict = NO_CAPACITY
     if verdict == ACCEPTED:
-        for position in range(len(new)):
-            flows.backups[flow, position] = new[position]
-        flows.hops[flow] = len(new)
+        adopt_backup(flows, flow, new, len(new))
     else:
         post(spare, new, failures, -bits, both_ways)
         post(spare, old, failures, bits, both_ways)

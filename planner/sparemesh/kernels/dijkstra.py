@@ -90,3 +90,16 @@ def shortest_path(graph: Graph, weights: Floats, source: int, target: int) -> In
     if not explore(graph, weights, source, target, np.inf, tree):
         return path[:0].copy()
     return path[: read_path(graph, tree.via, source, target, path)].copy()
+
+
+@compiled
+def distances_to(graph: Graph, weights: Floats, target: int) -> Floats:
+    """The least weight from each node to the target."""
+    tree, nodes = new_tree(graph), len(graph.start) - 1
+    backwards = np.empty(len(weights))
+    for arc in range(len(weights)):
+        backwards[arc ^ 1] = weights[arc]
+    # The last place belongs to no node, so the search for it visits them all.
+    whole = PathTree(np.empty(nodes + 1), tree.via, tree.heap_keys, tree.heap_nodes)
+    explore(graph, backwards, target, nodes, np.inf, whole)
+    return whole.distance[:nodes]

@@ -12,12 +12,13 @@ import numpy as np
 
 from sparemesh.kernels.arrays import Floats, Graph, Ints, Rows
 from sparemesh.kernels.compiler import compiled_in_place
-from sparemesh.kernels.dijkstra import explore, read_path
 from sparemesh.kernels.spare import (
     Flows,
     Scratch,
     Spare,
-    forbid,
+    adopt_backup,
+    cheapest_backup,
+    close_arcs,
     peak,
     price_to_beat,
     row,
@@ -30,10 +31,10 @@ FROZEN = 24.0
 
 
 class SoftMaximum(NamedTuple):
-    """`weight[k, a]` is exp(G[k, a] / temperature) times a factor for each arc; `total` sums it.
+    """`weight[k, a]` is exp(G[k, a] / temperature), times `bias[k, a]` and a factor for each arc.
 
-    Each update multiplies the metric by a stretch of `noise`, which starts where `draws` says.
-    A flow is dropped if carrying it costs more than `worth`.
+    `total` sums it over k. Each update multiplies the metric by a stretch of `noise`, which starts
+    where `draws` says. A flow is dropped if carrying it costs more than its `worth`.
     """
 
     temperature: float
@@ -41,8 +42,9 @@ class SoftMaximum(NamedTuple):
     total: Floats
     noise: Floats
     draws: Ints
-    worth: float
+    worth: Floats
     is_limited: bool
+    bias: Floats
 
 
 @compiled_in_place
@@ -60,7 +62,9 @@ def _weigh_arc(provision: Ints, soft: SoftMaximum, arc: int, highest: int) -> No
     total, per_bit = 0.0, 1.0 / soft.temperature
     for failure in range(len(provision)):
         below = (provision[failure, arc] - highest) * per_bit
-        soft.weight[failure, arc] = np.exp(below) if below > -2 * FROZEN else 1e-21
+        soft.weight[failure, arc] = (np.exp(below) if below > -2 * FROZEN else 1e-21) * soft.bias[
+            failure, arc
+        ]
         total += soft.weight[failure, arc]
     soft.total[arc] = total
 
@@ -156,7 +160,7 @@ def _working_price(spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, opt
             arc = forward ^ way
             if must_check and peak(spare.provision, arc) + bits > spare.room[arc]:
                 return np.inf
-            price += spare.cost[arc] * bits
+            price += (spare.cost[arc] + spare.tie_break) * bits
     return price
 
 
@@ -184,15 +188,40 @@ def _try_option(
     _occupy(spare, working, flows.working_bits[flow], both_ways)
     _backup_metric(spare, soft, flows, flow, failures, scratch)
     _occupy(spare, working, -flows.working_bits[flow], both_ways)
-    forbid(failure_links, failures, scratch.metric)
+    close_arcs(failure_links, flows, flow, option, scratch.metric)
     limit = (best - price) / bits
     if option == flows.choice[flow]:
         limit = min(limit, price_to_beat(scratch.metric, flows.backups[flow, : flows.hops[flow]]))
-    source, target, tree = flows.source[flow], flows.target[flow], scratch.tree
-    if explore(graph, scratch.metric, source, target, limit, tree):
-        flows.choice[flow] = option
-        flows.hops[flow] = read_path(graph, tree.via, source, target, flows.backups[flow])
-    return float(min(best, price + tree.distance[target] * bits))
+    hops = cheapest_backup(graph, flows, flow, option, limit, scratch)
+    if hops <= 0:
+        return float(min(best, price + limit * bits))
+    flows.choice[flow] = option
+    adopt_backup(flows, flow, scratch.path, hops)
+    return float(price + scratch.tree.distance[flows.target[flow]] * bits)
+
+
+@compiled_in_place
+def _fittest_option(
+    spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, on_backup: Floats
+) -> int:
+    """The working path beside which the present backup is likely to cost least."""
+    backup, fittest, least = flows.backups[flow, : flows.hops[flow]], flows.choice[flow], np.inf
+    for arc in range(len(on_backup)):
+        on_backup[arc] = 0.0
+    for arc in backup:
+        on_backup[arc] = on_backup[arc ^ 1] = np.inf
+    for option in range(flows.first_option[flow], flows.first_option[flow + 1]):
+        price = 0.0
+        for arc in row(flows.working_paths, option):
+            price += spare.cost[arc] + on_backup[arc]
+        for failure in row(flows.failures, option):
+            if price >= least:
+                break
+            for arc in backup:
+                price += spare.cost[arc] * soft.weight[failure, arc] / soft.total[arc]
+        if price < least:
+            fittest, least = option, price
+    return int(fittest)
 
 
 @compiled_in_place
@@ -205,13 +234,13 @@ def soft_pass(
     order: Ints,
     scratch: Scratch,
 ) -> None:
-    """Give each flow a new backup, and try one other working path, or all if it is not carried."""
+    """Give each flow a new backup, and try two other working paths, or all if it is not carried."""
     for arc in range(len(spare.shared)):
         _weigh_arc(spare.provision, soft, arc, spare.shared[arc])
     for flow in order:
         _post(spare, soft, flows, flow, -1)
         present, first = flows.choice[flow], flows.first_option[flow]
-        count, best = flows.first_option[flow + 1] - first, soft.worth
+        count, best = flows.first_option[flow + 1] - first, soft.worth[flow]
         if present >= 0:
             cost = _try_option(
                 graph, failure_links, spare, soft, flows, flow, present, np.inf, scratch
@@ -220,9 +249,12 @@ def soft_pass(
                 flows.choice[flow] = -1
             best = min(best, cost)
         drawn = (soft.draws[flow] >> 20) % max(count - 1, 1) + 1
+        fittest = present
+        if count > 1 and flows.choice[flow] >= 0:
+            fittest = _fittest_option(spare, soft, flows, flow, scratch.metric)
         for option in range(first, first + count):
             is_drawn = (option - present + count) % count == drawn
-            if present < 0 or is_drawn:
+            if present < 0 or is_drawn or (option == fittest and option != present):
                 best = _try_option(
                     graph, failure_links, spare, soft, flows, flow, option, best, scratch
                 )

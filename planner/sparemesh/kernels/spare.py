@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparemesh.kernels.arrays import Flags, Floats, Graph, Ints, Rows
-from sparemesh.kernels.compiler import compiled_in_place, inlined
-from sparemesh.kernels.dijkstra import PathTree, explore, read_path
+from sparemesh.kernels.compiler import compiled_in_place, inlined, inner
+from sparemesh.kernels.dijkstra import PathTree
+from sparemesh.kernels.limited_path import Budget, Labels, find_path
 
 
 class Spare(NamedTuple):
@@ -27,7 +28,8 @@ class Flows(NamedTuple):
 
     Flow `r` has the options `first_option[r]` up to the next flow's first, each a working path
     with its row of U. It is on option `choice[r]`, or on none if that is negative. Its backup, its
-    row of Q, is `backups[r, : hops[r]]`.
+    row of Q, is `backups[r, : hops[r]]`. That keeps off the flow's `closed` arcs, and within the
+    hops and delay of its option's `budgets`.
     """
 
     source: Ints
@@ -39,6 +41,8 @@ class Flows(NamedTuple):
     first_option: Ints
     working_paths: Rows
     failures: Rows
+    closed: Rows
+    budgets: Floats
     choice: Ints
     backups: Ints
     hops: Ints
@@ -51,6 +55,7 @@ class Scratch(NamedTuple):
     needed: Ints
     metric: Floats
     path: Ints
+    labels: Labels
 
 
 @inlined
@@ -95,6 +100,32 @@ def forbid(failure_links: Rows, failures: Ints, metric: Floats) -> None:
 
 
 @compiled_in_place
+def close_arcs(failure_links: Rows, flows: Flows, flow: int, option: int, metric: Floats) -> None:
+    """Close all that the backup of this option may not take."""
+    forbid(failure_links, row(flows.failures, option), metric)
+    for arc in row(flows.closed, flow):
+        metric[arc] = np.inf
+
+
+@inner
+def cheapest_backup(
+    graph: Graph, flows: Flows, flow: int, option: int, limit: float, scratch: Scratch
+) -> int:
+    """`find_path` for this option, by the scratch's metric and into its path."""
+    budget = Budget(flows.budgets[option, 0], flows.budgets[option, 1])
+    tree, _, metric, path, labels = scratch
+    source, target = flows.source[flow], flows.target[flow]
+    return find_path(graph, metric, source, target, limit, budget, tree, labels, path)
+
+
+@inner
+def adopt_backup(flows: Flows, flow: int, path: Ints, hops: int) -> None:
+    flows.hops[flow] = hops
+    for position in range(hops):
+        flows.backups[flow, position] = path[position]
+
+
+@compiled_in_place
 def peak(provision: Ints, arc: int) -> int:
     highest = 0
     for failure in range(len(provision)):
@@ -133,7 +164,7 @@ def ssr_pass(
     graph: Graph, failure_links: Rows, spare: Spare, flows: Flows, order: Ints, scratch: Scratch
 ) -> int:
     """Give each shared flow in turn its cheapest backup, given all others. Count the moves."""
-    tree, needed, metric, _ = scratch
+    needed, metric = scratch.needed, scratch.metric
     moved = 0
     for flow in order:
         if flows.choice[flow] < 0 or not flows.shares[flow]:
@@ -141,16 +172,16 @@ def ssr_pass(
         failures = row(flows.failures, flows.choice[flow])
         if not len(failures):
             continue
-        source, target = flows.source[flow], flows.target[flow]
         bits, both_ways = flows.bits[flow], flows.bidirectional[flow]
         backup = flows.backups[flow]
         post(spare, backup[: flows.hops[flow]], failures, -bits, both_ways)
         spare_needed(spare.provision, failures, bits, needed)
         link_metric(spare, needed, bits, both_ways, metric)
-        forbid(failure_links, failures, metric)
+        close_arcs(failure_links, flows, flow, flows.choice[flow], metric)
         to_beat = price_to_beat(metric, backup[: flows.hops[flow]])
-        if explore(graph, metric, source, target, to_beat, tree):
-            flows.hops[flow] = read_path(graph, tree.via, source, target, backup)
+        hops = cheapest_backup(graph, flows, flow, flows.choice[flow], to_beat, scratch)
+        if hops > 0:
+            adopt_backup(flows, flow, scratch.path, hops)
             moved += 1
         post(spare, backup[: flows.hops[flow]], failures, bits, both_ways)
     return moved

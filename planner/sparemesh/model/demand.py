@@ -1,12 +1,15 @@
 """What a user asks for: bandwidth between two nodes, and what it must survive."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self, get_args
+from itertools import groupby
+from operator import attrgetter
+from typing import Annotated, Literal, Self, TypeVar, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
 from sparemesh.model.base import Bandwidth, Fraction, Model, Name, OptionalId
 from sparemesh.model.ethernet import Ethernet
+from sparemesh.model.limits import USUAL_PRIORITY, Avoid, Limits, Priority
 from sparemesh.model.match import Match
 
 SchemeName = Literal["none", "dedicated", "shared", "partial", "dir"]
@@ -71,6 +74,11 @@ class Protection(Model):
         """The share of the bandwidth that is promised after a covered failure."""
         return 0.0 if self.scheme == "none" else self.fraction
 
+    @property
+    def can_lose_both_paths(self) -> bool:
+        """Whether a failure of a covered kind can cut its backup too, as its own end does."""
+        return self.scheme == "shared" and ("node" in self.failures or self.best_effort)
+
     def over(self, default: "Protection") -> "Protection":
         """This protection, with what it leaves unsaid taken from `default`."""
         said = self.model_dump(exclude_unset=True)
@@ -100,6 +108,14 @@ class Demand(Model):
     working_path: tuple[Name, ...] | None = Field(
         default=None, description="Link ids from source to target; pins the route"
     )
+    backup_path: tuple[Name, ...] | None = Field(default=None, description="Pins the backup")
+    limits: Limits | None = None
+    avoid: Avoid | None = None
+    diverse_from: tuple[Name, ...] | None = Field(
+        default=None,
+        description="Connections whose working paths share no covered risk with this one's",
+    )
+    priority: Priority = Field(default=USUAL_PRIORITY, description="0 is the highest")
     match: Match | None = None
     ethernet: Ethernet | None = Field(default=None, description="Carry whole frames")
 
@@ -119,6 +135,14 @@ class Demand(Model):
             raise ValueError(f"bandwidth must be at least 1 bit/s (got {self.bandwidth} Mbit/s)")
         return self
 
+    @model_validator(mode="after")
+    def _limits_leave_its_ends(self) -> Self:
+        if self.avoid and (ends := {self.source, self.target}.intersection(self.avoid.nodes)):
+            raise ValueError(f"avoid names node {min(ends)!r}, which is one of its own ends")
+        if self.id in (self.diverse_from or ()):
+            raise ValueError(f"diverse_from names {self.id!r}, which is its own id")
+        return self
+
     def _names_two_ends(self) -> bool:
         if self.ethernet:
             return self.ethernet.source != self.ethernet.target
@@ -132,6 +156,11 @@ class Demand(Model):
         return self.source == self.target
 
     @property
+    def is_limited(self) -> bool:
+        """Whether it rules out any routes, other than by pinning its working path."""
+        return bool(self.limits or self.avoid or self.diverse_from or self.backup_path)
+
+    @property
     def promised_bandwidth(self) -> float:
         """What must still arrive after a covered failure."""
         return self.bandwidth * self.protection.surviving_fraction
@@ -141,10 +170,24 @@ class Demand(Model):
         return Demand.model_construct(**{key: getattr(self, key) for key in Demand.model_fields})
 
 
+_Demand = TypeVar("_Demand", bound=Demand)
+
+
 def with_default_protection(demands: Iterable[Demand], default: Protection | None) -> list[Demand]:
     """The demands, with what their protection leaves unsaid taken from `default`."""
     default = default or Protection()
     return [each.replace(protection=each.protection.over(default)) for each in demands]
+
+
+def by_priority(demands: Iterable[_Demand]) -> list[list[_Demand]]:
+    """Those of each priority in their order, from the highest."""
+    ranked = sorted(demands, key=attrgetter("priority"))
+    return [list(alike) for _, alike in groupby(ranked, attrgetter("priority"))]
+
+
+def tied_by_diversity(demands: Iterable[Demand]) -> set[str]:
+    """The ids of those that name others in `diverse_from`, and of those that they name."""
+    return {name for each in demands if each.diverse_from for name in (each.id, *each.diverse_from)}
 
 
 def schemes_of(demands: Iterable[Demand]) -> tuple[SchemeName, ...]:

@@ -1,7 +1,8 @@
 """Nodes, links and the demands between them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 from itertools import combinations, count
 from typing import Annotated, Self, TypeVar
 
@@ -10,6 +11,9 @@ from pydantic import Field, field_validator, model_validator
 from sparemesh.errors import InputError
 from sparemesh.model.base import NUMERIC, Model, Name, OptionalId, Quantity, suggest
 from sparemesh.model.demand import Demand
+from sparemesh.model.limits import DELAY_SLACK, MS_PER_KM, Avoid, Limits
+
+_MOST_REMEMBERED = 1024
 
 
 class Node(Model):
@@ -32,6 +36,7 @@ class Link(Model):
     capacity: Quantity | None = None
     cost: Quantity = Field(default=1.0, description="For each Mbit/s in each direction")
     length: Quantity | None = Field(default=None, description="In km")
+    delay_ms: Quantity | None = Field(default=None, description="By default 0.005 for each km")
     srlgs: tuple[Name, ...] = Field(default=(), description="Shared-risk link groups")
     channels: Annotated[int, Field(ge=1), NUMERIC] | None = None
     failure_probability: Quantity | None = Field(
@@ -43,6 +48,13 @@ class Link(Model):
         if self.source == self.target:
             raise ValueError(f"a link cannot join {self.source!r} to itself")
         return self
+
+    @property
+    def delay(self) -> float | None:
+        """In ms, as stated or else by its length."""
+        if self.delay_ms is None and self.length is not None:
+            return MS_PER_KM * self.length
+        return self.delay_ms
 
 
 class Network(Model):
@@ -72,11 +84,13 @@ class Network(Model):
         _require_all_probabilities_or_none(self.links)
         index = NetworkIndex(self)
         item: Link | Demand
+        names = {demand.id for demand in self.demands}
         try:
             for item in self.links:
                 index.check_nodes(item.source, item.target)
             for item in self.demands:
                 index.check_demand(item)
+                check_diverse_from(item.diverse_from or (), names)
         except InputError as error:
             raise ValueError(f"{type(item).__name__.lower()} {item.id!r}: {error}") from None
         return self
@@ -90,6 +104,24 @@ class Network(Model):
         """The same nodes and links with one bidirectional unit demand for each pair of nodes."""
         pairs = combinations(self.nodes, 2)
         return self.with_demands(Demand(source=one.id, target=other.id) for one, other in pairs)
+
+    def with_limits(self, limits: Limits | None = None, avoid: Avoid | None = None) -> "Network":
+        """The same network, with these limits wherever a demand states none of the same name.
+
+        Every demand avoids these parts too, but for nodes that are its own ends.
+        """
+
+        def limited(demand: Demand) -> Demand:
+            if limits:
+                demand = demand.replace(limits=(demand.limits or Limits()).over(limits))
+            if avoid:
+                nodes = (node for node in avoid.nodes if node not in (demand.source, demand.target))
+                further = avoid.replace(nodes=tuple(nodes))
+                demand = demand.replace(avoid=(demand.avoid or Avoid()) | further)
+            return demand
+
+        NetworkIndex(self).avoided(avoid)
+        return self.with_demands(map(limited, self.demands))
 
     def with_capacity(self, capacity: float) -> "Network":
         """The same network with this capacity on every link."""
@@ -121,6 +153,7 @@ class NetworkIndex:
     def __init__(self, network: Network) -> None:
         self.nodes = {node.id: node for node in network.nodes}
         self.links = {link.id: link for link in network.links}
+        self._avoided: dict[Avoid, frozenset[str]] = {}
 
     def check_nodes(self, *names: str) -> None:
         for name in names:
@@ -131,6 +164,53 @@ class NetworkIndex:
         self.check_nodes(demand.source, demand.target)
         if demand.working_path is not None:
             self.walk(demand.source, demand.target, demand.working_path)
+        if demand.backup_path is not None:
+            self.walk(demand.source, demand.target, demand.backup_path)
+        if demand.is_limited:
+            self._check_limits(demand)
+
+    def avoided(self, avoid: Avoid | None) -> frozenset[str]:
+        """The links that a route cannot take without touching one of these parts."""
+        if avoid is None:
+            return frozenset()
+        if avoid not in self._avoided:
+            links = [self.link(name) for name in avoid.links]
+            links += [link for node in avoid.nodes for link in self.links_at(node)]
+            links += [link for group in avoid.srlgs for link in self.links_in(group)]
+            if len(self._avoided) >= _MOST_REMEMBERED:
+                self._avoided.clear()
+            self._avoided[avoid] = frozenset(link.id for link in links)
+        return self._avoided[avoid]
+
+    def delay_of(self, links: Iterable[str]) -> float | None:
+        """In ms, unless one of the links has no delay."""
+        try:
+            return round(sum([self._delays[name] for name in links]), 9)
+        except KeyError:
+            return None
+
+    @cached_property
+    def _delays(self) -> dict[str, float]:
+        return {name: link.delay for name, link in self.links.items() if link.delay is not None}
+
+    def _check_limits(self, demand: Demand) -> None:
+        limits, avoided = demand.limits or Limits(), self.avoided(demand.avoid)
+        for prefix, key in (("", "working_path"), ("backup_", "backup_path")):
+            pin: tuple[str, ...] = getattr(demand, key) or ()
+            hops, delay = getattr(limits, f"{prefix}hops"), getattr(limits, f"{prefix}delay_ms")
+            if delay is not None and len(self._delays) < len(self.links):
+                link = next(name for name in self.links if name not in self._delays)
+                message = f"limits.{prefix}delay_ms needs the delay of link {link!r}"
+                raise InputError(f"{message}; give it a length or a delay_ms", code="no_delay")
+            if touched := avoided.intersection(pin):
+                raise _contradiction(f"{key} takes link {min(touched)!r}, which avoid rules out")
+            if hops is not None and len(pin) > hops:
+                raise _contradiction(
+                    f"{key} has {len(pin)} hops, but limits.{prefix}hops is {hops}"
+                )
+            if delay is not None and (taken := self.delay_of(pin) or 0) > delay * (1 + DELAY_SLACK):
+                limit = f"limits.{prefix}delay_ms is {delay:g}"
+                raise _contradiction(f"{key} takes {taken:g} ms, but {limit}")
 
     def link(self, name: str) -> Link:
         if name not in self.links:
@@ -161,6 +241,17 @@ class NetworkIndex:
         if len(set(nodes)) < len(nodes):
             raise _broken_path(f"it visits {Counter(nodes).most_common(1)[0][0]!r} twice")
         return nodes
+
+
+def check_diverse_from(names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            message = f"diverse_from names {name!r}, which is no connection{suggest(name, known)}"
+            raise InputError(message, code="unknown_diverse_from")
+
+
+def _contradiction(why: str) -> InputError:
+    return InputError(why, code="contradiction")
 
 
 def _unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

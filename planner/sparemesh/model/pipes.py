@@ -48,6 +48,13 @@ class Pipe(Model):
     carries: tuple[Cargo, ...]
 
 
+class BackupPipe(Model):
+    """A stretch of path on which backups share one label. It holds no capacity, and is free."""
+
+    source: Name
+    links: tuple[Name, ...]
+
+
 class Ports(Model):
     """The pipes that one node's switch for a layer handles, each on an input and an output port."""
 
@@ -88,4 +95,5 @@ class Grooming(Model):
     unit: Bandwidth = Field(default=1.0, description="In Mbit/s; routes are rounded up to it")
     layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=32)]
     ungroomed: tuple[Name, ...] = Field(default=(), description="Connections that ride no pipe")
+    backup_pipes: tuple[BackupPipe, ...] = Field(default=(), exclude_if=lambda pipes: not pipes)
     summary: Summary | None = Field(default=None, description="Dropped when the pipes are edited")

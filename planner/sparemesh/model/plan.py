@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import operator
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
@@ -10,7 +11,7 @@ from pydantic import Field
 from sparemesh.errors import RefusalError
 from sparemesh.model.base import NUMERIC, Model, Name, Quantity, tidy
 from sparemesh.model.demand import Demand, FailureName, SchemeName
-from sparemesh.model.network import Network
+from sparemesh.model.network import Network, NetworkIndex
 from sparemesh.model.pipes import Grooming, Pipe
 from sparemesh.model.trial import Trial
 
@@ -22,6 +23,23 @@ class Route(Model):
 
     links: tuple[Name, ...]
     bandwidth: Quantity
+    hops: Annotated[int, Field(ge=0), NUMERIC] | None = None
+    delay_ms: Total | None = Field(default=None, description="If all its links have a delay")
+
+    def __eq__(self, other: object) -> bool:
+        """Hops and delay follow from the links, and are filled in only for output."""
+        return (
+            type(other) is Route and self.links == other.links and self.bandwidth == other.bandwidth
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.links, self.bandwidth))
+
+    def measured(self, index: NetworkIndex) -> "Route":
+        hops, delay = len(self.links), index.delay_of(self.links)
+        if (self.hops, self.delay_ms) == (hops, delay):
+            return self
+        return self.replace(hops=hops, delay_ms=delay)
 
 
 class Reason(Model):
@@ -33,6 +51,8 @@ class Reason(Model):
     node: str | None = None
     srlg: str | None = None
     short_by: float | None = None
+    limit: str | None = Field(default=None, description="The key of `limits` that is in the way")
+    nearest: float | None = Field(default=None, description="The nearest value that would do")
 
     @staticmethod
     def of(refusal: RefusalError) -> "Reason":
@@ -80,6 +100,14 @@ class Connection(Demand):
         moved = Connection.planned(self, self.backup)
         return moved.replace(working_channel=self.backup_channel).without_backup()
 
+    def measured(self, index: NetworkIndex) -> "Connection":
+        """With the hops and delay of each route."""
+        working = tuple([route.measured(index) for route in self.working])
+        backup = tuple([route.measured(index) for route in self.backup])
+        if all(map(operator.is_, working + backup, self.working + self.backup)):
+            return self
+        return self.replace(working=working, backup=backup)
+
     def routed_as(self, other: "Connection") -> "Connection":
         """This connection's demand, on all that was found for another."""
         return other.replace(**dict(self.as_demand()))
@@ -111,6 +139,15 @@ class Scope(Model):
     )
     paths: Literal["all", "candidates"] = Field(
         default="all", description="Where they could go: anywhere, or to a design's candidates"
+    )
+    stretch: Total | None = Field(
+        default=None,
+        description="Working paths could cost this times the shortest; at 1, what they cost now",
+    )
+    held: tuple[Name, ...] = Field(
+        default=(),
+        exclude_if=lambda held: not held,
+        description="Those that `diverse_from` held on their working paths; in a design, on both",
     )
     given: tuple[Name, ...] = Field(
         default=(), description="Objectives that were settled first, and may not get worse"
@@ -175,7 +212,7 @@ def checksum_of(plan: Plan, proof: Proof) -> str:
         return [[getattr(each, key) for key in keys.split()] for each in models]
 
     links, connections = plan.network.links, plan.connections
-    terms = [
+    terms: list[object] = [
         picked([proof], "objective bound"),
         picked(filter(None, [proof.scope]), "working backups paths given weights"),
         picked(links, "id source target capacity cost srlgs channels failure_probability"),
@@ -184,6 +221,14 @@ def checksum_of(plan: Plan, proof: Proof) -> str:
         [picked(each.working, "links") for each in connections],
         plan.grooming and [plan.grooming.unit, picked(plan.grooming.layers, "size fixed per_hop")],
     ]
+    limited = [each for each in connections if each.is_limited]
+    if limited or (proof.scope and proof.scope.stretch):
+        terms += [
+            picked(filter(None, [proof.scope]), "stretch held"),
+            picked(links, "delay"),
+            picked(limited, "id backup_path diverse_from"),
+            [[part and part.to_data() for part in (each.limits, each.avoid)] for each in limited],
+        ]
     # Read back with every number as a float, since 1 and 1.0 are the same.
     text = json.dumps(json.loads(json.dumps(terms), parse_int=float), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

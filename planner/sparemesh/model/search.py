@@ -16,6 +16,7 @@ class Search(Model):
     method: Method = "anneal"
     orders: Annotated[int, Field(ge=1, le=100_000), NUMERIC] | None = None
     stretch: Annotated[float, Field(ge=1), NUMERIC] | None = None
+    fixed_paths: bool = Field(default=False, description="Do not choose among equal working paths")
     time_limit: Seconds | None = None
     exact: bool = False
     bound: bool = False
@@ -26,6 +27,8 @@ class Search(Model):
             raise ValueError("orders needs method ssr or sr")
         if self.stretch is not None and self.method != "anneal":
             raise ValueError("stretch needs method anneal")
+        if self.stretch is not None and self.fixed_paths:
+            raise ValueError("stretch moves working paths, so it cannot go with fixed_paths")
         if self.method == "ns" and (self.exact or self.bound or self.time_limit is not None):
             raise ValueError(
                 "method ns has nothing to search, so it takes no exact, bound or time limit"

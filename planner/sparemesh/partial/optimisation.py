@@ -10,10 +10,13 @@ from sparemesh.interruption import Deadline, is_interrupted
 from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.model.plan import Connection
 from sparemesh.partial.exact import optimal_connection, optimal_holdings
+from sparemesh.paths.diversity import limits_in
+from sparemesh.paths.limits import PathLimits
 
 
 def is_unpinned_partial(connection: Connection) -> bool:
-    return connection.protection.scheme == "partial" and connection.working_path is None
+    is_pinned = connection.working_path is not None or connection.backup_path
+    return connection.protection.scheme == "partial" and not is_pinned
 
 
 def optimise_partial(ledger: Ledger, connections: list[Connection], deadline: Deadline) -> None:
@@ -25,7 +28,9 @@ def optimise_partial(ledger: Ledger, connections: list[Connection], deadline: De
         ledger.remove(connection.id)
         optimal = optimal_connection(ledger, connection)
         gains = optimal and _cost(topology, optimal) < _cost(topology, connection) * (1 - 1e-5)
-        ledger.add(optimal if optimal and gains and not ledger.shortage(optimal) else connection)
+        if optimal and gains and not ledger.shortage(optimal):
+            connection = optimal if limits_in(ledger, optimal).allows(optimal) else connection
+        ledger.add(connection)
 
 
 def least_cost(topology: Topology, connection: Connection) -> float:
@@ -36,7 +41,8 @@ def least_cost(topology: Topology, connection: Connection) -> float:
     bits, held = connection.bandwidth * BITS_PER_MBIT, None
     if not is_interrupted():
         # The verifier allows for rounding to whole bits, so a link may hold a little more.
-        held = optimal_holdings(topology, connection, (topology.capacity + 1) / bits)
+        room = (topology.capacity + 1) / bits * ~PathLimits(topology, connection).avoided
+        held = optimal_holdings(topology, connection, room)
     if held is None:
         held = np.zeros(topology.arc_count)
         path = shortest_path(topology.graph, topology.cost, *topology.ends(connection))

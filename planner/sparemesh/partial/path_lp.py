@@ -10,12 +10,15 @@ from sparemesh.capacity.units import to_bits
 from sparemesh.kernels.arrays import Floats, Ints, ints
 from sparemesh.model.demand import Demand
 from sparemesh.partial.multipath import Share
+from sparemesh.paths.limits import PathLimits
 from sparemesh.solver import Program
 
 
 def room_for(ledger: Ledger, demand: Demand) -> Floats:
     """Each arc's free capacity, as a share of the demand."""
     free = np.maximum(ledger.free, 0)
+    if demand.avoid:
+        free[PathLimits(ledger.topology, demand).avoided] = 0
     if demand.bidirectional:
         free = free.reshape(-1, 2).min(axis=1).repeat(2)
     return free / to_bits(demand.bandwidth)
@@ -24,9 +27,12 @@ def room_for(ledger: Ledger, demand: Demand) -> Floats:
 class PathPool:
     """Distinct paths for one demand, with those that fail together and those that share an arc."""
 
-    def __init__(self, ledger: Ledger, demand: Demand, paths: Iterable[Ints]) -> None:
+    def __init__(self, ledger: Ledger, limits: PathLimits, paths: Iterable[Ints]) -> None:
+        demand = limits.demand
         topology, room = ledger.topology, room_for(ledger, demand)
         self.paths = list({path.tobytes(): path for path in paths}.values())
+        self.may_carry = np.array(list(map(limits.allows_working, self.paths)), dtype=np.bool_)
+        self.may_stand_by = [limits.allows_backup(path, ints(())) for path in self.paths]
         self.costs = np.array([topology.weights[path].sum() for path in self.paths])
         self._fraction = demand.protection.fraction
         victims: defaultdict[int, set[int]] = defaultdict(set)
@@ -55,6 +61,6 @@ class PathPool:
 
 def best_shares(ledger: Ledger, demand: Demand, paths: Iterable[Ints]) -> list[Share] | None:
     """The cheapest holdings that carry the demand, and q of it after any covered failure."""
-    pool = PathPool(ledger, demand, paths)
+    pool = PathPool(ledger, PathLimits(ledger.topology, demand), paths)
     values = pool.program()[0].solve().values if pool.paths else None
     return None if values is None else list(map(Share, pool.paths, values.tolist()))

@@ -95,8 +95,9 @@ class SpreadSearch:
         program, held = self._pool.program()
         working = program.add_columns(np.zeros(len(held)), upper=self._most_working(branch))
         program.add_row(working, lower=1, upper=1)
-        for pair in np.column_stack((held, working)):
-            program.add_row(pair, (1.0, -1.0), lower=0)
+        pairs = np.column_stack((held, working))
+        for pair, may_stand_by in zip(pairs, self._pool.may_stand_by, strict=True):
+            program.add_row(pair, (1.0, -1.0), lower=0, upper=math.inf if may_stand_by else 0)
         if branch.unused:
             program.set_bounds(held[sorted(branch.unused)], 0.0, 0.0)
         self._count_only_reachable_spare(program, held, working, branch.carrying)
@@ -112,7 +113,7 @@ class SpreadSearch:
             _MOST_ON_ONE_PATH, 1 - self._demand.protection.fraction
         )
         most[sorted(branch.standing_by)] = 0
-        return most
+        return most * self._pool.may_carry
 
     def _count_only_reachable_spare(
         self, program: Program, held: Ints, working: Ints, carrying: frozenset[int]

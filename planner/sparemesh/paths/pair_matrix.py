@@ -3,7 +3,7 @@
 From Monti, Tacca and Fumagalli, section 3.A (the disjoint path-pair matrix) and section 4 (LB).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -15,6 +15,7 @@ from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.kernels.dir_search import Candidates
 from sparemesh.paths.disjoint import disjoint_path_sets
 from sparemesh.paths.k_shortest import k_shortest_paths
+from sparemesh.paths.limits import PathLimits
 
 
 class Pruning(NamedTuple):
@@ -55,6 +56,28 @@ class PathPairMatrix:
             self._rows[source, target] = self._store(paths)
         return self._rows[source, target]
 
+    def within(self, limits: PathLimits) -> range:
+        """Rows of their own for a demand with limits, which the usual candidates may all break."""
+        topology, demand = self._topology, limits.demand
+        ends, pruning = topology.ends(demand), self._pruning
+        open_ = np.where(limits.closed_to_working, np.inf, self._weights)
+        if demand.working_path is None:
+            paths = k_shortest_paths(topology, open_, ends, pruning.k1)
+            paths += [limits.shortest_working(each) for each in (open_, self._quick(open_))]
+            paths += self._way_out_of_traps(*ends)
+        else:
+            paths = [topology.arcs(demand.source, demand.working_path)]
+        paths = _distinct(
+            p for p in paths if np.isfinite(open_[p]).all() and limits.allows_working(p)
+        )
+        rows = self._store(paths)
+        for working, path in zip(rows, paths, strict=True):
+            weights = np.where(limits.closed_to_backup, np.inf, self._avoiding(path))
+            backups = k_shortest_paths(topology, weights, ends, pruning.k2)
+            backups.append(limits.shortest_backup(weights, failures := path >> 1))
+            self._link(working, _distinct(b for b in backups if limits.allows_backup(b, failures)))
+        return rows
+
     def pinned(self, path: Ints) -> range:
         """The one row for a working path that the user has chosen; none if it is closed."""
         if path.tobytes() not in self._pinned:
@@ -64,10 +87,16 @@ class PathPairMatrix:
 
     def backups(self, working: int) -> range:
         if self.candidates.first_backup[working] < 0:
-            stored = self._store(self._find_backups(self.path(working)))
-            self.candidates.first_backup[working] = stored.start
-            self.candidates.end_backup[working] = stored.stop
+            self._link(working, self._find_backups(self.path(working)))
         return range(self.candidates.first_backup[working], self.candidates.end_backup[working])
+
+    def _link(self, working: int, backups: Sequence[Ints]) -> None:
+        stored = self._store(backups)
+        self.candidates.first_backup[working] = stored.start
+        self.candidates.end_backup[working] = stored.stop
+
+    def _quick(self, weights: Floats) -> Floats:
+        return np.where(np.isfinite(weights), self._topology.delays + 1e-9, np.inf)
 
     def _find_backups(self, path: Ints) -> list[Ints]:
         head = self._topology.graph.head
@@ -115,6 +144,10 @@ class PathPairMatrix:
 def matrix_for(topology: Topology, pruning: Pruning, closed: frozenset[str]) -> PathPairMatrix:
     """The matrix for a network less its closed links, so a failure or a repair renews it."""
     return PathPairMatrix(topology, pruning, closed)
+
+
+def _distinct(paths: Iterable[Ints]) -> list[Ints]:
+    return list({path.tobytes(): path for path in paths if len(path)}.values())
 
 
 def _put(array: Ints, position: int, values: Ints) -> Ints:

@@ -12,9 +12,12 @@ import numpy as np
 
 from sparemesh.capacity.topology import Topology
 from sparemesh.kernels.arrays import Floats, Ints, ints
-from sparemesh.kernels.dijkstra import shortest_path
 from sparemesh.model.demand import Demand
 from sparemesh.paths.disjoint import disjoint_sets_for
+from sparemesh.paths.k_shortest import k_shortest_paths
+from sparemesh.paths.limits import PathLimits
+
+_MOST_TIES = 8
 
 
 class PathPair(NamedTuple):
@@ -26,6 +29,8 @@ class PathPair(NamedTuple):
 
 class Prices(Protocol):
     """A scheme's weight for each arc; infinity forbids the arc."""
+
+    limits: PathLimits
 
     def working(self) -> Floats: ...
 
@@ -47,8 +52,10 @@ class PairFinder:
     gave_up: bool = False
 
     def __post_init__(self) -> None:
-        self._ends = self.topology.ends(self.demand)
+        self._limits = limits = self.prices.limits
         self._weights = self.prices.working()
+        if limits.are_any:
+            self._weights[limits.closed_to_working] = np.inf
 
     def shortest_protectable(self) -> PathPair | None:
         """The pinned or else the shortest working path that has a backup, with that backup.
@@ -57,8 +64,8 @@ class PairFinder:
         """
         if self.demand.working_path is not None:
             pinned = self.topology.arcs(self.demand.source, self.demand.working_path)
-            return self.protect(pinned) if np.isfinite(self._weights[pinned]).all() else None
-        shortest = self._shortest(self._weights)
+            return self._protect_if_allowed(pinned)
+        shortest = self._limits.shortest_working(self._weights)
         if not len(shortest):
             return None
         if pair := self.protect(shortest):
@@ -72,24 +79,52 @@ class PairFinder:
     def least_total(self) -> PathPair | None:
         """A pair made from the two disjoint paths of least total weight."""
         sets = disjoint_sets_for(self.topology, self.demand, self._weights, 2)
-        return next(filter(None, map(self.protect, sets[1])), None) if len(sets) == 2 else None
+        pairs = map(self._protect_if_allowed, sets[1] if len(sets) == 2 else ())
+        return next(filter(None, pairs), None)
+
+    def cheapest_tie(self, pair: PathPair) -> PathPair:
+        """Of a few working paths that cost the same as this one, that whose backup costs least."""
+        topology, weights = self.topology, self._weights
+        cost, weight = topology.cost[pair.working].sum(), weights[pair.working].sum()
+        # A path of the same cost may have more hops, each with a tie break in both directions.
+        limit = weight + 2 * topology.tie_break * len(topology.node_ids)
+        paths = k_shortest_paths(topology, weights, topology.ends(self.demand), _MOST_TIES, limit)
+        ties = (
+            self._protect_if_allowed(path)
+            for path in paths
+            if topology.cost[path].sum() <= cost * (1 + 1e-12)
+            and not np.array_equal(path, pair.working)
+        )
+        if not (rivals := list(filter(None, ties))):
+            return pair
+        return min((pair, *rivals), key=self._price)
 
     def protect(self, working_path: Ints) -> PathPair | None:
         """This working path with its cheapest backup, if it has one."""
         failures = self.topology.failures_hitting(self.demand, working_path)
         if not len(failures):
             return PathPair(working_path, ints(()))
-        backup = self._shortest(self.prices.backup(working_path, failures))
+        backup = self._backup(working_path, failures)
         return PathPair(working_path, backup) if len(backup) else None
 
-    def _shortest(self, weights: Floats) -> Ints:
-        return shortest_path(self.topology.graph, weights, *self._ends)
+    def _protect_if_allowed(self, path: Ints) -> PathPair | None:
+        is_open = np.isfinite(self._weights[path]).all() and self._limits.allows_working(path)
+        return self.protect(path) if is_open else None
+
+    def _backup(self, working_path: Ints, failures: Ints) -> Ints:
+        return self._limits.shortest_backup(self.prices.backup(working_path, failures), failures)
+
+    def _price(self, pair: PathPair) -> float:
+        failures = self.topology.failures_hitting(self.demand, pair.working)
+        added = self.prices.backup(pair.working, failures)[pair.backup].sum()
+        return round(float(self._weights[pair.working].sum() + added), 9)
 
     def _shortest_avoiding(self, failures: frozenset[int]) -> Ints:
-        return self._shortest(np.where(self.topology.tabu(list(failures)), np.inf, self._weights))
+        closed = self.topology.tabu(list(failures))
+        return self._limits.shortest_working(np.where(closed, np.inf, self._weights))
 
     def _has_backup(self, working_path: Ints, failures: list[int]) -> bool:
-        return len(self._shortest(self.prices.backup(working_path, ints(failures)))) > 0
+        return len(self._backup(working_path, ints(failures))) > 0
 
     def _defeats(self, working_path: Ints, failure: int) -> bool:
         """Whether no working path can avoid this failure, and no backup can survive it."""

@@ -17,6 +17,7 @@ from sparemesh.kernels.arrays import ChannelArrays, Ints
 from sparemesh.kernels.dir_search import NONE, UNBUILT, Candidates, Choice, Request, cheapest_choice
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Route
+from sparemesh.paths.diversity import limits_in
 from sparemesh.paths.pair_matrix import PathPairMatrix, Pruning, matrix_for
 from sparemesh.schemes.refusals import noting_unavailable, structural_refusal
 
@@ -34,11 +35,9 @@ def route_differentiated(
     """A working path on one channel, and as little backup as the demand's MCFP allows."""
     topology = ledger.topology
     closed = frozenset(unavailable).union(_too_small(topology, demand))
-    matrix = matrix_for(topology, pruning, closed)
+    matrix, rows = _rows(ledger, demand, pruning, closed)
     request = request_for(ledger, demand)
-    choice = choose(
-        matrix, _rows(topology, matrix, demand), ledger.channels.arrays(), request, chooser
-    )
+    choice = choose(matrix, rows, ledger.channels.arrays(), request, chooser)
     if choice.working == NONE:
         raise noting_unavailable(_refusal(ledger, demand, unavailable, pruning), unavailable)
     return _connection(topology, demand, matrix, choice, request.protected)
@@ -80,10 +79,17 @@ def choose(
         matrix.backups(choice.backup)
 
 
-def _rows(topology: Topology, matrix: PathPairMatrix, demand: Demand) -> range:
+def _rows(
+    ledger: Ledger, demand: Demand, pruning: Pruning, closed: frozenset[str]
+) -> tuple[PathPairMatrix, range]:
+    topology, limits = ledger.topology, limits_in(ledger, demand)
+    if limits.are_any:
+        matrix = PathPairMatrix(topology, pruning, closed | topology.index.avoided(demand.avoid))
+        return matrix, matrix.within(limits)
+    matrix = matrix_for(topology, pruning, closed)
     if demand.working_path is None:
-        return matrix.working_paths(*topology.ends(demand))
-    return matrix.pinned(topology.arcs(demand.source, demand.working_path))
+        return matrix, matrix.working_paths(*topology.ends(demand))
+    return matrix, matrix.pinned(topology.arcs(demand.source, demand.working_path))
 
 
 def _too_small(topology: Topology, demand: Demand) -> list[str]:
@@ -116,8 +122,8 @@ def _refusal(
     boundless = request._replace(free=np.full_like(request.free, UNLIMITED))
 
     def attempt(closed: Set[str], channels: ChannelArrays) -> Connection | None:
-        matrix = matrix_for(topology, pruning, frozenset(closed))
-        choice = choose(matrix, _rows(topology, matrix, demand), channels, boundless)
+        matrix, rows = _rows(ledger, demand, pruning, frozenset(closed))
+        choice = choose(matrix, rows, channels, boundless)
         if choice.working == NONE:
             return None
         return _connection(topology, demand, matrix, choice, boundless.protected)

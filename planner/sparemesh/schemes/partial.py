@@ -18,6 +18,7 @@ from sparemesh.partial.multipath import DUST, multipath_connection, with_allocat
 from sparemesh.partial.path_lp import PathPool, room_for
 from sparemesh.partial.spread_search import SpreadSearch
 from sparemesh.paths.disjoint import disjoint_sets_for
+from sparemesh.paths.diversity import limits_in
 from sparemesh.paths.k_shortest import k_shortest_paths
 from sparemesh.paths.protectable import PairFinder
 from sparemesh.schemes.path_protection import route_shortest
@@ -37,17 +38,21 @@ def route_partial(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Conn
     a backup for the fraction: the paper's 1+q.
     """
     topology = ledger.topology
-    if demand.working_path is not None:
+    if demand.working_path is not None or demand.backup_path:
         return with_allocation(route_shortest(ledger, demand, unavailable))
 
     def holds(connection: Connection) -> bool:
-        return not (obstacle(connection, topology) or ledger.shortage(connection))
+        is_unfit = obstacle(connection, topology) or ledger.shortage(connection)
+        return not is_unfit and limits.allows(connection)
 
-    weights = np.where(topology.mask(unavailable), np.inf, topology.weights)
+    limits, closed = limits_in(ledger, demand), topology.mask(unavailable)
+    weights = np.where(
+        closed | limits.avoided if limits.are_any else closed, np.inf, topology.weights
+    )
     shares = pp_dpra(topology, demand, weights)
     papers = multipath_connection(topology, demand, shares) if shares else None
     shortage = None
-    if papers and _closed_forms_apply(ledger, demand):
+    if papers and _closed_forms_apply(ledger, demand) and limits.allows(papers):
         is_roomy = ledger.free.min() >= to_bits(demand.bandwidth)
         shortage = None if is_roomy else ledger.shortage(papers)
         # Above 1/2 the paths are disjoint and equally full, so whatever is cut, the rest fill
@@ -55,7 +60,7 @@ def route_partial(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Conn
         is_even = demand.protection.fraction > 0.5
         if not shortage and (is_even or not obstacle(papers, topology)):
             return papers
-    pool = PathPool(ledger, demand, _pool(ledger, demand, weights, unavailable))
+    pool = PathPool(ledger, limits, _pool(ledger, demand, weights, unavailable))
     searched = SpreadSearch(topology, demand, pool, holds).cheapest()
     found = [each for each in (searched, papers) if each and holds(each)]
     try:

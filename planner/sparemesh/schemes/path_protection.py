@@ -22,6 +22,15 @@ def route_shortest(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Con
     return connection_on(ledger.topology, demand, _found(finder, ledger, unavailable))
 
 
+def route_shared(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Connection:
+    """The same, but among equally short working paths the one that adds least."""
+    finder = PairFinder(ledger.topology, demand, LedgerPrices(ledger, demand, unavailable))
+    pair = _found(finder, ledger, unavailable)
+    if demand.working_path is None and len(pair.backup):
+        pair = finder.cheapest_tie(pair)
+    return connection_on(ledger.topology, demand, pair)
+
+
 def route_dedicated(ledger: Ledger, demand: Demand, unavailable: Set[str]) -> Connection:
     """The two paths of least total cost, since both are paid for in full."""
     topology = ledger.topology

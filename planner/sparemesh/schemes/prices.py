@@ -9,6 +9,7 @@ from sparemesh.capacity.units import UNLIMITED, to_bits
 from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.kernels.spare import Spare, forbid, link_metric, spare_needed
 from sparemesh.model.demand import Demand
+from sparemesh.paths.diversity import limits_in
 
 
 def spare_of(ledger: Ledger) -> Spare:
@@ -21,6 +22,7 @@ class LedgerPrices:
     """Weights for a demand's working path and backup, with arcs that lack room forbidden."""
 
     def __init__(self, ledger: Ledger, demand: Demand, unavailable: Set[str]) -> None:
+        self.limits = limits_in(ledger, demand)
         self._topology = ledger.topology
         self._demand = demand
         self._spare = spare_of(ledger)

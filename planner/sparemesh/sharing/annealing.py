@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import cycle, islice
+from typing import NamedTuple
 
 import numpy as np
 
+from sparemesh.capacity.topology import Topology
 from sparemesh.interruption import Deadline, is_interrupted
 from sparemesh.kernels.arrays import Floats
 from sparemesh.kernels.soft_maximum import SoftMaximum, soft_pass
@@ -17,20 +19,38 @@ from sparemesh.sharing.ssr import settle
 # Temperatures are in units of a typical flow.
 _HOT, _COLD = 3.0, 0.12
 _CALM = 0.1
-# Many small flows gain most from slow cooling, and few uneven ones from being shaken afterwards.
-# So one chain gives this share of its effort to cooling, and the other that.
-_COOLING_SHARES = (0.8, 0.25)
+# How fast a cell of G gains or loses weight by its history, and the most that it can lose, as logs.
+_LEARNING, _MOST_FORGOTTEN = 0.1, 4.0
 # The steps of a shake: progress of the cooling, noise, and how far links' costs are disturbed.
 _SHAKE = np.column_stack(
     (np.linspace(0.7, 1, 6), np.geomspace(0.5, _CALM, 6), np.linspace(0.3, 0, 6))
 )
+
+
+class _Chain(NamedTuple):
+    """It cools between these temperatures for a `share` of its passes, and then shakes."""
+
+    hot: float
+    cold: float
+    share: float
+
+
+# Many flows gain most from slow cooling, and a few uneven ones from being shaken afterwards.
+_CHAINS = (_Chain(6.0, 0.6, 1.0), _Chain(3.0, 0.3, 0.7))
+_COOLING_NOISE = 0.03
+_PASSES_FOR_AN_OPTION = 10
 _PASSES_FOR_ARCS = {36: 700, 90: 420, 200: 420, 2000: 14}
 
 
-def usual_passes(assignment: Assignment) -> int:
+def usual_passes(topology: Topology) -> int:
     """Fewer on large networks, where each takes longer; not fewer for more flows."""
     arcs, passes = np.log(list(_PASSES_FOR_ARCS.items())).T
-    return round(math.exp(np.interp(math.log(max(assignment.topology.arc_count, 1)), arcs, passes)))
+    return round(math.exp(np.interp(math.log(max(topology.arc_count, 1)), arcs, passes)))
+
+
+def most_options(topology: Topology) -> int:
+    """A pass tries one other working path for each flow, so more would go untried."""
+    return max(4, usual_passes(topology) // _PASSES_FOR_AN_OPTION)
 
 
 def cooling(passes: int, deadline: Deadline, share: float = 0.9) -> Iterator[float]:
@@ -49,20 +69,33 @@ class BackupAnnealer:
     def __init__(self, assignment: Assignment, random: np.random.Generator) -> None:
         self._random = random
         self._weight = np.empty(assignment.spare.provision.shape)
+        self._bias = np.ones(assignment.spare.provision.shape)
         self._total = np.empty(assignment.topology.arc_count)
         scatter = random.normal(size=8192 + assignment.topology.arc_count)
         self._noise = cache(lambda spread: np.exp(spread * scatter))
+        self._priceless = np.full(len(assignment.connections), math.inf)
         self._large, self._small = typical_sizes(assignment)
 
-    def temperature(self, progress: float) -> float:
-        return float((_HOT * self._large) ** (1 - progress) * (_COLD * self._small) ** progress)
+    def temperature(self, progress: float, hot: float = _HOT, cold: float = _COLD) -> float:
+        return float((hot * self._large) ** (1 - progress) * (cold * self._small) ** progress)
+
+    def learn(self, assignment: Assignment, temperature: float) -> None:
+        """Let failures that keep an arc at its peak weigh more there: the method of multipliers.
+
+        The weights tend to the prices of the linear relaxation. Cooling alone would find those
+        only at temperatures at which no large flow can move any more.
+        """
+        spare, bias = assignment.spare, self._bias
+        below = np.maximum((spare.provision - spare.shared) / temperature, -3)
+        bias *= np.exp(_LEARNING * below, out=below)
+        np.maximum(bias / bias.max(axis=0, initial=0), math.exp(-_MOST_FORGOTTEN), out=bias)
 
     def run(
         self,
         assignment: Assignment,
         temperature: float,
         prices: Floats | None = None,
-        worth: float = math.inf,
+        worth: Floats | None = None,
         noise: float = _CALM,
     ) -> None:
         """One pass in a new random order, with `prices` in place of the links' costs."""
@@ -76,8 +109,9 @@ class BackupAnnealer:
             self._total,
             self._noise(noise),
             draws,
-            worth,
+            self._priceless if worth is None else worth,
             assignment.is_limited,
+            self._bias,
         )
         graph = assignment.topology.graph
         soft_pass(
@@ -102,25 +136,25 @@ def typical_sizes(assignment: Assignment) -> tuple[float, float]:
 
 def anneal(start: Assignment, seed: int, deadline: Deadline) -> Assignment:
     """The best assignment that any chain passes through; never worse than the start."""
-    count = max(cores(), len(_COOLING_SHARES)) if deadline.is_set else len(_COOLING_SHARES)
-    chains = [
-        partial(_chain, start, share, deadline) for share in islice(cycle(_COOLING_SHARES), count)
-    ]
+    count = max(cores(), len(_CHAINS)) if deadline.is_set else len(_CHAINS)
+    chains = [partial(_run, start, chain, deadline) for chain in islice(cycle(_CHAINS), count)]
     return best_of(chains, seed, fallback=start)
 
 
-def _chain(
-    start: Assignment, share: float, deadline: Deadline, random: np.random.Generator
+def _run(
+    start: Assignment, chain: _Chain, deadline: Deadline, random: np.random.Generator
 ) -> Assignment:
-    annealer, passes = BackupAnnealer(start, random), usual_passes(start)
+    annealer, passes = BackupAnnealer(start, random), usual_passes(start.topology)
     assignment, best = start.copy(), start.copy()
     clock = cooling(passes, deadline)
     for progress in clock:
-        annealer.run(assignment, annealer.temperature(min(progress / share, 1)))
+        temperature = annealer.temperature(min(progress / chain.share, 1), chain.hot, chain.cold)
+        annealer.run(assignment, temperature, noise=_COOLING_NOISE)
+        annealer.learn(assignment, temperature)
         # While it is hot, an assignment is never the best.
-        if progress > share / 2 and assignment.rank < best.rank:
+        if progress > 0.4 * chain.share and assignment.rank < best.rank:
             best = assignment.copy()
-        if progress >= share:
+        if progress >= chain.share:
             break
     settle(best, random, 2 + passes // 20)
     for _ in clock:
@@ -131,4 +165,6 @@ def _chain(
             annealer.run(assignment, annealer.temperature(progress), prices, noise=noise)
         settle(assignment, random, 1)
         best = min(assignment, best, key=lambda each: each.rank)
+    # This also shortens every backup that can be shortened for nothing.
+    settle(best, random, 2 + passes // 20)
     return best

@@ -2,16 +2,19 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import UNLIMITED, to_bits
-from sparemesh.kernels.arrays import Ints, ints, rows_of
+from sparemesh.kernels.arrays import Floats, Ints, ints, rows_of
 from sparemesh.kernels.dijkstra import new_tree
+from sparemesh.kernels.limited_path import new_labels
 from sparemesh.kernels.spare import Flows, Scratch, Spare, row, ssr_pass
 from sparemesh.model.plan import Connection
+from sparemesh.paths.limits import BOUNDLESS, LABELS_FOR_AN_ARC, PathLimits
 from sparemesh.paths.protectable import PathPair
 from sparemesh.schemes.path_protection import connection_on
 
@@ -89,10 +92,22 @@ class Assignment:
         return int(np.count_nonzero(self.flows.choice >= 0))
 
     @property
-    def rank(self) -> tuple[int, float]:
-        """Lower is better: first by demands left out, and then by cost."""
+    def rank(self) -> tuple[int, float, int]:
+        """Lower is better: by demands left out, then by cost, and then by the backups' hops."""
         moved_load = self._first_room - self.spare.room
-        return -self.carried, float(self.topology.cost @ (self.spare.shared + moved_load))
+        cost = float(self.topology.cost @ (self.spare.shared + moved_load))
+        return -self.carried, cost, int(self.flows.hops @ (self.flows.choice >= 0))
+
+    @cached_property
+    def surcharges(self) -> Floats:
+        """What each option's working path costs more than that which its flow began on."""
+        flows, paths = self._first, self._first.working_paths
+        owners = np.repeat(np.arange(len(flows.bits)), np.diff(flows.first_option))
+        options = np.repeat(np.arange(len(owners)), np.diff(paths.start))
+        costs = np.bincount(options, self.topology.cost[paths.items], len(owners))
+        extra = costs - costs[flows.choice[owners]]
+        extra[np.abs(extra) <= 1e-12 * costs] = 0
+        return np.asarray(extra * (flows.working_bits * (1 + flows.bidirectional))[owners])
 
     def ssr_pass(self, order: Ints) -> int:
         graph = self.topology.graph
@@ -137,6 +152,7 @@ def new_scratch(topology: Topology) -> Scratch:
         np.empty(arcs, np.int64),
         np.empty(arcs),
         np.empty(nodes, np.int64),
+        new_labels(topology.graph, topology.delays, LABELS_FOR_AN_ARC * arcs),
     )
 
 
@@ -152,7 +168,7 @@ def _to_survive(topology: Topology, connection: Connection, path: Ints) -> Ints:
 def _flows(
     topology: Topology, connections: Sequence[Connection], options: Mapping[str, Sequence[Ints]]
 ) -> Flows:
-    paths, failures, first_option = [], [], [0]
+    paths, failures, first_option, closed, budgets = [], [], [0], [], []
     backups = np.zeros((len(connections), len(topology.node_ids)), dtype=np.int64)
     for backup, connection in zip(backups, connections, strict=True):
         own = [topology.arcs(connection.source, route.links) for route in connection.working]
@@ -161,6 +177,13 @@ def _flows(
         paths += own
         failures += [_to_survive(topology, connection, path) for path in own]
         first_option.append(len(paths))
+        if connection.is_limited:
+            limits = PathLimits(topology, connection)
+            closed.append(np.flatnonzero(limits.closed_to_backup).tolist())
+            budgets += [limits.backup_budget(topology.failures_hitting(connection, p)) for p in own]
+        else:
+            closed.append([])
+            budgets += [BOUNDLESS] * len(own)
         for route in connection.backup:
             backup[: len(route.links)] = topology.arcs(connection.source, route.links)
     return Flows(
@@ -175,6 +198,8 @@ def _flows(
         first_option=ints(first_option),
         working_paths=rows_of(paths),
         failures=rows_of(failures),
+        closed=rows_of(closed),
+        budgets=np.array(budgets, dtype=np.float64).reshape(-1, 2),
         choice=np.where([bool(each.working) for each in connections], first_option[:-1], -1).astype(
             np.int64
         ),

@@ -18,7 +18,12 @@ _FIRST_PACE, _LAST_PACE = 0.3, 0.02
 
 
 def minimise_blocking(start: Assignment, seed: int, deadline: Deadline) -> Assignment:
-    """The assignment that carries most, of all that the search passes through."""
+    """The assignment that carries most, of all that the search passes through.
+
+    Only those of the lowest priority among them can be left out.
+    """
+    priorities = np.array([each.priority for each in start.connections])
+    worth = np.where(priorities < priorities.max(), np.inf, 1.0)
     sizes = start.flows.working_bits
     size = float(np.median(sizes))
 
@@ -26,9 +31,9 @@ def minimise_blocking(start: Assignment, seed: int, deadline: Deadline) -> Assig
         assignment, best = start.copy(), start
         annealer = BackupAnnealer(start, random)
         prices = np.full(assignment.topology.arc_count, 0.05 / size)
-        for step, progress in enumerate(cooling(usual_passes(start), deadline, share=0.5)):
+        for step, progress in enumerate(cooling(usual_passes(start.topology), deadline, share=0.5)):
             temperature = annealer.temperature(float(np.interp(progress, (0, 1), _COOLING)))
-            annealer.run(assignment, temperature, prices, worth=1.0)
+            annealer.run(assignment, temperature, prices, worth)
             pressure = np.clip(1 - (assignment.spare.room - assignment.spare.shared) / size, -1, 1)
             pace = _FIRST_PACE ** (1 - progress) * _LAST_PACE**progress
             prices = np.clip(prices * np.exp(pace * pressure), 1e-3 / sizes.max(), 1 / sizes.min())

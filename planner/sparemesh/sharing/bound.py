@@ -1,4 +1,4 @@
-"""A lower bound on the cost of shared spare, for given working paths, with no solver.
+"""A lower bound on the cost of shared spare, for given choices of working path, with no solver.
 
 Split each arc's cost over the failures in any way. An arc's spare is at least any weighted mean of
 its row of G, so no plan costs less than every backup on its own cheapest path at those prices.
@@ -14,39 +14,42 @@ import numpy as np
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import to_bits
 from sparemesh.interruption import Deadline
-from sparemesh.kernels.arrays import Floats
-from sparemesh.kernels.dijkstra import shortest_path
-from sparemesh.kernels.lagrangian import cheapest_at_prices
+from sparemesh.kernels.lagrangian import add_provision, cheapest_at_prices
 from sparemesh.model.plan import Connection
+from sparemesh.paths.limits import PathLimits
 from sparemesh.sharing.annealing import typical_sizes, usual_passes
 from sparemesh.sharing.assignment import Assignment
 
-_STEPS_FOR_EACH_PASS = 2
-_RATE = 0.05
+_STEPS_FOR_EACH_PASS = 3
+_FIRST_RATE, _LAST_RATE = 0.4, 0.05
 
 
 def spare_cost_bound(assignment: Assignment, deadline: Deadline) -> float:
-    """In cost times bits a second. Takes about as long as the annealing."""
-    topology, flows = assignment.topology, assignment.flows
-    if not len(flows.failures.items):
+    """On the cost of spare, plus any rise in that of working paths. In cost times bits a second.
+
+    Takes about as long as the annealing.
+    """
+    if not len(assignment.flows.failures.items):
         return 0.0
-    size = typical_sizes(assignment)[0]
+    alone = assignment.copy()
+    topology, flows, surcharges = alone.topology, alone.flows, alone.surcharges
+    size, costs = typical_sizes(assignment)[0], np.empty(len(flows.bits))
     score = np.zeros(assignment.spare.provision.shape)
     mean_prices, loads = score.copy(), score.copy()
-    best = 0.0
-
-    def cost_at(prices: Floats) -> float:
-        loads[:] = 0
-        links = assignment.failure_links
-        return cheapest_at_prices(topology.graph, links, flows, prices, loads, assignment.scratch)
-
-    for step in range(1, _STEPS_FOR_EACH_PASS * usual_passes(assignment) + 1):
+    best = -math.inf
+    rates = np.geomspace(_FIRST_RATE, _LAST_RATE, _STEPS_FOR_EACH_PASS * usual_passes(topology))
+    for step, rate in enumerate(rates.tolist(), start=1):
         prices = np.exp(np.maximum(score - score.max(axis=0), -50))
         prices *= topology.cost / prices.sum(axis=0)
         # The mean of the prices swings less than they do, and it is what is routed on.
         mean_prices += (prices - mean_prices) * (2 / (step + 1))
-        best = max(best, cost_at(mean_prices))
-        score += loads * (_RATE / size)
+        links = alone.failure_links
+        cheapest_at_prices(
+            topology.graph, links, flows, surcharges, mean_prices, costs, alone.scratch
+        )
+        best, loads[:] = max(best, float(costs.sum())), 0
+        add_provision(flows, loads)
+        score += loads * (rate / size)
         if deadline.has_passed:
             break
     return rounded_up(assignment, best)
@@ -57,9 +60,9 @@ def unshared_bound(topology: Topology, connections: Iterable[Connection]) -> flo
     total = 0.0
     for each in connections:
         working = topology.arcs(each.source, each.working[0].links)
-        closed = topology.tabu(topology.failures_hitting(each, working))
-        costs = np.where(closed, np.inf, topology.cost)
-        cost = costs[shortest_path(topology.graph, costs, *topology.ends(each))].sum()
+        failures = topology.failures_hitting(each, working)
+        costs = np.where(topology.tabu(failures), np.inf, topology.cost)
+        cost = costs[PathLimits(topology, each).shortest_backup(costs, failures)].sum()
         total += float(cost) * to_bits(each.promised_bandwidth) * (1 + each.bidirectional)
     return total
 
@@ -76,4 +79,6 @@ def rounded_up(assignment: Assignment, bound: float) -> float:
         return bound
     # The costs that are whole numbers have no common factor.
     grain = (2 if assignment.flows.bidirectional.all() else 1) * spare_grain(assignment)
+    if assignment.surcharges.any():
+        grain = math.gcd(grain, *map(round, np.unique(assignment.surcharges).tolist()))
     return float(math.ceil(bound / grain * (1 - 1e-9) - 1e-6) * grain)

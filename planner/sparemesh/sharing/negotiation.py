@@ -19,7 +19,7 @@ from sparemesh.schemes.prices import spare_of
 from sparemesh.sharing.annealing import BackupAnnealer
 from sparemesh.sharing.assignment import Assignment, sharing_connections
 
-Verdict = Literal["accepted", "no_gain", "no_capacity"]
+Verdict = Literal["accepted", "no_gain", "no_capacity", "beyond_limit"]
 
 _VERDICTS: tuple[Verdict, ...] = ("accepted", "no_gain", "no_capacity")
 _COOLING_STAGES = 20
@@ -77,7 +77,9 @@ class Negotiation:
         return Update(flow, draft.topology.arcs(node, links))
 
     def try_update(self, update: Update) -> Verdict:
-        """Apply the update to the draft, if it fits and is a gain."""
+        """Apply the update to the draft, if it is within its limits, fits, and is a gain."""
+        if self.draft.connections[update.flow].is_limited and not self._is_within_limits(update):
+            return "beyond_limit"
         spare, (temperature, prices) = self.draft.spare, self.objective
         prices = spare.cost if prices is None else prices
         return _VERDICTS[try_update(spare, self.draft.flows, *update, prices, temperature)]
@@ -91,6 +93,12 @@ class Negotiation:
             self.is_settled = is_still
         elif is_still or self._rounds >= _ROUNDS_IN_A_STAGE:
             self._advance()
+
+    def _is_within_limits(self, update: Update) -> bool:
+        flows, (flow, path) = self.draft.flows, update
+        hops, delay = flows.budgets[flows.choice[flow]]
+        is_short = len(path) <= hops and self.draft.topology.delays[path].sum() <= delay
+        return bool(is_short and not np.isin(path, row(flows.closed, flow)).any())
 
     def _advance(self) -> None:
         following = next(self._objectives, None)

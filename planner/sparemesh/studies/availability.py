@@ -16,7 +16,7 @@ from sparemesh.model.base import NUMERIC, Model, Name
 from sparemesh.model.network import Link, NetworkIndex
 from sparemesh.model.plan import Plan
 from sparemesh.studies.traffic import SLACK, Traffic, Within, ledger_of
-from sparemesh.studies.what_if import Stage
+from sparemesh.studies.what_if import ByPriority, Stage
 from sparemesh.watching import watched
 
 DEFAULT_FAILURES_PER_KM = 0.002
@@ -74,6 +74,7 @@ class ConnectionAvailability(Model):
 class Availability(Model):
     stage: Stage = "switches"
     within: Within
+    by_priority: ByPriority = False
     rates: Rates
     sampled_probability: float = Field(
         description="The share of the time that was sampled: no availability is out by more"
@@ -132,7 +133,11 @@ def weigh_states(traffic: Traffic, rates: Rates, seed: int = 0) -> Availability:
         for number in np.argsort(-short, kind="stable").tolist()
     )
     return Availability(
-        within=traffic.within, rates=rates, sampled_probability=sampled, items=tuple(items)
+        within=traffic.within,
+        by_priority=traffic.has_priorities,
+        rates=rates,
+        sampled_probability=sampled,
+        items=tuple(items),
     )
 
 

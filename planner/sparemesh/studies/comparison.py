@@ -3,15 +3,22 @@
 import logging
 import time
 
+from sparemesh.capacity.topology import Topology
 from sparemesh.interruption import is_interrupted
-from sparemesh.model.base import Model
+from sparemesh.model.base import Model, tidy
 from sparemesh.model.demand import Demand, FailureKind, Protection
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Totals
 from sparemesh.model.search import Search
 from sparemesh.planning import plan, warm_up
+from sparemesh.studies.baselines import Need, bypass_for_each_link, rerouting_with_ecmp
 
 _log = logging.getLogger(__name__)
+_TRAFFIC = {"source", "target", "bandwidth", "bidirectional"}
+_BASELINES = (
+    ("ECMP rerouting", "all, once routing has converged", rerouting_with_ecmp),
+    ("link bypass (FRR)", "all", bypass_for_each_link),
+)
 
 
 class SchemeTotals(Model):
@@ -31,6 +38,8 @@ def compare(
     network: Network, failures: tuple[FailureKind, ...], fraction: float, mcfp: float, seed: int = 0
 ) -> list[SchemeTotals]:
     """Plan the demands under each scheme in turn, whatever protection they state themselves.
+
+    The last two are not ours, and say what routers would need: see `baselines`.
 
     Ctrl-C leaves the schemes that were finished, since one that was cut short compares unfairly.
     """
@@ -64,7 +73,23 @@ def compare(
     run("shared q", some, part)
     if failures == ("link",):
         run("dir", f"all, with risk {mcfp:g}", risky)
+    topology = Topology(network)
+    plain = [
+        Demand.parse(each.model_dump(include=_TRAFFIC) | {"protection": whole})
+        for each in network.demands
+        if not each.is_local
+    ]
+    for name, promise, need in _BASELINES if not is_interrupted() else ():
+        start = time.perf_counter()
+        totals = _totals_of(topology, need(topology, plain))
+        outcomes.append(_outcome(name, promise, totals, time.perf_counter() - start))
     return outcomes
+
+
+def _totals_of(topology: Topology, need: Need) -> Totals:
+    cost = float(topology.cost @ (need.working + need.spare)) * topology.cost_unit
+    working, spare = (round(float(loads.sum()), 6) for loads in need[:2])
+    return Totals(working=working, spare=spare, cost=tidy(cost), blocked=need.blocked)
 
 
 def _pinned(connection: Connection) -> Demand:

@@ -14,7 +14,7 @@ from sparemesh.model.base import Model
 from sparemesh.model.demand import FailureKind, Protection
 from sparemesh.model.plan import Plan
 from sparemesh.studies.traffic import SLACK, Traffic, Within, ledger_of
-from sparemesh.studies.what_if import Outage, Stage
+from sparemesh.studies.what_if import ByPriority, Outage, Stage
 from sparemesh.watching import watched
 
 
@@ -28,6 +28,7 @@ class DoubleFailure(Model):
 class WorstFailures(Model):
     stage: Stage = "switches"
     within: Within
+    by_priority: ByPriority = False
     already_down: tuple[str, ...]
     pairs: int = Field(description="How many were tried, which is all of them")
     harmful: int = Field(description="How many of them cost any traffic")
@@ -86,6 +87,7 @@ def rank_pairs(
     harmful = list(harms())
     return WorstFailures(
         within=traffic.within,
+        by_priority=traffic.has_priorities,
         already_down=tuple(link for link in topology.link_ids if link in down),
         pairs=len(pairs),
         harmful=len(harmful),

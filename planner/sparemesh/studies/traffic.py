@@ -71,14 +71,27 @@ class Traffic:
         self._pools, self._sizes = self._crossings, self.topology.capacity / BITS_PER_MBIT
         if within == "spare":
             self._pools, self._sizes = self._spare_pools(ledger, paths)
+        self._priorities = ints(each.priority for each in self.connections)
+        self.has_priorities = len(np.unique(self._priorities)) > 1
+        if self.has_priorities:
+            self._is_working = np.array([lane.working > 0 for lane in self.lanes], dtype=np.bool_)
+            self._covered = [set(ledger.claim(c.id).failures.tolist()) for c in self.connections]
+            self._failures: dict[frozenset[str], list[int]] = {}
+            for number, failure in enumerate(self.topology.failures):
+                links = frozenset(self.topology.link_ids[link] for link in failure.links)
+                self._failures.setdefault(links, []).append(number)
 
     @property
     def size(self) -> int:
         """A measure of the work in one call of `under`."""
-        return 2000 + len(self._crossings.pools) + 2000 * len(self.allocations)
+        passes = 1 + 2 * self.has_priorities * len(np.unique(self._priorities))
+        return passes * (2000 + len(self._crossings.pools)) + 2000 * len(self.allocations)
 
     def under(self, dead: Set[str]) -> Flow:
-        """The flow while these links are dead. An overfull link thins all that it carries alike."""
+        """The flow while these links are dead.
+
+        An overfull link thins all that it carries alike, unless priorities differ.
+        """
         rates = self._failover.rates(dead)
         loads = self._crossings.loads(rates, self.topology.arc_count)
         rerouted = {number: each.flow(dead) for number, each in self.allocations.items()}
@@ -92,11 +105,36 @@ class Traffic:
         offered = _sums(self.owner, rates, len(self.connections))
         carried = offered.copy()
         if is_overfull.any():
-            carried = _sums(self.owner, rates * self._pools.least(passing), len(offered))
+            passed = rates * self._pools.least(passing)
+            if self.has_priorities:
+                passed = self._by_priority(rates, asked, dead)
+            carried = _sums(self.owner, passed, len(offered))
         for number, (mbits, arcs, _) in rerouted.items():
             offered[number] = mbits
             carried[number] = mbits * (passing[arcs].min(initial=1) if is_physical else 1)
         return Flow(offered, carried, rates, loads)
+
+    def _by_priority(self, rates: Floats, asked: Floats, dead: Set[str]) -> Floats:
+        """Traffic that has not moved, or is promised its backup, comes before any priority."""
+        failing = self._failures.get(frozenset(dead), ())
+        is_first = self._is_working
+        if failing:
+            is_owed = np.array([not each.isdisjoint(failing) for each in self._covered])
+            is_first = is_first | is_owed[self.owner]
+        ranks = np.where(is_first, -1, self._priorities[self.owner])
+        count, passed = len(self._sizes), np.zeros_like(rates)
+        left = self._sizes - (asked - self._pools.loads(rates, count))
+        for rank in np.unique(ranks[rates > 0]).tolist():
+            own = rates * (ranks == rank)
+            wanted = self._pools.loads(own, count)
+            is_short = wanted > left * (1 + SLACK) + SLACK
+            shares = np.divide(
+                left.clip(min=0), wanted, out=np.ones(count), where=is_short & (wanted > 0)
+            )
+            own *= self._pools.least(shares)
+            passed += own
+            left -= self._pools.loads(own, count)
+        return passed
 
     def users_of(self, links: Set[str], dead: Set[str]) -> Flags:
         """For each connection, whether it sends over one of these links while others are dead."""

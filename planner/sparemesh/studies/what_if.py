@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Set
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +14,13 @@ from sparemesh.model.plan import Connection, Plan, Route
 from sparemesh.studies.traffic import SLACK, Flow, Traffic, Within, ledger_of
 
 Stage = Literal["switches", "restored"]
+ByPriority = Annotated[
+    bool,
+    Field(
+        exclude_if=lambda by_priority: not by_priority,
+        description="Contention is settled by priority, as the controller settles it",
+    ),
+]
 Cause = Literal[
     "end_node", "no_backup", "unprotected_link", "backup_cut", "fraction", "contention", "no_route"
 ]
@@ -65,6 +72,7 @@ class WhatIf(Model):
         " has also found new routes"
     )
     within: Within
+    by_priority: ByPriority = False
     failed: Outage
     dead_links: tuple[str, ...]
     already_down: tuple[str, ...]
@@ -125,7 +133,9 @@ def assess(
             after=connection.bandwidth if is_whole else round(carried, 6),
             promised=round(connection.promised_bandwidth, 6),
             routes=tuple(
-                Route(links=later.lanes[lane].links, bandwidth=round(after.rates[lane], 6))
+                Route(
+                    links=later.lanes[lane].links, bandwidth=round(after.rates[lane], 6)
+                ).measured(topology.index)
                 for lane in lanes
             ),
         )
@@ -151,6 +161,7 @@ def assess(
     return WhatIf(
         stage="restored" if restored else "switches",
         within=traffic.within,
+        by_priority=traffic.has_priorities,
         failed=outage,
         dead_links=tuple(link for link in topology.link_ids if link in dead),
         already_down=tuple(link for link in topology.link_ids if link in down),

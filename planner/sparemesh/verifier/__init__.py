@@ -8,9 +8,10 @@ from pydantic import Field
 
 from sparemesh.model.base import Model
 from sparemesh.model.plan import Plan, Totals
+from sparemesh.verifier.ceilings import check_ceilings
 from sparemesh.verifier.contention import ContentionCheck
 from sparemesh.verifier.demands import check_demands
-from sparemesh.verifier.limits import check_limits
+from sparemesh.verifier.limits import LimitCheck
 from sparemesh.verifier.pipes import PipeCheck
 from sparemesh.verifier.proof import check_proof, check_proof_is_fresh
 from sparemesh.verifier.replay import Replay
@@ -38,6 +39,8 @@ def verify(plan: Plan) -> Verdict:
     """Check a plan's routes, its promises under each failure, and all that it says of itself."""
     replay = Replay(plan)
     violations = replay.run()
+    limits = LimitCheck(replay)
+    violations += limits.check()
     totals = replay.totals()
     if replay.has_counted_all:
         violations += replay.check_totals(totals)
@@ -50,14 +53,14 @@ def verify(plan: Plan) -> Verdict:
             violations += SummaryCheck(pipes, plan.grooming, plan.grooming.summary).check()
         violations += [*check_proof(replay, pipes), *check_trial(replay)]
     violations += check_demands(replay)
-    warnings = [*check_switching(replay), *check_limits(plan), *ContentionCheck(replay).check()]
+    warnings = [*check_switching(replay), *check_ceilings(plan), *ContentionCheck(replay).check()]
     if not violations:
         violations, stale_reasons = check_room(replay)
         warnings += stale_reasons
     return Verdict(
         ok=not violations,
         violations=tuple(violations),
-        warnings=(*warnings, *check_proof_is_fresh(plan)),
+        warnings=(*warnings, *check_proof_is_fresh(plan), *limits.stale_figures()),
         failures_replayed=replay.failures_replayed,
         totals=totals.replace(pipe_cost=pipes.cost),
     )
@@ -66,4 +69,4 @@ def verify(plan: Plan) -> Verdict:
 def unsound(plan: Plan) -> list[Violation]:
     """Only what is wrong with the routes and pipes, for those who go on to use them."""
     replay = Replay(plan)
-    return [*replay.run(), *PipeCheck(replay).check()]
+    return [*replay.run(), *LimitCheck(replay).check(), *PipeCheck(replay).check()]

@@ -1,9 +1,11 @@
 """What a plan says of its demands: that each has a connection, and why some have no routes."""
 
+import math
 from collections.abc import Iterator
 
 from sparemesh.errors import InputError
 from sparemesh.model.demand import Demand, Protection
+from sparemesh.model.limits import USUAL_PRIORITY, Limits
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.plan import Connection, Reason
 from sparemesh.verifier.replay import Replay, covers
@@ -37,12 +39,21 @@ def _first_departure(connection: Connection, demand: Demand) -> str | None:
     """A demand with the default protection may have been given any by the planner's flags."""
     asked, given = demand.protection, connection.protection
     usual = Protection()
+    asked_limits, limits = ((each.limits or Limits()).to_data() for each in (demand, connection))
     departures = {
         "source": connection.source != demand.source,
         "target": connection.target != demand.target,
         "bandwidth": connection.bandwidth < demand.bandwidth,
         "bidirectional": connection.bidirectional < demand.bidirectional,
         "working_path": demand.working_path not in (None, connection.working_path),
+        "backup_path": demand.backup_path not in (None, connection.backup_path),
+        "limits": any(limits.get(key, math.inf) > most for key, most in asked_limits.items()),
+        "avoid": any(
+            not {*names} <= {*getattr(connection.avoid, key, ())}
+            for key, names in demand.avoid or ()
+        ),
+        "diverse_from": not {*(demand.diverse_from or ())} <= {*(connection.diverse_from or ())},
+        "priority": demand.priority not in (USUAL_PRIORITY, connection.priority),
         "match": demand.match not in (None, connection.match),
         "ethernet": demand.ethernet not in (None, connection.ethernet),
         "scheme": asked.scheme not in (usual.scheme, given.scheme),

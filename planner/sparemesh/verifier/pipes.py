@@ -44,6 +44,7 @@ class PipeCheck:
                 yield Violation(code="no_layers", message=message)
             return
         yield from self._check_shapes(grooming)
+        yield from self._check_backup_pipes(grooming)
         yield from self._check_ungroomed(grooming)
         yield from self._check_cover(grooming)
         yield from self._check_capacities(grooming)
@@ -67,6 +68,14 @@ class PipeCheck:
                 room = pipe.count * grooming.layers[pipe.layer - 1].size
                 if load > room:
                     yield _blame(pipe, "pipe_overfull", f"it carries {load}, but holds {room}")
+
+    def _check_backup_pipes(self, grooming: Grooming) -> Iterator[Violation]:
+        for pipe in grooming.backup_pipes:
+            last = self.replay.links.get(pipe.links[-1]) if pipe.links else None
+            ends = (last.source, last.target) if last else ()
+            if not any(self._walk(pipe.source, end, pipe.links) for end in ends):
+                message = f"a backup pipe's links are not a path from {pipe.source}"
+                yield Violation(code="broken_pipe", message=message)
 
     def _check_ungroomed(self, grooming: Grooming) -> Iterator[Violation]:
         planned = {each.id for each in self.plan.connections if each.status == "planned"}

@@ -48,8 +48,11 @@ def _of_figures(proof: Proof) -> Iterator[str]:
 def _of_scope(replay: Replay, proof: Proof) -> Iterator[str]:
     if (scope := proof.scope) is None:
         return
-    if proof.objective in ("spare_cost", "pipe_cost") and scope.working:
-        yield f"a bound on {proof.objective} holds only for fixed working paths"
+    are_ties = scope.stretch == 1 and scope.working == ("shared",)
+    if scope.working and (
+        proof.objective == "pipe_cost" or (proof.objective == "spare_cost" and not are_ties)
+    ):
+        yield f"a bound on {proof.objective} holds only for fixed working paths, or equal ones"
     for goal in scope.given:
         if goal not in _OBJECTIVES:
             yield f"there is no objective {goal!r}"

@@ -176,16 +176,20 @@ class Replay:
         )
 
     def separates(self, connection: Connection, down: Set[str]) -> bool:
-        """Whether no path joins the connection's ends without these links."""
-        key = frozenset(down)
+        """Whether no path joins the connection's ends without these links, and those it avoids."""
+        key = frozenset(down) | self.avoided(connection)
         if key not in self.pieces:
             piece_of = self.pieces[key] = {node.id: {node.id} for node in self.plan.network.nodes}
             for link in self.links.values():
                 small, large = sorted((piece_of[link.source], piece_of[link.target]), key=len)
-                if link.id not in down and small is not large:
+                if link.id not in key and small is not large:
                     large |= small
                     piece_of |= dict.fromkeys(small, large)
         return connection.target not in self.pieces[key].get(connection.source, ())
+
+    def avoided(self, connection: Connection) -> set[str]:
+        parts = (Failure(key[:-1], name) for key, names in connection.avoid or () for name in names)
+        return set().union(*(self.failures.get(part, ()) for part in parts))
 
     def spare(self, direction: Direction) -> float:
         return self.dedicated[direction] + self.shared_spare(direction)

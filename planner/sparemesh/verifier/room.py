@@ -1,7 +1,8 @@
 """Demands that are blocked for capacity, tried again in the room that the plan leaves.
 
 Routes that are found refute the reason, and any proof that no plan blocks fewer. Finding none
-proves nothing, since no other connection is moved and only a few paths are tried.
+proves nothing, since no other connection is moved only a few paths are tried, and none for a
+demand with limits.
 """
 
 import math
@@ -9,6 +10,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Set
 from functools import cache
 
+from sparemesh.model.demand import tied_by_diversity
 from sparemesh.model.plan import Connection
 from sparemesh.verifier.replay import Replay, covers
 from sparemesh.verifier.terms import ONE_BIT, Direction, Failure, Path
@@ -21,10 +23,12 @@ def check_room(replay: Replay) -> tuple[list[Violation], list[Violation]]:
     """Violations and warnings, for a plan whose routes are sound."""
     plan, proof = replay.plan, replay.plan.proof
     blocked = [each for each in plan.connections if each.status == "blocked"]
+    tied = tied_by_diversity(plan.connections)
     crowded = [
         each
         for each in blocked
         if each.reason and each.reason.code == "no_capacity" and each.protection.scheme != "dir"
+        if not (each.is_limited or each.id in tied)
     ]
     if not crowded or plan.pipes:
         return [], []

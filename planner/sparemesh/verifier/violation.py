@@ -21,4 +21,4 @@ def blame(connection: Connection, code: str, why: str) -> Violation:
 
 def is_of_switches(warning: Violation) -> bool:
     """Whether a warning means that the plan holds only on paper."""
-    return warning.code not in ("stale_proof", "stale_reason")
+    return not warning.code.startswith("stale_")

@@ -24,15 +24,15 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fsparemesh_proto/v1/agents.proto\x12\x0csparemesh.v1\"\x1f\n\x0fRegisterRequest\x12\x0c\n\x04node\x18\x01 \x01(\t\"#\n\x10RegisterResponse\x12\x0f\n\x07session\x18\x01 \x01(\t\"%\n\x12GetSnapshotRequest\x12\x0f\n\x07session\x18\x01 \x01(\t\"\x1f\n\x0cWatchRequest\x12\x0f\n\x07session\x18\x01 \x01(\t\"O\n\x04Link\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x0c\n\x04\x63ost\x18\x04 \x01(\x01\x12\r\n\x05srlgs\x18\x05 \x03(\t\"\xa2\x01\n\nConnection\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12\x0c\n\x04\x62its\x18\x03 \x01(\x03\x12\x15\n\rbidirectional\x18\x04 \x01(\x08\x12\x18\n\x10\x63overed_failures\x18\x05 \x03(\t\x12\x14\n\x0cworking_path\x18\x06 \x03(\t\x12\x0e\n\x06\x62\x61\x63kup\x18\x07 \x03(\t\x12\x13\n\x0b\x62\x65st_effort\x18\x08 \x01(\x08\"3\n\x05\x43\x65lls\x12\x0f\n\x07\x66\x61ilure\x18\x01 \x03(\r\x12\x0b\n\x03\x61rc\x18\x02 \x03(\r\x12\x0c\n\x04\x62its\x18\x03 \x03(\x03\"0\n\tObjective\x12\x13\n\x0btemperature\x18\x01 \x01(\x01\x12\x0e\n\x06prices\x18\x02 \x03(\x01\"\xec\x01\n\x08Snapshot\x12\x0f\n\x07version\x18\x01 \x01(\x04\x12\r\n\x05nodes\x18\x02 \x03(\t\x12!\n\x05links\x18\x03 \x03(\x0b\x32\x12.sparemesh.v1.Link\x12\x0c\n\x04room\x18\x04 \x03(\x03\x12&\n\tprovision\x18\x05 \x01(\x0b\x32\x13.sparemesh.v1.Cells\x12-\n\x0b\x63onnections\x18\x06 \x03(\x0b\x32\x18.sparemesh.v1.Connection\x12*\n\tobjective\x18\x07 \x01(\x0b\x32\x17.sparemesh.v1.Objective\x12\x0c\n\x04seed\x18\x08 \x01(\x04\"+\n\x06\x42\x61\x63kup\x12\x12\n\nconnection\x18\x01 \x01(\t\x12\r\n\x05links\x18\x02 \x03(\t\"\xae\x01\n\x06\x43hange\x12\x18\n\x10previous_version\x18\x01 \x01(\x04\x12\x0f\n\x07version\x18\x02 \x01(\x04\x12&\n\tprovision\x18\x03 \x01(\x0b\x32\x13.sparemesh.v1.Cells\x12%\n\x07\x62\x61\x63kups\x18\x04 \x03(\x0b\x32\x14.sparemesh.v1.Backup\x12*\n\tobjective\x18\x05 \x01(\x0b\x32\x17.sparemesh.v1.Objective\"Y\n\x0eProposeRequest\x12\x0f\n\x07session\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x04\x12%\n\x07updates\x18\x03 \x03(\x0b\x32\x14.sparemesh.v1.Backup\":\n\x0fProposeResponse\x12\'\n\x08verdicts\x18\x01 \x03(\x0e\x32\x15.sparemesh.v1.Verdict*f\n\x07Verdict\x12\x17\n\x13VERDICT_UNSPECIFIED\x10\x00\x12\x14\n\x10VERDICT_ACCEPTED\x10\x01\x12\x13\n\x0fVERDICT_NO_GAIN\x10\x02\x12\x17\n\x13VERDICT_NO_CAPACITY\x10\x03\x32\xa6\x02\n\x0b\x43oordinator\x12I\n\x08Register\x12\x1d.sparemesh.v1.RegisterRequest\x1a\x1e.sparemesh.v1.RegisterResponse\x12G\n\x0bGetSnapshot\x12 .sparemesh.v1.GetSnapshotRequest\x1a\x16.sparemesh.v1.Snapshot\x12;\n\x05Watch\x12\x1a.sparemesh.v1.WatchRequest\x1a\x14.sparemesh.v1.Change0\x01\x12\x46\n\x07Propose\x12\x1c.sparemesh.v1.ProposeRequest\x1a\x1d.sparemesh.v1.ProposeResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fsparemesh_proto/v1/agents.proto\x12\x0csparemesh.v1\"\x1f\n\x0fRegisterRequest\x12\x0c\n\x04node\x18\x01 \x01(\t\"#\n\x10RegisterResponse\x12\x0f\n\x07session\x18\x01 \x01(\t\"%\n\x12GetSnapshotRequest\x12\x0f\n\x07session\x18\x01 \x01(\t\"\x1f\n\x0cWatchRequest\x12\x0f\n\x07session\x18\x01 \x01(\t\"^\n\x04Link\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x0c\n\x04\x63ost\x18\x04 \x01(\x01\x12\r\n\x05srlgs\x18\x05 \x03(\t\x12\r\n\x05\x64\x65lay\x18\x06 \x01(\x01\"\x94\x02\n\nConnection\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12\x0c\n\x04\x62its\x18\x03 \x01(\x03\x12\x15\n\rbidirectional\x18\x04 \x01(\x08\x12\x18\n\x10\x63overed_failures\x18\x05 \x03(\t\x12\x14\n\x0cworking_path\x18\x06 \x03(\t\x12\x0e\n\x06\x62\x61\x63kup\x18\x07 \x03(\t\x12\x13\n\x0b\x62\x65st_effort\x18\x08 \x01(\x08\x12\x0f\n\x07\x61voided\x18\t \x03(\t\x12\x16\n\tmost_hops\x18\n \x01(\rH\x00\x88\x01\x01\x12\x17\n\nmost_delay\x18\x0b \x01(\x01H\x01\x88\x01\x01\x12\x11\n\tis_pinned\x18\x0c \x01(\x08\x42\x0c\n\n_most_hopsB\r\n\x0b_most_delay\"3\n\x05\x43\x65lls\x12\x0f\n\x07\x66\x61ilure\x18\x01 \x03(\r\x12\x0b\n\x03\x61rc\x18\x02 \x03(\r\x12\x0c\n\x04\x62its\x18\x03 \x03(\x03\"0\n\tObjective\x12\x13\n\x0btemperature\x18\x01 \x01(\x01\x12\x0e\n\x06prices\x18\x02 \x03(\x01\"\xec\x01\n\x08Snapshot\x12\x0f\n\x07version\x18\x01 \x01(\x04\x12\r\n\x05nodes\x18\x02 \x03(\t\x12!\n\x05links\x18\x03 \x03(\x0b\x32\x12.sparemesh.v1.Link\x12\x0c\n\x04room\x18\x04 \x03(\x03\x12&\n\tprovision\x18\x05 \x01(\x0b\x32\x13.sparemesh.v1.Cells\x12-\n\x0b\x63onnections\x18\x06 \x03(\x0b\x32\x18.sparemesh.v1.Connection\x12*\n\tobjective\x18\x07 \x01(\x0b\x32\x17.sparemesh.v1.Objective\x12\x0c\n\x04seed\x18\x08 \x01(\x04\"+\n\x06\x42\x61\x63kup\x12\x12\n\nconnection\x18\x01 \x01(\t\x12\r\n\x05links\x18\x02 \x03(\t\"\xae\x01\n\x06\x43hange\x12\x18\n\x10previous_version\x18\x01 \x01(\x04\x12\x0f\n\x07version\x18\x02 \x01(\x04\x12&\n\tprovision\x18\x03 \x01(\x0b\x32\x13.sparemesh.v1.Cells\x12%\n\x07\x62\x61\x63kups\x18\x04 \x03(\x0b\x32\x14.sparemesh.v1.Backup\x12*\n\tobjective\x18\x05 \x01(\x0b\x32\x17.sparemesh.v1.Objective\"Y\n\x0eProposeRequest\x12\x0f\n\x07session\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x04\x12%\n\x07updates\x18\x03 \x03(\x0b\x32\x14.sparemesh.v1.Backup\":\n\x0fProposeResponse\x12\'\n\x08verdicts\x18\x01 \x03(\x0e\x32\x15.sparemesh.v1.Verdict*\x80\x01\n\x07Verdict\x12\x17\n\x13VERDICT_UNSPECIFIED\x10\x00\x12\x14\n\x10VERDICT_ACCEPTED\x10\x01\x12\x13\n\x0fVERDICT_NO_GAIN\x10\x02\x12\x17\n\x13VERDICT_NO_CAPACITY\x10\x03\x12\x18\n\x14VERDICT_BEYOND_LIMIT\x10\x04\x32\xa6\x02\n\x0b\x43oordinator\x12I\n\x08Register\x12\x1d.sparemesh.v1.RegisterRequest\x1a\x1e.sparemesh.v1.RegisterResponse\x12G\n\x0bGetSnapshot\x12 .sparemesh.v1.GetSnapshotRequest\x1a\x16.sparemesh.v1.Snapshot\x12;\n\x05Watch\x12\x1a.sparemesh.v1.WatchRequest\x1a\x14.sparemesh.v1.Change0\x01\x12\x46\n\x07Propose\x12\x1c.sparemesh.v1.ProposeRequest\x1a\x1d.sparemesh.v1.ProposeResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'sparemesh_proto.v1.agents_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_VERDICT']._serialized_start=1152
-  _globals['_VERDICT']._serialized_end=1254
+  _globals['_VERDICT']._serialized_start=1282
+  _globals['_VERDICT']._serialized_end=1410
   _globals['_REGISTERREQUEST']._serialized_start=49
   _globals['_REGISTERREQUEST']._serialized_end=80
   _globals['_REGISTERRESPONSE']._serialized_start=82
@@ -42,23 +42,23 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WATCHREQUEST']._serialized_start=158
   _globals['_WATCHREQUEST']._serialized_end=189
   _globals['_LINK']._serialized_start=191
-  _globals['_LINK']._serialized_end=270
-  _globals['_CONNECTION']._serialized_start=273
-  _globals['_CONNECTION']._serialized_end=435
-  _globals['_CELLS']._serialized_start=437
-  _globals['_CELLS']._serialized_end=488
-  _globals['_OBJECTIVE']._serialized_start=490
-  _globals['_OBJECTIVE']._serialized_end=538
-  _globals['_SNAPSHOT']._serialized_start=541
-  _globals['_SNAPSHOT']._serialized_end=777
-  _globals['_BACKUP']._serialized_start=779
-  _globals['_BACKUP']._serialized_end=822
-  _globals['_CHANGE']._serialized_start=825
-  _globals['_CHANGE']._serialized_end=999
-  _globals['_PROPOSEREQUEST']._serialized_start=1001
-  _globals['_PROPOSEREQUEST']._serialized_end=1090
-  _globals['_PROPOSERESPONSE']._serialized_start=1092
-  _globals['_PROPOSERESPONSE']._serialized_end=1150
-  _globals['_COORDINATOR']._serialized_start=1257
-  _globals['_COORDINATOR']._serialized_end=1551
+  _globals['_LINK']._serialized_end=285
+  _globals['_CONNECTION']._serialized_start=288
+  _globals['_CONNECTION']._serialized_end=564
+  _globals['_CELLS']._serialized_start=566
+  _globals['_CELLS']._serialized_end=617
+  _globals['_OBJECTIVE']._serialized_start=619
+  _globals['_OBJECTIVE']._serialized_end=667
+  _globals['_SNAPSHOT']._serialized_start=670
+  _globals['_SNAPSHOT']._serialized_end=906
+  _globals['_BACKUP']._serialized_start=908
+  _globals['_BACKUP']._serialized_end=951
+  _globals['_CHANGE']._serialized_start=954
+  _globals['_CHANGE']._serialized_end=1128
+  _globals['_PROPOSEREQUEST']._serialized_start=1130
+  _globals['_PROPOSEREQUEST']._serialized_end=1219
+  _globals['_PROPOSERESPONSE']._serialized_start=1221
+  _globals['_PROPOSERESPONSE']._serialized_end=1279
+  _globals['_COORDINATOR']._serialized_start=1413
+  _globals['_COORDINATOR']._serialized_end=1707
 # @@protoc_insertion_point(module_scope)

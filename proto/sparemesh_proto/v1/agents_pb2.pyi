@@ -37,6 +37,7 @@ class _VerdictEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Verdict.Value
     VERDICT_ACCEPTED: _Verdict.ValueType  # 1
     VERDICT_NO_GAIN: _Verdict.ValueType  # 2
     VERDICT_NO_CAPACITY: _Verdict.ValueType  # 3
+    VERDICT_BEYOND_LIMIT: _Verdict.ValueType  # 4
 
 class Verdict(_Verdict, metaclass=_VerdictEnumTypeWrapper): ...
 
@@ -44,6 +45,7 @@ VERDICT_UNSPECIFIED: Verdict.ValueType  # 0
 VERDICT_ACCEPTED: Verdict.ValueType  # 1
 VERDICT_NO_GAIN: Verdict.ValueType  # 2
 VERDICT_NO_CAPACITY: Verdict.ValueType  # 3
+VERDICT_BEYOND_LIMIT: Verdict.ValueType  # 4
 Global___Verdict: _TypeAlias = Verdict  # noqa: Y015
 
 @_typing.final
@@ -131,10 +133,13 @@ class Link(_message.Message):
     TARGET_FIELD_NUMBER: _builtins.int
     COST_FIELD_NUMBER: _builtins.int
     SRLGS_FIELD_NUMBER: _builtins.int
+    DELAY_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     source: _builtins.str
     target: _builtins.str
     cost: _builtins.float
+    delay: _builtins.float
+    """In ms, or 1 for every link if some link's is not known."""
     @_builtins.property
     def srlgs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -145,10 +150,11 @@ class Link(_message.Message):
         target: _builtins.str = ...,
         cost: _builtins.float = ...,
         srlgs: _abc.Iterable[_builtins.str] | None = ...,
+        delay: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "id", b"id", "source", b"source", "srlgs", b"srlgs", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "delay", b"delay", "id", b"id", "source", b"source", "srlgs", b"srlgs", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -166,6 +172,10 @@ class Connection(_message.Message):
     WORKING_PATH_FIELD_NUMBER: _builtins.int
     BACKUP_FIELD_NUMBER: _builtins.int
     BEST_EFFORT_FIELD_NUMBER: _builtins.int
+    AVOIDED_FIELD_NUMBER: _builtins.int
+    MOST_HOPS_FIELD_NUMBER: _builtins.int
+    MOST_DELAY_FIELD_NUMBER: _builtins.int
+    IS_PINNED_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     target: _builtins.str
     bits: _builtins.int
@@ -173,6 +183,11 @@ class Connection(_message.Message):
     bidirectional: _builtins.bool
     best_effort: _builtins.bool
     """If so, failures that leave no path at all between its ends are not covered."""
+    most_hops: _builtins.int
+    """The most that its backup may have, the delay as a sum over `Link.delay`."""
+    most_delay: _builtins.float
+    is_pinned: _builtins.bool
+    """If so, its backup may not move."""
     @_builtins.property
     def covered_failures(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Any of "link", "node" and "srlg"."""
@@ -183,6 +198,10 @@ class Connection(_message.Message):
 
     @_builtins.property
     def backup(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def avoided(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Link ids that no route of it may take. For best effort, they count as missing."""
+
     def __init__(
         self,
         *,
@@ -194,12 +213,23 @@ class Connection(_message.Message):
         working_path: _abc.Iterable[_builtins.str] | None = ...,
         backup: _abc.Iterable[_builtins.str] | None = ...,
         best_effort: _builtins.bool = ...,
+        avoided: _abc.Iterable[_builtins.str] | None = ...,
+        most_hops: _builtins.int | None = ...,
+        most_delay: _builtins.float | None = ...,
+        is_pinned: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_most_delay", b"_most_delay", "_most_hops", b"_most_hops", "most_delay", b"most_delay", "most_hops", b"most_hops"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backup", b"backup", "best_effort", b"best_effort", "bidirectional", b"bidirectional", "bits", b"bits", "covered_failures", b"covered_failures", "id", b"id", "target", b"target", "working_path", b"working_path"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_most_delay", b"_most_delay", "_most_hops", b"_most_hops", "avoided", b"avoided", "backup", b"backup", "best_effort", b"best_effort", "bidirectional", b"bidirectional", "bits", b"bits", "covered_failures", b"covered_failures", "id", b"id", "is_pinned", b"is_pinned", "most_delay", b"most_delay", "most_hops", b"most_hops", "target", b"target", "working_path", b"working_path"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__most_delay: _TypeAlias = _typing.Literal["most_delay"]  # noqa: Y015
+    _WhichOneofArgType__most_delay: _TypeAlias = _typing.Literal["_most_delay", b"_most_delay"]  # noqa: Y015
+    _WhichOneofReturnType__most_hops: _TypeAlias = _typing.Literal["most_hops"]  # noqa: Y015
+    _WhichOneofArgType__most_hops: _TypeAlias = _typing.Literal["_most_hops", b"_most_hops"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__most_delay) -> _WhichOneofReturnType__most_delay | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__most_hops) -> _WhichOneofReturnType__most_hops | None: ...
 
 Global___Connection: _TypeAlias = Connection  # noqa: Y015
 

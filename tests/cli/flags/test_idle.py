@@ -84,6 +84,7 @@ class Sweep(NamedTuple):
 NETWORK = "--demands other.json; --full-mesh; --bidirectional; --capacity 3"
 COVER = "--fraction 0.6; --failures link,node; --best-effort"
 CHANNELS = "--channels 1; --failures-by-length; --mcfp 0.3 --failures-by-length; --mcfp 0.3"
+LIMITS = "--limit hops=1; --limit backup_hops=2; --avoid link=L0; --priority 0"
 BY_SCHEME = tuple(f"--scheme {scheme}" for scheme in SCHEMES)
 SWEEPS = {
     "inspect": Sweep("net.json", NETWORK),
@@ -92,8 +93,8 @@ SWEEPS = {
     ),
     "plan": Sweep(
         "net.json",
-        f"{NETWORK}; {COVER}; {CHANNELS}",
-        "--orders 1; --stretch 2; --exact; --bound; --time-limit 0; --seed 1",
+        f"{NETWORK}; {COVER}; {CHANNELS}; {LIMITS}",
+        "--orders 1; --stretch 2; --fixed-paths; --exact; --bound; --time-limit 0; --seed 1",
         ("", "--method ssr", "--method sr", "--method ns"),
         BY_SCHEME,
     ),
@@ -107,9 +108,10 @@ SWEEPS = {
     ),
     "groom": Sweep(
         "net.json --layer 1:100:10 --greedy --no-local-search",
-        f"{NETWORK}; {COVER}; {CHANNELS}; --seed 1",
+        f"{NETWORK}; {COVER}; {CHANNELS}; --fixed-paths --seed 1",
         schemes=BY_SCHEME,
     ),
+    "groom TIES": Sweep("net.json --layer 8:100:10 --greedy", "--fixed-paths", schemes=BY_SCHEME),
     "groom PLAN": Sweep(
         "none.json --layer 4:100:10",
         "--greedy --layer 2:1:1",
@@ -161,7 +163,8 @@ SWEEPS = {
         "n0 n1 --dry-run --api LIVE",
         "--fraction 0.6; --failures node; --best-effort; --mcfp 0.3; --bandwidth 2; --id x;"
         " --one-way; --working-path L7,L8; --match vlan=7; --ethernet;"
-        " --source-port 30; --target-port 30; --source-vlan 7; --target-vlan 7",
+        " --source-port 30; --target-port 30; --source-vlan 7; --target-vlan 7;"
+        f" {LIMITS}; --backup-path L7,L8; --diverse-from d1",
         schemes=BY_SCHEME,
     ),
     "redesign": Sweep(
@@ -250,6 +253,8 @@ def without_echoes(data):
     """What a result repeats of its input, or takes from the clock, shows no effect."""
     if isinstance(data, dict):
         dropped = ("network", "protection", "scenario", "rates", "seconds", "checksum")
+        dropped += ("backup_path",)
+        dropped += ("limits",) * ("backup_hops" in (data.get("limits") or ()))
         return {key: without_echoes(each) for key, each in data.items() if key not in dropped}
     return list(map(without_echoes, data)) if isinstance(data, list) else data
 
@@ -349,6 +354,7 @@ def test_every_flag_of_every_command_is_swept_or_set_aside():
 
 def test_every_row_of_the_table_names_real_commands_and_flags():
     in_files = {"channels", "failure_probability", "protection", "working_path"}
+    in_files |= {"backup_path", "limits", "avoid", "diverse_from", "priority"}
     for row in (each for each in TABLE if each.operations != READING):
         commands = [COMMANDS[name] for name in row.operations.split()]
         flags = {option.name for command in commands for option in command.params}

@@ -23,7 +23,10 @@ def test_a_verdict_with_warnings_is_sound_only_on_paper(capsys):
 def test_a_plan_names_its_scope_and_whether_its_blocking_is_proven(capsys):
     write_and_print(plan(TIGHT, search=Search(exact=True)), None, False)
     said = capsys.readouterr().out
-    assert "any backups (shared), on these working paths" in said
+    assert (
+        "any working paths (shared) and backups (shared), with shared working paths as short"
+        in said
+    )
     assert "It is not proven that so many must be blocked." in said
     write_and_print(design_paths(TIGHT), None, False)
     said = capsys.readouterr().out

@@ -5,6 +5,7 @@ from contextlib import suppress
 import pytest
 
 from sparemesh import RefusalError, verify
+from sparemesh.model.network import NetworkIndex
 from sparemesh_controller.core.live_connections import live_connections
 from tests.support.networks import random_network
 from tests.support.reliability import (
@@ -82,7 +83,7 @@ def test_figure_1_over_rest(tmp_path):
         refused = api.post("/v1/connections", json=body | {"protection": {"mcfp": 0.14}})
         assert (refused.status_code, refused.json()["code"]) == (409, "no_channel")
         made = api.post("/v1/connections", json=body).json()
-        assert made == D3.to_data() | {
+        assert made == D3.measured(NetworkIndex(FIGURE_1)).to_data() | {
             "state": "protected",
             "carries": {"source": ["10.0.0.4"], "target": ["10.0.0.2"]},
         }

@@ -12,6 +12,7 @@ These are the exceptions, all by design:
 - One that flows only until its ingress forgets an earlier switch-over may already say `down`.
 - A change that was answered with an error is undone, though an ingress had made it already.
 - A change to scheme none is made when its ingress can be told, though the backup is in use by then.
+- While the controller is hindered, a split connection that is hit may fall to what it is promised.
 - The controller is not blamed for what a link does that no switch has yet been able to report.
 """
 
@@ -60,6 +61,8 @@ def traffic_keeps_flowing(world, before):
         circuit = world.circuits_before.get(stream.name)
         if circuit and world.switches.dead.intersection(circuit.present.unprotected or ()):
             continue  # It was only flowing by what its ingress had learnt in an earlier failure.
+        if circuit and _is_split_and_hit(world, circuit.present, now):
+            continue
         if circuit and _is_by_another_version(world, circuit, was):
             continue
         if unknown and stream.name in world.touching(unknown) | world.moved(before.carriages):
@@ -206,7 +209,8 @@ def nothing_stays_down(world, shown):
 def controller_knows(world, shown):
     """It is ready just when nothing is unconfirmed, and it knows which links are down."""
     health, pending = world.health(), [n for n, v in shown.items() if v.state == "pending"]
-    if health.ready and (pending or world.switches.absent or world.wiped):
+    lacks_rules = world.wiped and views.audit(world.controller).missing
+    if health.ready and (pending or world.switches.absent or lacks_rules):
         yield f"it is ready, in spite of {pending or sorted(world.switches.absent | world.wiped)}"
     if not world.is_hindered and (pending or not health.ready):
         yield f"nothing is in its way, but it is not ready, or {pending} are pending"
@@ -286,6 +290,12 @@ def crowded(world):
                 if charged > world.map.links[link].capacity + 0.01:
                     names |= known
     return names
+
+
+def _is_split_and_hit(world, present, carriage):
+    """An earlier move has landed on a path that has failed since, and its promise holds."""
+    is_hit = len(present.working) > 1 and world.switches.dead & links_of(present.working)
+    return is_hit and world.is_hindered and carriage.rate >= present.promised_bandwidth
 
 
 def _is_by_another_version(world, circuit, carriage):

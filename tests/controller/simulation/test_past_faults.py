@@ -206,6 +206,55 @@ RUNS = {
         cut('BC')
         accept('A')
     """,
+    "more of a split connection is admitted while it is still divided in the old way": """
+        network('AB BC CA AB1 BC1 AC')
+        create('c0', 'CA', bandwidth=5)
+        create('c1', 'BC', bandwidth=0.3333333333333333)
+        create('c2', 'BC', bandwidth=6)
+        apply('c3', 'AB', protection={'scheme': 'partial', 'fraction': 0.6})
+        cut('BC')
+        cut('BC1')
+        cut('AB')
+        cut('CA')
+        mend('CA')
+        patch('c3', bandwidth=6)
+        apply('c4', 'BC', bandwidth=2)
+        mend('BC')
+        cut('AB1')
+        mend('BC1')
+    """,
+    "a split connection goes home to a cut path below its promise": """
+        network('AB BC CD DE EF FA EF1 CA BE FD')
+        create('c0', 'EB', protection={'scheme': 'partial', 'fraction': 0.6})
+        cut('BC')
+        mend('BC')
+        rest()
+        kill('FABDCE', after=24)
+        leave('B', after=1)
+        rest()
+        fill_disk()
+        cut('FA')
+        redial('B')
+    """,
+    "a dir connection counts as diverted both ways when only one is": """
+        network('AB BC CD DE EA EC CE AB1 AB2 DB', order='EDCBA')
+        create('c0', 'AE', bandwidth=2)
+        create('c1', 'CA', bandwidth=0.3333333333333333)
+        create('c2', 'DC', bandwidth=4, protection={'scheme': 'dir', 'mcfp': 0.15})
+        create('c3', 'DE', bandwidth=4)
+        cut('CD')
+        cut('E')
+    """,
+    "a cut lane's meter thins the traffic that leaves it": """
+        network('AB BC CD DE EA AC DE1 EC', wide='AC', ducts=['AC CD', 'AB DE DE1'])
+        create('c1', 'DA')
+        create('c2', 'CE', bandwidth=0.3333333333333333)
+        create('c3', 'AE', bandwidth=6, protection={'scheme': 'none'})
+        patch('c2', bandwidth=4)
+        apply(drop='c1')
+        apply('c0', 'CE', bandwidth=5, protection={'scheme': 'partial', 'failures': ['link', 'srlg'], 'fraction': 0.5})
+        mend_everything()
+    """,  # noqa: E501
 }
 
 

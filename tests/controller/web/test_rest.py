@@ -25,7 +25,7 @@ def test_a_connection_is_created_read_changed_and_deleted(api):
     created = api.post("/v1/connections", json=AC)
     assert created.status_code == 201
     assert created.json()["state"] == "protected"
-    assert created.json()["working"] == [{"links": ["AC"], "bandwidth": 10}]
+    assert created.json()["working"] == [{"links": ["AC"], "bandwidth": 10, "hops": 1}]
     assert api.get(created.headers["location"]).json() == created.json()
     assert api.get("/v1/connections").json() == {"items": [created.json()], "next": None}
 

@@ -29,6 +29,7 @@ from tests.support.networks import (
 )
 
 POLSKA = load_network("sndlib/polska").with_full_mesh()
+FIXED = Search(fixed_paths=True)
 
 
 def small_problem(seed, capacity=None, count=4):
@@ -130,7 +131,7 @@ def test_exact_proves_the_optimum():
     made = plan(POLSKA, search=Search(method="sr", orders=1, exact=True))
     assert verify(made).ok
     assert made.proof.optimal
-    assert made.proof.value == made.totals.spare == plan(POLSKA).totals.spare
+    assert made.proof.value == made.totals.spare == plan(POLSKA, search=FIXED).totals.spare
 
 
 def test_no_time_at_all_still_gives_a_sound_plan_and_an_honest_gap():
@@ -146,7 +147,7 @@ def test_working_paths_move_within_the_stretch_and_pinned_ones_stay(stretch):
     network = POLSKA.with_demands([pinned, *POLSKA.demands[1:]])
     made = plan(network, search=Search(stretch=stretch))
     assert verify(made).ok
-    assert made.totals.cost < plan(network).totals.cost
+    assert made.totals.cost < plan(network, search=FIXED).totals.cost
     for each in made.connections[1:]:
         shortest = min(map(len, all_paths(network, each.source, each.target)))
         assert path_cost(network, each.working[0].links) <= stretch * shortest

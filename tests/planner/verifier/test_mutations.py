@@ -106,6 +106,8 @@ OTHER_PROBLEM = [
 STILL_TRUE = [
     r"network\.links\.\d+\.capacity less",
     r"network\.demands\.\d+ gone",
+    r"connections\.\d+\.priority \w+",
+    r"grooming\.backup_pipes\.\d+(\.links\.\d+)? \w+",
     r"network\.demands\.\d+\.(bandwidth less|bidirectional flipped off|protection\..*)",
     r"connections\.\d+\.(working|backup)_channel more",
     r"pipes\.\d+\.id unknown",  # In the top layer, where nothing refers to it.
@@ -216,7 +218,9 @@ def test_no_change_that_makes_a_plan_false_passes(kind):
             verdict = verify(Plan.parse(mutant))
         except InputError:
             continue
-        if not verdict.ok or "not_switchable" in (each.code for each in verdict.warnings):
+        if not verdict.ok or {"not_switchable", "stale_figure"} & {
+            w.code for w in verdict.warnings
+        }:
             caught += 1
         elif not keeps_its_promises(Plan.parse(mutant)):
             missed.append(f"{change}, broken")

@@ -6,7 +6,7 @@ import pytest
 
 from sparemesh import Layer, Search, SparemeshError, groom, plan, verify, what_if
 from sparemesh.capacity.topology import Topology
-from sparemesh.model import limits
+from sparemesh.model import ceilings
 from sparemesh.planning import first_fit
 from sparemesh.schemes.switchable import obstacle
 from tests.planner.verifier.test_verifier import connection, verdict
@@ -183,7 +183,7 @@ ONE_WAY = {"bidirectional": False}
 def test_the_planner_and_the_verifier_say_why_apply_will_refuse(
     demands, layers, code, tmp_path, caplog, monkeypatch
 ):
-    monkeypatch.setattr(limits, "MOST_IN_A_PLAN", 3)
+    monkeypatch.setattr(ceilings, "MOST_IN_A_PLAN", 3)
     network = sketch(KITE + " DE", *demands)
     made = groomed(network, layers) if layers else plan(network)
     found, refusal = verify(made), refusal_of(made, tmp_path / "store")

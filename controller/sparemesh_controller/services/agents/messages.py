@@ -17,27 +17,41 @@ def snapshot(negotiation: Negotiation, node: str, version: int, seed: int) -> pb
         nodes=draft.topology.node_ids,
         links=[
             pb.Link(
-                id=each.id, source=each.source, target=each.target, cost=each.cost, srlgs=each.srlgs
+                id=each.id,
+                source=each.source,
+                target=each.target,
+                cost=each.cost,
+                srlgs=each.srlgs,
+                delay=delay,
             )
-            for each in network.links
+            for each, delay in zip(network.links, draft.topology.delays[::2].tolist(), strict=True)
         ],
         room=draft.spare.room.tolist(),
         provision=cells(draft, draft.spare.provision != 0),
         objective=objective(negotiation.objective),
         connections=[
-            pb.Connection(
-                id=each.id,
-                target=each.target,
-                bits=int(draft.flows.bits[flow]),
-                bidirectional=each.bidirectional,
-                covered_failures=each.protection.failures,
-                best_effort=each.protection.best_effort,
-                working_path=each.working[0].links,
-                backup=draft.backup_links(flow),
-            )
+            _connection(draft, flow)
             for flow, each in enumerate(draft.connections)
             if each.source == node
         ],
+    )
+
+
+def _connection(draft: Assignment, flow: int) -> pb.Connection:
+    each, (hops, delay) = draft.connections[flow], draft.flows.budgets[draft.flows.choice[flow]]
+    return pb.Connection(
+        id=each.id,
+        target=each.target,
+        bits=int(draft.flows.bits[flow]),
+        bidirectional=each.bidirectional,
+        covered_failures=each.protection.failures,
+        best_effort=each.protection.best_effort,
+        working_path=each.working[0].links,
+        backup=draft.backup_links(flow),
+        avoided=sorted(draft.topology.index.avoided(each.avoid)),
+        most_hops=int(hops) if hops < np.inf else None,
+        most_delay=delay if delay < np.inf else None,
+        is_pinned=bool(each.backup_path),
     )
 
 

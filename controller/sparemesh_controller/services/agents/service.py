@@ -34,6 +34,7 @@ _VERDICTS = {
     "accepted": pb.VERDICT_ACCEPTED,
     "no_gain": pb.VERDICT_NO_GAIN,
     "no_capacity": pb.VERDICT_NO_CAPACITY,
+    "beyond_limit": pb.VERDICT_BEYOND_LIMIT,
 }
 
 

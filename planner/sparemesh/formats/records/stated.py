@@ -4,6 +4,7 @@ from typing import Any
 
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand
+from sparemesh.model.limits import USUAL_PRIORITY
 
 
 def stated_fields(item: Model) -> dict[str, Any]:
@@ -14,6 +15,8 @@ def stated_fields(item: Model) -> dict[str, Any]:
     fields = item.to_data()
     if isinstance(item, Demand):
         fields["protection"] = item.protection.model_dump(mode="json", exclude_unset=True)
+        if item.priority == USUAL_PRIORITY:
+            del fields["priority"]
     return {
         name: value
         for name, value in fields.items()

@@ -19,7 +19,7 @@ Kind = Literal["node", "link", "demand"]
 MODELS: dict[Kind, type[Model]] = {"node": Node, "link": Link, "demand": Demand}
 DIMENSIONS: dict[str, Dimension] = {
     **dict.fromkeys(("capacity", "bandwidth"), "rate"),
-    **dict.fromkeys(("cost", "channels", "lat", "lon", "x", "y"), "plain"),
+    **dict.fromkeys(("cost", "channels", "delay_ms", "lat", "lon", "x", "y"), "plain"),
     "length": "length",
 }
 
@@ -126,13 +126,16 @@ def read_value(value: object, meaning: Meaning, place: str, numbers: Numbers) ->
     field, source = meaning.field, numbers.source
     if field == "capacity" and str(value).lower() in _UNLIMITED:
         return None
+    if field == "priority" and not re.fullmatch(r"[0-7](\.0)?", str(value).strip()):
+        source.note("ignored priorities that are not from 0 to 7", place)
+        return None
     if field in DIMENSIONS:
         return numbers.read(value, place, field, DIMENSIONS[field], _scale(meaning, place, source))
     if field in ("id", "source", "target", "label"):
         return as_name(value)
     if isinstance(value, str) and value.startswith(("[", "{")):
         return parse_json(value, f"{source.at(place)}: {field}")
-    if field in ("srlgs", "working_path"):
+    if field in ("srlgs", "working_path", "backup_path", "diverse_from"):
         return [name for name in map(as_name, _members(value)) if name]
     if field == "protection" and isinstance(value, str):
         return {"scheme": value.lower()}

@@ -32,8 +32,11 @@ function routeText(connection, route) {
     const link = state.network.links.find((each) => each.id === id);
     nodes.push(link?.source === nodes.at(-1) ? link.target : link?.source);
   }
+  const hops = route.links.length;
+  const figures = [`${number(route.bandwidth)} Mbit/s`, `${hops} ${hops === 1 ? "hop" : "hops"}`];
+  if (route.delay_ms !== undefined) figures.push(`${number(route.delay_ms)} ms`);
   return html("div", {}, nodes.join(" – "), " ",
-    html("span", { class: "muted" }, `(${route.links.join(" ")}; ${number(route.bandwidth)} Mbit/s)`));
+    html("span", { class: "muted" }, `(${route.links.join(" ")}; ${figures.join(", ")})`));
 }
 
 const endText = (node, { port, vlan } = {}) =>
@@ -41,6 +44,7 @@ const endText = (node, { port, vlan } = {}) =>
 
 function connectionDetails(connection) {
   const { protection, match, ethernet, carries, reason, unprotected, uncovered, reverts_to: home } = connection;
+  const { limits, avoid, diverse_from: diverse } = connection;
   const isRouted = connection.state !== "blocked";
   const routes = (list) => (list.length ? list.map((each) => routeText(connection, each)) : "none");
   const covered = protection.failures.map((kind) => FAILURE_KINDS[`${kind}s`]).join(" or ");
@@ -50,6 +54,10 @@ function connectionDetails(connection) {
     html("dl", { class: "facts" }, facts([
       ["Bandwidth", `${number(connection.bandwidth)} Mbit/s`],
       ["Protection", schemeName(protection) + (protection.scheme === "none" ? "" : `, against one ${covered} failure`)],
+      connection.priority !== 4 && ["Priority", String(connection.priority)],
+      limits && ["Limits", Object.entries(limits).map((pair) => pair.join(" ")).join(", ")],
+      avoid && ["Avoids", Object.entries(avoid).map(([kind, ids]) => `${kind} ${ids.join(", ")}`).join("; ")],
+      diverse?.length && ["Diverse from", diverse.join(", ")],
       reason && [isRouted ? "Why" : "Refused", reason.message],
       isRouted && ["Working path", routes(connection.working)],
       isRouted && ["Backup", routes(connection.backup)],
