@@ -9,6 +9,7 @@ from benchmarks.figures import RESULTS
 # Each is a module whose `run` yields figures.
 BENCHMARKS = (
     "spare",
+    "limits",
     "scale",
     "agents",
     "partial",

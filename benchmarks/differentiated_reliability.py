@@ -5,9 +5,13 @@ SNDlib's geant, at a load that makes their method block about as often as it did
 """
 
 from collections.abc import Iterator
+from itertools import combinations, product
+from math import ceil
+
+import networkx as nx
 
 from benchmarks.figures import Figure, timed
-from sparemesh import Protection
+from sparemesh import Network, Protection, to_networkx
 from sparemesh.simulation.runs import Outcome, simulate, warm_up_kernels
 from sparemesh.simulation.scenario import Scenario
 from sparemesh_cli.runners.executors import executor_for
@@ -27,6 +31,7 @@ def run() -> Iterator[Figure]:
         (annealed,) = simulate(network, [ANNEALING], 240_000, executor=cores)
     yield from _figures("steered", steered)
     yield from _figures("annealing", annealed)
+    yield Figure("The floor that the worst cut of two links sets", cut_floor(network, STEERED.load))
     speed_up = (annealed.seconds / annealed.requests) / (steered.seconds / steered.requests)
     yield Figure("Speed of steered over annealing's", speed_up, "x", (">=", 20))
 
@@ -39,3 +44,34 @@ def _figures(name: str, outcome: Outcome) -> Iterator[Figure]:
     yield Figure(f"{name}: backup hops", outcome.mean_backup_hops)
     yield Figure(f"{name}: shared hops", outcome.mean_shared_hops)
     yield Figure(f"{name}: time for a request", 1e6 * outcome.seconds / outcome.requests, "us")
+
+
+def cut_floor(network: Network, load: float) -> float:
+    """Blocking that no method can avoid, if the MCFP leaves one link unprotected.
+
+    Whatever crosses a cut on one link has its backup on the other, unless it ends just beyond.
+    Those that share a spare channel protect no link twice, so they leave the far end of their
+    cut link by different links, but for one that protects the cut link itself. That bounds how
+    many can cross at once, and Erlang's formula gives the rest. The buffer is left out.
+    """
+    graph, channels = to_networkx(network).to_undirected(), network.links[0].channels or 0
+    pairs, floor = len(graph) * (len(graph) - 1), 0.0
+    for cut in combinations(graph.edges(keys=True), 2):
+        sides = list(nx.connected_components(nx.restricted_view(graph, [], cut)))
+        if len(sides) == 2:
+            inside, outside = sorted(sides, key=len)
+            one, other = (graph.degree(a if a in outside else b) for a, b, _ in cut)
+            counts = product(range(channels + 1), repeat=2)
+            most = max(
+                a + b for a, b in counts if max(a + ceil(b / other), b + ceil(a / one)) <= channels
+            )
+            share = len(inside) * (len(outside) - 2) / pairs
+            floor = max(floor, 2 * share * _erlang_b(share * load, most))
+    return floor
+
+
+def _erlang_b(erlangs: float, servers: int) -> float:
+    blocking = 1.0
+    for count in range(1, servers + 1):
+        blocking = erlangs * blocking / (count + erlangs * blocking)
+    return blocking

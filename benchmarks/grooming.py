@@ -18,6 +18,13 @@ def run() -> Iterator[Figure]:
         for name in LEAST_PIPE_COST:
             write_network(pipe_demands(name), file)
             yield from _against_least_cost(name, file)
+            pinned = pipe_demands(name)
+            write_network(
+                pinned.with_demands(d.replace(working_path=None) for d in pinned.demands), file
+            )
+            cost = _groom(str(file), "--layer", "8:100:10")[1].totals.pipe_cost or 0
+            excess = 100 * (cost / LEAST_PIPE_COST[name] - 1)
+            yield Figure(f"{name} with free ties: {cost:,.0f}, an excess of", excess, "%", ("<", 0))
 
     seconds, groomed = _groom("sndlib/germany50", "--layer", "8:100:10", "--layer", "4:200:20")
     yield Figure("germany50, two layers: time", seconds, "s", ("<", 60))

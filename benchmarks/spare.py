@@ -20,12 +20,14 @@ from sparemesh.sharing.assignment import Assignment, sharing_connections
 from sparemesh.sharing.exact import solve_exactly
 from sparemesh_topologies import load_network
 
+TIED = ("polska", "nobel-us", "geant", "janos-us", "germany50")
 UNEVEN = ("cost266", "france", "nobel-eu", "norway")
 
 
 def run() -> Iterator[Figure]:
     warm_up(offline=True)
     yield from _against_optima()
+    yield from _among_ties()
     yield from _against_bounds()
 
 
@@ -52,18 +54,37 @@ def _against_optima() -> Iterator[Figure]:
     yield Figure("Above the optimum, mean", mean(excesses), "%", ("<=", 0.5))
 
 
+def _among_ties() -> Iterator[Figure]:
+    """Full meshes whose working paths are free."""
+    for name in TIED:
+        mesh = load_network(f"sndlib/{name}").with_full_mesh()
+        fixed_seconds, fixed = timed(partial(plan, mesh, search=Search(fixed_paths=True)))
+        seconds, free = timed(partial(plan, mesh))
+        proof = plan(mesh, search=Search(bound=True)).proof
+        assert proof
+        assert verify(free).ok
+        floor = free.totals.working + proof.bound
+        note = f"{name}: {free.totals.cost:.0f} (fixed {fixed.totals.cost:.0f}), above {floor:.0f}"
+        yield Figure(note, 100 * (free.totals.cost / floor - 1), "%", ("<=", 0.5))
+        yield Figure(
+            f"  {seconds:.2f} s, over fixed paths", seconds / fixed_seconds, "x", ("<=", 1.5)
+        )
+        if name == "germany50":
+            yield Figure("  Spare", free.totals.spare, "", ("<=", 2990))
+
+
 def _against_bounds() -> Iterator[Figure]:
     for name in UNEVEN:
         network = load_network(f"sndlib/{name}")
         network = network.replace(
             links=tuple(link.replace(cost=link.length) for link in network.links)
         )
-        proofs = [
-            plan(network, search=Search(method=each, bound=True)).proof
-            for each in ("anneal", "ssr")
-        ]
-        ours, papers = (100 * proof.gap for proof in proofs if proof)
-        yield Figure(f"{name}, own demands, cost in km: proven gap (SSR {papers:.1f}%)", ours, "%")
+        proof = plan(network, search=Search(bound=True)).proof
+        papers = plan(network, search=Search(method="ssr", bound=True)).proof
+        assert proof
+        assert papers
+        note = f"{name}, own demands, cost in km: proven gap (SSR {papers.gap:.1%})"
+        yield Figure(note, 100 * proof.gap, "%", ("<=", 1))
 
 
 def _assignment(network: Network) -> Assignment:

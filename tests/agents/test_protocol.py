@@ -135,3 +135,20 @@ def test_health_and_reflection_are_served(api):
     assert (
         "sparemesh.v1.Coordinator" in ProtoReflectionDescriptorDatabase(api.channel).get_services()
     )
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [{"avoid": {"links": ["AB4"]}}, {"backup_path": ["AB3"]}, {"limits": {"backup_delay_ms": 2}}],
+)
+def test_an_agent_keeps_to_limits_and_one_that_knows_of_none_cannot_break_them(monkeypatch, terms):
+    links = [link.replace(delay_ms=3.0 if link.id == "AB4" else 1.0) for link in NETWORK.links]
+    early, late = NETWORK.demands
+    limited = NETWORK.replace(links=tuple(links)).with_demands(
+        [ask("AB", id="early", working_path=early.working_path, **terms), late]
+    )
+    monkeypatch.setitem(globals(), "NETWORK", limited)
+    with talking() as api:
+        assert View("A", api.snapshot()).updates() == []
+        assert api.propose(("early", "AB4")) == [pb.VERDICT_BEYOND_LIMIT]
+        assert api.snapshot().connections[0].backup == ["AB3"]

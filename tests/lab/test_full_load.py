@@ -8,6 +8,7 @@ from sparemesh_cli.runners.drill.promises import Choice
 from sparemesh_cli.runners.drill.results import Settings
 from sparemesh_cli.runners.drill.run import drill, plan_session
 from sparemesh_cli.runners.drill.sizing import reserved_mbits
+from sparemesh_controller.rules.values import LEARNT_SECONDS
 from tests.support.networks import KITE, ask, sketch
 
 pytestmark = pytest.mark.exclusive
@@ -66,6 +67,9 @@ def session():
 )
 def test_each_connection_gets_its_promise_through_each_cut(session, frozen):
     session.settings = session.settings.replace(frozen=frozen)
+    if session.lab.record.datapath == "kernel":
+        # Learning again costs a few packets there, which a sample must not meet out of proportion.
+        session.settings = session.settings.replace(seconds=2 * LEARNT_SECONDS)
     result = drill(session, Choice().among(session.lab.network, session.connections))
     assert result.ok, "\n".join(misses(result))
     assert (result.scale, len(result.failures)) == (1, 5)

@@ -13,7 +13,7 @@ _BETTER_WHERE = {
     " demands are not known: it holds no state for a connection, and survives any failures that"
     " leave a path.",
     "link bypass (FRR)": "Prefer it where links are long, or there are very many connections: it"
-    " repairs at the failure, with no packet turned back, and has one backup for each link.",
+    " repairs at the failure, with no packet turned back, and has few backups for each link.",
 }
 
 

@@ -16,7 +16,9 @@ from sparemesh.kernels.compiler import compiled, inner
 NONE = -1
 UNBUILT = -2
 # Sharing is not free: each failure promised to a channel is one that no later backup can bring.
-_PRICE_OF_A_PROMISE = 0.08
+_PRICE_OF_A_PROMISE = 0.05
+# Later backups will share a new spare channel, so this one pays only part of it.
+_PRICE_OF_NEW_SPARE = 0.55
 
 
 class Candidates(NamedTuple):
@@ -198,7 +200,7 @@ def _price_of_growth(
             if rise > 0:
                 fits = rise <= request.free[arc]
                 price += request.price[arc] * rise / request.need[arc] if fits else np.inf
-    return price
+    return _PRICE_OF_NEW_SPARE * price
 
 
 @inner

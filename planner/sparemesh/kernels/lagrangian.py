@@ -41,7 +41,7 @@ def cheapest_at_prices(
             hops, failures = 0, row(flows.failures, option)
             if len(failures):
                 _price_arcs(prices, failures, flows.bidirectional[flow], metric)
-                close_arcs(failure_links, flows, flow, option, metric)
+                close_arcs(failure_links, failures, row(flows.closed, flow), metric)
                 hops = cheapest_backup(graph, flows, flow, option, limit, scratch)
                 if hops == 0:
                     continue

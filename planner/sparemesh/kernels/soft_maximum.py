@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparemesh.kernels.arrays import Floats, Graph, Ints, Rows
-from sparemesh.kernels.compiler import compiled_in_place
+from sparemesh.kernels.compiler import compiled_in_place, inner
 from sparemesh.kernels.spare import (
     Flows,
     Scratch,
@@ -69,14 +69,14 @@ def _weigh_arc(provision: Ints, soft: SoftMaximum, arc: int, highest: int) -> No
     soft.total[arc] = total
 
 
-@compiled_in_place
+@inner
 def _occupy(spare: Spare, path: Ints, bits: int, both_ways: bool) -> None:
     for arc in path:
         for way in range(1 + both_ways):
             spare.room[arc ^ way] -= bits
 
 
-@compiled_in_place
+@inner
 def _post(spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, sign: int) -> None:
     """Put a flow on its chosen paths, or with a negative sign take it off."""
     option, both_ways = flows.choice[flow], flows.bidirectional[flow]
@@ -124,7 +124,7 @@ def _near_log1p(value: float) -> float:
     return float((root - 1.0) / (root + 1.0))
 
 
-@compiled_in_place
+@inner
 def _backup_metric(
     spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, failures: Ints, scratch: Scratch
 ) -> None:
@@ -151,7 +151,7 @@ def _backup_metric(
         sum_directions(metric)
 
 
-@compiled_in_place
+@inner
 def _working_price(spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, option: int) -> float:
     bits, price = flows.working_bits[flow], 0.0
     must_check = soft.is_limited and option != flows.choice[flow]
@@ -164,7 +164,7 @@ def _working_price(spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, opt
     return price
 
 
-@compiled_in_place
+@inner
 def _try_option(
     graph: Graph,
     failure_links: Rows,
@@ -188,7 +188,7 @@ def _try_option(
     _occupy(spare, working, flows.working_bits[flow], both_ways)
     _backup_metric(spare, soft, flows, flow, failures, scratch)
     _occupy(spare, working, -flows.working_bits[flow], both_ways)
-    close_arcs(failure_links, flows, flow, option, scratch.metric)
+    close_arcs(failure_links, failures, row(flows.closed, flow), scratch.metric)
     limit = (best - price) / bits
     if option == flows.choice[flow]:
         limit = min(limit, price_to_beat(scratch.metric, flows.backups[flow, : flows.hops[flow]]))
@@ -200,7 +200,7 @@ def _try_option(
     return float(price + scratch.tree.distance[flows.target[flow]] * bits)
 
 
-@compiled_in_place
+@inner
 def _fittest_option(
     spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, on_backup: Floats
 ) -> int:
@@ -241,22 +241,25 @@ def soft_pass(
         _post(spare, soft, flows, flow, -1)
         present, first = flows.choice[flow], flows.first_option[flow]
         count, best = flows.first_option[flow + 1] - first, soft.worth[flow]
-        if present >= 0:
-            cost = _try_option(
-                graph, failure_links, spare, soft, flows, flow, present, np.inf, scratch
+        drawn = (soft.draws[flow] >> 20) % max(count - 1, 1) + 1
+        # The present option first, and the fittest last, when the backup has settled.
+        for step in range(count if present < 0 else min(2 * count - 1, 3)):
+            option = (
+                first + step if present < 0 else first + (present - first + step * drawn) % count
             )
-            if cost > best:
+            if present >= 0 and step == 2:
+                if flows.choice[flow] != present:
+                    break
+                option = _fittest_option(spare, soft, flows, flow, scratch.metric)
+                if option == present or (option - present + count) % count == drawn:
+                    break
+            is_present = present >= 0 and step == 0
+            limit = np.inf if is_present else best
+            cost = _try_option(
+                graph, failure_links, spare, soft, flows, flow, option, limit, scratch
+            )
+            if is_present and cost > best:
                 flows.choice[flow] = -1
             best = min(best, cost)
-        drawn = (soft.draws[flow] >> 20) % max(count - 1, 1) + 1
-        fittest = present
-        if count > 1 and flows.choice[flow] >= 0:
-            fittest = _fittest_option(spare, soft, flows, flow, scratch.metric)
-        for option in range(first, first + count):
-            is_drawn = (option - present + count) % count == drawn
-            if present < 0 or is_drawn or (option == fittest and option != present):
-                best = _try_option(
-                    graph, failure_links, spare, soft, flows, flow, option, best, scratch
-                )
         _post(spare, soft, flows, flow, +1)
     refresh_shared(spare)

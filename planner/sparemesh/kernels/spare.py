@@ -9,7 +9,7 @@ import numpy as np
 
 from sparemesh.kernels.arrays import Flags, Floats, Graph, Ints, Rows
 from sparemesh.kernels.compiler import compiled_in_place, inlined, inner
-from sparemesh.kernels.dijkstra import PathTree
+from sparemesh.kernels.dijkstra import PathTree, explore, read_path
 from sparemesh.kernels.limited_path import Budget, Labels, find_path
 
 
@@ -100,10 +100,10 @@ def forbid(failure_links: Rows, failures: Ints, metric: Floats) -> None:
 
 
 @compiled_in_place
-def close_arcs(failure_links: Rows, flows: Flows, flow: int, option: int, metric: Floats) -> None:
-    """Close all that the backup of this option may not take."""
-    forbid(failure_links, row(flows.failures, option), metric)
-    for arc in row(flows.closed, flow):
+def close_arcs(failure_links: Rows, failures: Ints, closed: Ints, metric: Floats) -> None:
+    """Close all that a backup may not take."""
+    forbid(failure_links, failures, metric)
+    for arc in closed:
         metric[arc] = np.inf
 
 
@@ -115,7 +115,12 @@ def cheapest_backup(
     budget = Budget(flows.budgets[option, 0], flows.budgets[option, 1])
     tree, _, metric, path, labels = scratch
     source, target = flows.source[flow], flows.target[flow]
-    return find_path(graph, metric, source, target, limit, budget, tree, labels, path)
+    if budget.hops < np.inf or budget.delay < np.inf:
+        return find_path(graph, metric, source, target, limit, budget, tree, labels, path)
+    # Handing over the labels would take longer than most searches do.
+    if not explore(graph, metric, source, target, limit, tree):
+        return 0
+    return read_path(graph, tree.via, source, target, path)
 
 
 @inner
@@ -177,7 +182,7 @@ def ssr_pass(
         post(spare, backup[: flows.hops[flow]], failures, -bits, both_ways)
         spare_needed(spare.provision, failures, bits, needed)
         link_metric(spare, needed, bits, both_ways, metric)
-        close_arcs(failure_links, flows, flow, flows.choice[flow], metric)
+        close_arcs(failure_links, failures, row(flows.closed, flow), metric)
         to_beat = price_to_beat(metric, backup[: flows.hops[flow]])
         hops = cheapest_backup(graph, flows, flow, flows.choice[flow], to_beat, scratch)
         if hops > 0:

@@ -36,10 +36,10 @@ class _Chain(NamedTuple):
 
 
 # Many flows gain most from slow cooling, and a few uneven ones from being shaken afterwards.
-_CHAINS = (_Chain(6.0, 0.6, 1.0), _Chain(3.0, 0.3, 0.7))
+_CHAINS = (_Chain(6.0, 0.6, 1.0), _Chain(6.0, 0.4, 0.9))
 _COOLING_NOISE = 0.03
 _PASSES_FOR_AN_OPTION = 10
-_PASSES_FOR_ARCS = {36: 700, 90: 420, 200: 420, 2000: 14}
+_PASSES_FOR_ARCS = {36: 700, 90: 420, 200: 260, 2000: 14}
 
 
 def usual_passes(topology: Topology) -> int:
@@ -145,6 +145,10 @@ def _run(
     start: Assignment, chain: _Chain, deadline: Deadline, random: np.random.Generator
 ) -> Assignment:
     annealer, passes = BackupAnnealer(start, random), usual_passes(start.topology)
+    if len(start.flows.budgets) == len(start.connections) and len(set(typical_sizes(start))) > 1:
+        passes += (
+            passes // 3
+        )  # Uneven flows pack slowly, and with no choice of path a pass is quick.
     assignment, best = start.copy(), start.copy()
     clock = cooling(passes, deadline)
     for progress in clock:

@@ -20,14 +20,14 @@ from sparemesh.paths.limits import PathLimits
 from sparemesh.sharing.annealing import typical_sizes, usual_passes
 from sparemesh.sharing.assignment import Assignment
 
-_STEPS_FOR_EACH_PASS = 3
-_FIRST_RATE, _LAST_RATE = 0.4, 0.05
+_STEPS_FOR_EACH_PASS = 5
+_FIRST_RATE, _LAST_RATE = 0.15, 0.05
 
 
 def spare_cost_bound(assignment: Assignment, deadline: Deadline) -> float:
     """On the cost of spare, plus any rise in that of working paths. In cost times bits a second.
 
-    Takes about as long as the annealing.
+    Takes a few times as long as the annealing.
     """
     if not len(assignment.flows.failures.items):
         return 0.0

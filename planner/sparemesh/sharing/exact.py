@@ -93,7 +93,8 @@ class _Model:
         closed, columns = np.zeros(len(graph.head)), np.full(len(graph.head), -1)
         if not len(row(flows.failures, option)):
             return columns
-        close_arcs(self._assignment.failure_links, flows, flow, option, closed)
+        failure_links = self._assignment.failure_links
+        close_arcs(failure_links, row(flows.failures, option), row(flows.closed, flow), closed)
         tails = graph.head[np.arange(len(closed)) ^ 1]
         usable = np.flatnonzero((closed == 0) & (graph.head != source) & (tails != target))
         columns[usable] = self.program.add_columns(np.zeros(len(usable)), upper=1, integer=True)

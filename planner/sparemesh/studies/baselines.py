@@ -5,15 +5,19 @@ Neither knows capacities, limits or pins: each says what it would put on the lin
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
-from sparemesh.kernels.arrays import Floats, Ints
+from sparemesh.capacity.units import BITS_PER_MBIT
+from sparemesh.kernels.arrays import Floats
 from sparemesh.kernels.dijkstra import distances_to, shortest_path
-from sparemesh.model.demand import Demand
+from sparemesh.model.demand import SMALLEST_BANDWIDTH, Demand, FailureKind, Protection
+from sparemesh.planning import plan
+
+_BYPASSES_FOR_A_LINK = 4
 
 
 class Need(NamedTuple):
@@ -50,26 +54,36 @@ def rerouting_with_ecmp(topology: Topology, demands: Sequence[Demand]) -> Need:
 
 
 def bypass_for_each_link(topology: Topology, demands: Sequence[Demand]) -> Need:
-    """MPLS fast reroute with facility backup: the shortest way round each failure."""
+    """MPLS fast reroute with facility backup, at its best: the planner places the bypasses."""
     streams, blocked = _streams(topology, demands)
-    graph, heads = topology.graph, topology.heads
-
-    @cache
-    def bypass(start: int, end: int, failures: tuple[int, ...]) -> Ints:
-        return shortest_path(
-            graph, np.where(topology.tabu(failures), np.inf, topology.weights), start, end
-        )
-
     working = np.zeros(topology.arc_count)
-    extra = np.zeros((len(topology.failures), topology.arc_count))
+    crossing: defaultdict[tuple[FailureKind, tuple[int, ...]], float] = defaultdict(float)
     for demand, source, target in streams:
-        path = shortest_path(graph, topology.weights, source, target).tolist()
+        path = shortest_path(topology.graph, topology.weights, source, target).tolist()
         working[path] += demand.bandwidth
-        for failure in topology.failures_hitting(demand, np.array(path)).tolist():
-            cut = [arc for arc in path if arc >> 1 in topology.failures[failure].links]
-            start, end = heads[cut[0] ^ 1], heads[cut[-1]]
-            extra[failure, bypass(start, end, (failure,))] += demand.bandwidth
-    return Need(working, extra.max(axis=0, initial=0), blocked)
+        stretches = set()
+        for index in topology.failures_hitting(demand, np.array(path)).tolist():
+            failure = topology.failures[index]
+            cut = [hop for hop, arc in enumerate(path) if arc >> 1 in failure.links]
+            stretches.add((failure.kind, tuple(path[cut[0] : cut[-1] + 1])))
+        for stretch in sorted(stretches):
+            crossing[stretch] += demand.bandwidth
+    bypasses = [
+        Demand(
+            source=topology.arc_ends(arcs[0])[0],
+            target=topology.arc_ends(arcs[-1])[1],
+            bandwidth=max(mbits / _BYPASSES_FOR_A_LINK, SMALLEST_BANDWIDTH),
+            bidirectional=False,
+            protection=Protection(failures=(kind,)),
+            working_path=topology.links(np.array(arcs)),
+        )
+        for (kind, arcs), mbits in crossing.items()
+    ]
+    links = tuple(link.replace(capacity=None) for link in topology.network.links)
+    network = topology.network.replace(links=links).with_demands(bypasses * _BYPASSES_FOR_A_LINK)
+    placed = [each for each in plan(network).connections if each.working]
+    spare = Ledger(Topology(network), placed).spare / BITS_PER_MBIT
+    return Need(working, spare, blocked + (len(placed) < len(network.demands)))
 
 
 def _streams(topology: Topology, demands: Sequence[Demand]) -> tuple[list[_Stream], int]:

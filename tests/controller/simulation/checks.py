@@ -124,6 +124,13 @@ def protected_has_a_backup(world, shown):
             risk = len(view.unprotected or ()) / len(world.map.links)
             if risk > (view.protection.mcfp or 0) + 1e-9:
                 yield f"{name} is protected, but {view.unprotected} exceed its MCFP"
+        hops = view.limits.to_data() if view.limits else {}
+        held = [("backup_hops", route) for route in view.backup]
+        held += [("hops", route) for route in view.working if view.state == "protected"]
+        if any(len(route.links) > hops.get(key, len(route.links)) for key, route in held):
+            yield f"{name} is {view.state} beyond its limits"
+        if view.avoid and links_of(view.working + view.backup).intersection(view.avoid.links):
+            yield f"{name} takes a link that it must avoid"
         if view.state == "unprotected" and world.map.threats(view):
             yield f"{name} is unprotected, though it has a promise for {world.map.threats(view)[0]}"
 

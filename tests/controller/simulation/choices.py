@@ -193,8 +193,21 @@ class _Chooser:
             "bandwidth": bandwidth != _BANDWIDTHS[0] and bandwidth,
             "protection": self.protection(),
             "working_path": _one_in(pick, 6) and self.path(*ends),
+            **(self.limits(ends) if _one_in(pick, 5) else {}),
         }
         return step(kind, name, ends, **_stated(fields), **self.one_way())
+
+    def limits(self, ends):
+        pick = self.pick
+        return pick(
+            [
+                {"priority": pick([1, 7])},
+                {"limits": {pick(["hops", "backup_hops"]): pick([1, 2, 3])}},
+                {"avoid": {"links": [pick(sorted(self.world.map.links))]}},
+                {"backup_path": self.path(*ends)},
+                {"diverse_from": sorted(self.planned.keys() - {"c0"})[:1]},
+            ]
+        )
 
     def through_the_shared_risk(self, kind, name):
         """It may or may not cover that failure."""

@@ -126,3 +126,13 @@ def test_a_wrong_demand_list_is_explained(saved, content, message):
     network = read_network(saved("from,to\nOslo,Bergen"))
     with pytest.raises(InputError, match=message):
         read_demands(saved(content), network)
+
+
+def test_a_priority_or_delay_of_another_tools_form_is_warned_of_and_not_refused(tmp_path, caplog):
+    (tmp_path / "d.csv").write_text(
+        "source,target,bandwidth,priority,limit\nA,B,1,gold,x\nB,A,1,2,y\n"
+    )
+    assert [each.priority for each in read_demands(tmp_path / "d.csv")] == [4, 2]
+    (tmp_path / "n.csv").write_text("source,target,Delay (ms)\nA,B,2.5 ms\nB,C,low\n")
+    assert [each.delay_ms for each in read_network(tmp_path / "n.csv").links] == [2.5, None]
+    assert caplog.text.count("does not have the form of ours") == 2

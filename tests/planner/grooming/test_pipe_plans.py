@@ -2,9 +2,11 @@
 
 import pytest
 
-from sparemesh import Plan, Protection, plan, read_plan, verify, write_plan
+from sparemesh import Layer, Plan, Protection, groom, plan, read_plan, verify, write_plan
 from sparemesh.grooming.chains import ChainIndex
 from sparemesh.grooming.editing import keep_pipes, ungroom
+from sparemesh.grooming.routing import route_for_grooming
+from sparemesh.model.pipes import Grooming
 from tests.support.networks import ask, sketch
 
 LONG = ask("AC", id="long", bandwidth=5, bidirectional=False)
@@ -131,3 +133,25 @@ def test_ungroomed_connections_need_room_beside_the_pipes(data):
         changed = routed(LONG, SHORT, ask("BC", id="new"), capacity=capacity)
         verdict = verify(keep_pipes(Plan.parse(data), changed))
         assert [each.code for each in verdict.violations] == codes
+
+
+def test_equally_short_paths_are_chosen_to_fill_pipes():
+    demands = [
+        ask("AZ", scheme="none", bidirectional=False),
+        ask("AB", scheme="none", bidirectional=False),
+    ]
+    demands.append(ask("BZ", scheme="none", bidirectional=False))
+    network, layers = sketch("AC CZ AB BZ", *demands), [Layer(size=4, fixed=100, per_hop=10)]
+    fixed, free = (
+        groom(
+            route_for_grooming(network, Protection(), Grooming(layers=layers), 0, fixed_paths=each),
+            layers,
+        )
+        for each in (True, False)
+    )
+    assert (fixed.totals.pipe_cost, free.totals.pipe_cost) == (340, 220)
+    assert (free.connections[0].working[0].links, free.connections[0].working_path) == (
+        ("AB", "BZ"),
+        None,
+    )
+    assert verify(free).ok

@@ -214,3 +214,19 @@ def test_sampling_finds_the_downtime_that_takes_three_or_more_failures():
         assert found.sampled_probability > 0
         assert 1 - found.items[0].availability == pytest.approx((1 - (1 - q) ** 7) ** 2, rel=0.03)
     assert found == availability(made, equal_rates(q), seed=seed)
+
+
+def test_priority_takes_contended_spare_but_not_from_a_promise():
+    def lost(failed, **terms):
+        demands = [
+            ask("AZ", id=name, working_path=[link], backup_path=["AZ3"], priority=priority, **extra)
+            for name, link, priority, extra in (("low", "AZ1", 7, terms), ("high", "AZ2", 0, {}))
+        ]
+        ducted = {"AZ1": {"srlgs": ["duct"]}, "AZ2": {"srlgs": ["duct"]}}
+        made = plan(sketch("AZ1 AZ2 AZ3", *demands, capacity=1, **ducted))
+        answer = what_if(made, **failed)
+        assert answer.by_priority
+        return [each.id for each in answer.connections if each.outcome != "recovered"]
+
+    assert lost({"links": ["AZ1", "AZ2"]}) == ["low"]
+    assert lost({"srlgs": ["duct"]}, failures=["link", "srlg"]) == ["high"]

@@ -56,6 +56,12 @@ _SYNONYMS: dict[Kind, dict[str, str]] = {
         "working_path": "",
     },
 }
+# Other tools have their own uses for these headings, so only values of these forms are read.
+BORROWED_WORDS = {
+    "priority": re.compile(r"([0-7])(?:\.0)?"),
+    "delay_ms": re.compile(r"(\d[\d.,]*(?:e-?\d+)?) ?(?:ms)?"),
+    **dict.fromkeys(("limits", "avoid"), re.compile(r"(\{.*)", re.S)),
+}
 _UNLIMITED = ("unlimited", "inf", "infinity", "infinite", "\u221e")
 _BRACKETS = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]\W*")
 _WORDS = re.compile(r"[A-Z]?[a-z]+\d*(?:/s\w*)?|[A-Z]+(?:/s|ps|it/s|it)?\d*|[^\W_]+")
@@ -126,9 +132,11 @@ def read_value(value: object, meaning: Meaning, place: str, numbers: Numbers) ->
     field, source = meaning.field, numbers.source
     if field == "capacity" and str(value).lower() in _UNLIMITED:
         return None
-    if field == "priority" and not re.fullmatch(r"[0-7](\.0)?", str(value).strip()):
-        source.note("ignored priorities that are not from 0 to 7", place)
-        return None
+    if field in BORROWED_WORDS and isinstance(value, str | int | float):
+        if not (found := BORROWED_WORDS[field].fullmatch(str(value).strip())):
+            source.note(f"ignored each {field} that does not have the form of ours", place)
+            return None
+        value = found[1]
     if field in DIMENSIONS:
         return numbers.read(value, place, field, DIMENSIONS[field], _scale(meaning, place, source))
     if field in ("id", "source", "target", "label"):

@@ -8,6 +8,7 @@ from sparemesh.formats.files.source import Source
 from sparemesh.formats.records.quantities import Numbers, is_quantity, scale_of
 from sparemesh.formats.records.raw_network import RawNetwork
 from sparemesh.formats.records.vocabulary import (
+    BORROWED_WORDS,
     DIMENSIONS,
     MODELS,
     Kind,
@@ -158,7 +159,9 @@ class Table:
             cells = [row[column] for row in self._body if row[column] != ""]
             if column in read or not cells:
                 continue
-            if near := difflib.get_close_matches(fold(heading), sorted(missing), 1, 0.85):
+            if near := difflib.get_close_matches(
+                fold(heading), sorted(missing - BORROWED_WORDS.keys()), 1, 0.85
+            ):
                 complaint = f"unknown column {heading!r}; did you mean {near[0]!r}?"
                 raise self._source.error(self._head.place, complaint)
             if no_bandwidth and heading and all(map(is_quantity, cells)):
