@@ -32,10 +32,10 @@ def run() -> Iterator[Figure]:
         rise = 100 * (stretched / _cost(mesh) - 1)
         yield Figure(f"{name}: the cost of backup_stretch 2", rise, "%", ("<", 1))
         yield from _by_priority(name, mesh)
-        costs = {each.name: each.cost for each in compare(mesh, ("link",), 0.75, 0.03)}
+        cost_of = {each.name: each.cost for each in compare(mesh, ("link",), 0.75, 0.03)}
         for other in ("ECMP rerouting", "link bypass (FRR)"):
             yield Figure(
-                f"{name}: {other} above shared", 100 * (costs[other] / costs["shared"] - 1), "%"
+                f"{name}: {other} above shared", 100 * (cost_of[other] / cost_of["shared"] - 1), "%"
             )
 
 
