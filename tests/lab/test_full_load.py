@@ -68,7 +68,7 @@ def session():
 def test_each_connection_gets_its_promise_through_each_cut(session, frozen):
     session.settings = session.settings.replace(frozen=frozen)
     if session.lab.record.datapath == "kernel":
-        # Learning again costs a few packets there, which a sample must not meet out of proportion.
+        # It is slow to act on what is learnt unless it is woken, so the sample must meet that.
         session.settings = session.settings.replace(seconds=2 * LEARNT_SECONDS)
     result = drill(session, Choice().among(session.lab.network, session.connections))
     assert result.ok, "\n".join(misses(result))

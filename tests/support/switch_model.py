@@ -203,6 +203,8 @@ class SwitchModel:
                 in_port = value
             elif kind == "learn":
                 self.learnt.add(_lesson(switch, packet))
+            elif kind == "wake":
+                continue
             elif kind == "look_up":
                 if out_port := self._look_up(switch, in_port, in_port, packet, journey, value):
                     return out_port

@@ -150,9 +150,10 @@ class _Direction:
         return self._ingress_flow(path.label, ((FAILED, 0), *also), self.paths.onward(path.legs[0]))
 
     def _watch(self, path: _Path) -> Flow:
-        learn = Action("set_tunnel", path.label), Action("learn"), Action("set_failed", 1)
+        learn = Action("set_tunnel", path.label), Action("learn"), Action("wake")
         # With no in-port, the packet may leave by the port that it came back on.
-        actions = *learn, Action("set_in_port", 0), Action("look_up", INGRESS_TABLE)
+        retry = Action("set_failed", 1), Action("set_in_port", 0), Action("look_up", INGRESS_TABLE)
+        actions = *learn, *retry
         return label_flow(self.ingress, path.legs[0].out_port, path.label, actions, self.cookie)
 
     def _fall_back(self, working: _Path, backup: _Path, also: Fields = ()) -> Flow:

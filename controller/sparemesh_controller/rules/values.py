@@ -61,6 +61,7 @@ ActionKind = Literal[
     "resubmit",
     "look_up",
     "learn",
+    "wake",
     "hash",
     "foreign",
 ]
@@ -71,8 +72,8 @@ class Action(NamedTuple):
 
     `look_up` does so in table `value`, and then carries on. `hash` puts the number of the packet's
     flow, out of `value`, in `SLOT`. `learn` adds a flow to `LEARNT_TABLE` that sets `FAILED` for
-    this `TUNNEL`. Those, `set_in_port`, the registers and most actions of `rules.tags` are
-    extensions of Open vSwitch.
+    this `TUNNEL`, and `wake` has the switch act on that at once. Those, `set_in_port`, the
+    registers and most actions of `rules.tags` are extensions of Open vSwitch.
     """
 
     kind: ActionKind

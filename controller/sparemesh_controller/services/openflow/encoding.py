@@ -27,7 +27,7 @@ from sparemesh_controller.rules.values import (
     all_learnt,
 )
 from sparemesh_controller.services.openflow import wrapping
-from sparemesh_controller.services.openflow.learning import LEARN
+from sparemesh_controller.services.openflow.learning import LEARN, WAKE
 from sparemesh_controller.services.openflow.probe_frames import frame_of
 from sparemesh_controller.switches.probes import Probe
 
@@ -51,6 +51,7 @@ FIELDS_SET: dict[ActionKind, str] = {
 # The actions that take no value. A switch gives them back byte for byte.
 CONSTANT_ACTIONS: dict[ActionKind, Any] = {
     "learn": LEARN,
+    "wake": WAKE,
     "flush": wrapping.FLUSH,
     "wrap_in_label": wrapping.WRAP_IN_LABEL,
     "wrap_in_frame": wrapping.WRAP_IN_FRAME,

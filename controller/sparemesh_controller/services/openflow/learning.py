@@ -3,6 +3,10 @@
 Open vSwitch caches what it did with a packet, and learns from cached packets only twice a second.
 With a limit, it drops that cache entry when the learnt flow ends, so the next packet that returns
 is learnt from at once. The limit itself is never reached.
+
+On the kernel datapath another thread learns, and the ingress's cached actions stay as they are
+until the main thread next wakes, up to half a second later. A packet-in wakes it. This one is
+addressed to a controller id that nobody has, so it is sent nowhere.
 """
 
 import struct
@@ -22,6 +26,7 @@ from sparemesh_controller.rules.values import (
 
 _NXAST_LEARN2 = 45
 _MOST_LEARNT = 2**22
+_NOBODY = 0x5350
 # Both time-outs, priority, cookie, flags, table, two more time-outs, the limit, and a result's bit.
 _HEAD = struct.Struct("!HHHQHBxHHIH2x")
 _SPECS = (
@@ -34,3 +39,4 @@ _BODY = _HEAD.pack(
 ) + b"".join(spec.serialize() for spec in _SPECS)
 
 LEARN = parser.NXActionUnknown(_NXAST_LEARN2, _BODY)
+WAKE = parser.NXActionController(max_len=0, controller_id=_NOBODY, reason=ofp.OFPR_ACTION)
