@@ -19,6 +19,7 @@ from sparemesh_topologies.lab.system import LabError
 from sparemesh_topologies.mininet_topo import host_name
 
 SO_RCVBUFFORCE = 33
+_SO_SNDBUFFORCE = 32
 _SO_TIMESTAMPNS = 35
 _ETH_P_ALL = 3
 _TIMESPEC = struct.Struct("@ll")
@@ -103,6 +104,8 @@ class TrafficGenerator:
         with self._lab.at_host(node):
             opened = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
             opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 32 * 2**20)
+            # On the kernel datapath, a frame counts against its sender until it has arrived.
+            opened.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 32 * 2**20)
             opened.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
             opened.bind((f"{host_name(self._lab.wiring[node])}-eth0", _ETH_P_ALL))
         opened.setblocking(False)
