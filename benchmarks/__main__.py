@@ -10,6 +10,7 @@ from benchmarks.figures import RESULTS
 BENCHMARKS = (
     "spare",
     "limits",
+    "routers",
     "scale",
     "agents",
     "partial",

@@ -12,6 +12,7 @@ from typing import NoReturn
 import grpc
 
 from sparemesh.errors import InputError, SparemeshError
+from sparemesh.plugins.loading import Plugin, PluginError
 from sparemesh_agents.view import View
 from sparemesh_proto.options import CLIENT_OPTIONS
 from sparemesh_proto.v1 import agents_pb2 as pb
@@ -20,6 +21,7 @@ from sparemesh_proto.v1 import agents_pb2_grpc
 _log = logging.getLogger(__name__)
 _REGISTER_SECONDS, _DEADLINE_SECONDS = 5.0, 30.0
 _FIRST_BACKOFF, _LONGEST_BACKOFF = 0.1, 5.0
+_MOST_COMPLAINTS = 100
 _Status = grpc.StatusCode
 
 
@@ -59,7 +61,9 @@ class Agent:
         endpoint: Endpoint,
         faults: Faults | None = None,
         on_health: Callable[[bool], None] = lambda _: None,
+        policy: Plugin | None = None,
     ) -> None:
+        self._policy, self._complaints = policy, set[str]()
         self._node, self._endpoint, self._faults = node, endpoint, faults or Faults()
         self._on_health = on_health
         self._metadata = (("authorization", f"Bearer {endpoint.token}"),) if endpoint.token else ()
@@ -107,7 +111,7 @@ class Agent:
             if view.has_connections and view.version > answered:
                 answered = view.version
                 proposal = pb.ProposeRequest(
-                    session=session, version=answered, updates=view.updates()
+                    session=session, version=answered, updates=self._updates(view)
                 )
                 try:
                     stub.Propose(proposal, _DEADLINE_SECONDS, self._metadata)
@@ -115,6 +119,15 @@ class Agent:
                     # Either the view is outdated or rounds are paused. The stream will tell.
                     if error.code() not in (_Status.FAILED_PRECONDITION, _Status.DEADLINE_EXCEEDED):
                         raise
+
+    def _updates(self, view: View) -> list[pb.Backup]:
+        return view.updates_by(self._policy, self._complain) if self._policy else view.updates()
+
+    def _complain(self, error: PluginError) -> None:
+        """That connection's backup stays. The same fault would come again in every round."""
+        if error.message not in self._complaints and len(self._complaints) < _MOST_COMPLAINTS:
+            self._complaints.add(error.message)
+            _log.error("%s", error.message)
 
     def _register(self, stub: agents_pb2_grpc.CoordinatorStub) -> str:
         try:

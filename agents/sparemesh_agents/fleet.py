@@ -12,6 +12,7 @@ from multiprocessing.process import BaseProcess
 from typing import Self
 
 from sparemesh.errors import SparemeshError
+from sparemesh.plugins.loading import Plugin
 from sparemesh_agents.agent import Agent, Endpoint, Faults
 
 _RESTART_PAUSE_SECONDS = 0.5
@@ -23,8 +24,10 @@ class Fleet:
     They end when this process does, however that happens.
     """
 
-    def __init__(self, endpoint: Endpoint, faults: Faults | None = None) -> None:
-        self._endpoint, self._faults = endpoint, faults
+    def __init__(
+        self, endpoint: Endpoint, faults: Faults | None = None, policy: Plugin | None = None
+    ) -> None:
+        self._endpoint, self._faults, self._policy = endpoint, faults, policy
         self._context = multiprocessing.get_context("forkserver")
         self._context.set_forkserver_preload(["sparemesh_agents.preload"])
         self.processes: dict[str, BaseProcess] = {}
@@ -37,7 +40,7 @@ class Fleet:
 
     def start(self, nodes: Iterable[str]) -> None:
         for node in nodes:
-            arguments = (node, self._endpoint, self._faults)
+            arguments = (node, self._endpoint, self._faults, self._policy)
             self.processes[node] = self._context.Process(target=_run, args=arguments, daemon=True)
             self.processes[node].start()
 
@@ -60,7 +63,7 @@ class Fleet:
             process.join()
 
 
-def _run(node: str, endpoint: Endpoint, faults: Faults | None) -> None:
+def _run(node: str, endpoint: Endpoint, faults: Faults | None, policy: Plugin | None) -> None:
     def exit_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -70,6 +73,6 @@ def _run(node: str, endpoint: Endpoint, faults: Faults | None) -> None:
     os.nice(5)  # Agents only improve things, so the controller and the switches come first.
     threading.Thread(target=exit_with_parent, daemon=True).start()
     try:
-        Agent(node, endpoint, faults).run()
+        Agent(node, endpoint, faults, policy=policy).run()
     except SparemeshError as error:
         print(f"The agent of {node} has stopped: {error}", file=sys.stderr)

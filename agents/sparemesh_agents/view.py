@@ -1,13 +1,20 @@
 """What one agent knows, and the backups that it would like. No sockets."""
 
+import copy
+from collections.abc import Callable
+
 import numpy as np
 
+from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import UNLIMITED, to_mbits
 from sparemesh.kernels.arrays import ints
 from sparemesh.kernels.spare import Spare
+from sparemesh.model.limits import DELAY_SLACK
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
+from sparemesh.plugins.loading import Plugin, PluginError
+from sparemesh.plugins.policy import proposals
 from sparemesh.sharing.annealing import BackupAnnealer
 from sparemesh.sharing.assignment import Assignment
 from sparemesh_proto.v1 import agents_pb2 as pb
@@ -29,9 +36,6 @@ class View:
             topology, spare, [_connection(node, each) for each in snapshot.connections]
         )
         self._assignment.flows.bits[:] = [each.bits for each in snapshot.connections]
-        for budget, each in zip(self._assignment.flows.budgets, snapshot.connections, strict=True):
-            budget[0] = each.most_hops if each.HasField("most_hops") else np.inf
-            budget[1] = each.most_delay if each.HasField("most_delay") else np.inf
         self._assignment.is_limited = bool((room < UNLIMITED // 2).any())
         self._flow_of = {each.id: flow for flow, each in enumerate(snapshot.connections)}
         self._random = np.random.default_rng([snapshot.seed, topology.node_number[node]])
@@ -65,6 +69,24 @@ class View:
         self._objective, self.version = change.objective, change.version
         return True
 
+    def updates_by(
+        self, policy: Plugin, on_error: Callable[[PluginError], None]
+    ) -> list[pb.Backup]:
+        """What a user's rule would like."""
+        moves = proposals(policy, self._as_ledger(), on_error)
+        return [pb.Backup(connection=each.id, links=each.backup[0].links) for each in moves]
+
+    def _as_ledger(self) -> Ledger:
+        """The node's own connections, and everybody's G. Others' loads come off the capacity."""
+        known = self._assignment
+        ledger = Ledger(copy.copy(known.topology))
+        for flow, each in enumerate(known.connections):
+            backup = each.backup[0].replace(links=known.backup_links(flow))
+            ledger.add(each.replace(backup=(backup,)), overbook=True)
+        ledger.topology.capacity = known.spare.room + ledger.working
+        ledger.provision[known.rows], ledger.shared[:] = known.spare.provision, known.spare.shared
+        return ledger
+
     def updates(self) -> list[pb.Backup]:
         """One pass of the planner's own search over this node's connections."""
         known, proposed = self._assignment, self._assignment.copy()
@@ -90,6 +112,11 @@ def _network(snapshot: pb.Snapshot) -> Network:
 
 def _connection(node: str, stated: pb.Connection) -> Connection:
     bandwidth = to_mbits(max(stated.bits, 1))
+    limits: dict[str, float] = (
+        {"backup_hops": stated.most_hops} if stated.HasField("most_hops") else {}
+    )
+    if stated.HasField("most_delay"):  # It has had its slack already, and will be given it again.
+        limits["backup_delay_ms"] = stated.most_delay / (1 + 1.001 * DELAY_SLACK)
     return Connection.parse(
         {
             "id": stated.id,
@@ -101,6 +128,7 @@ def _connection(node: str, stated: pb.Connection) -> Connection:
                 "failures": tuple(stated.covered_failures),
                 "best_effort": stated.best_effort,
             },
+            "limits": limits or None,
             "avoid": {"links": tuple(stated.avoided)} if stated.avoided else None,
             "backup_path": tuple(stated.backup) if stated.is_pinned else None,
             "working": [{"links": tuple(stated.working_path), "bandwidth": bandwidth}],

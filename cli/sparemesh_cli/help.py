@@ -15,6 +15,7 @@ JOBS = {
         "stress",
         "simulate",
         "trial",
+        "table",
         "report",
     ),
     "Run": ("demo", "drill", "lab", "controller", "agent"),

@@ -18,6 +18,7 @@ from os_ken.ofproto import ofproto_v1_3
 from sparemesh.errors import InputError
 from sparemesh.formats.reading import read_network
 from sparemesh.model.demand import Demand
+from sparemesh.plugins.loading import Plugin
 from sparemesh_api.connections import LiveConnection
 from sparemesh_api.defaults import DEFAULT_API, DEFAULT_GRPC, DEFAULT_STORE
 from sparemesh_api.events import Event
@@ -36,6 +37,7 @@ handler.register_service(__name__)
 cfg.CONF.register_opts(
     [
         cfg.StrOpt("network", help="A network file. With none, the network is discovered."),
+        cfg.StrOpt("router", help="FILE.py:NAME of a function that routes requests."),
         cfg.StrOpt("store", default=DEFAULT_STORE, help="The file that keeps the connections."),
         cfg.StrOpt("api", default=DEFAULT_API, help="Where to serve REST."),
         cfg.StrOpt("grpc", default=DEFAULT_GRPC, help="Where agents connect."),
@@ -141,5 +143,6 @@ def _configured_server() -> Server:
         host_range=host_range_of(options.host_range),
         check_every=options.check_every,
         connect_all=options.bandwidth if options.connect_all else None,
+        router=Plugin.of("router", options.router) if options.router else None,
     )
     return Server(read_network(options.network) if options.network else None, settings)

@@ -21,6 +21,7 @@ from sparemesh.model.wiring import standard_wiring
 from sparemesh.planning import warm_up
 from sparemesh_api.events import Event
 from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.router_process import RouterProcess
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.net.listening import address_of, listen
 from sparemesh_controller.services.agents.coordinator import Coordinator
@@ -100,9 +101,17 @@ class Server:
         network, cabling = _network_and_cabling(self._network, store, settings)
         wiring = cabling.wiring() if cabling else standard_wiring(network)
         _tune_the_interpreter()
+        plugin = settings.router
+        router = stack.enter_context(closing(RouterProcess(plugin))) if plugin else None
         try:
             controller = Controller(
-                network, store, sessions, time.monotonic, settings.hold_off, wiring=wiring
+                network,
+                store,
+                sessions,
+                time.monotonic,
+                settings.hold_off,
+                wiring=wiring,
+                router=router,
             )
         except ValidationError as error:
             what = f"one of its {error.title.lower()} records"

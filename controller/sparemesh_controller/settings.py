@@ -7,6 +7,7 @@ from sparemesh.errors import InputError
 from sparemesh.model.ceilings import require_meterable
 from sparemesh.model.demand import Demand
 from sparemesh.model.trial import UpdateRule
+from sparemesh.plugins.loading import Plugin
 from sparemesh_controller.net.security import Security
 from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
 from sparemesh_controller.storage.etcd_api import EtcdAccess
@@ -33,6 +34,7 @@ class Settings:
     check_every: float = 0.0
     etcd: EtcdAccess = field(default_factory=EtcdAccess)
     connect_all: float | None = None
+    router: Plugin | None = None
 
     def __post_init__(self) -> None:
         if self.connect_all is not None:

@@ -33,10 +33,13 @@ from .model.plan import Plan as Plan
 from .model.plan import Route as Route
 from .model.search import Search as Search
 from .planning import plan as plan
+from .plugins.state import RouterState as RouterState
 from .simulation.runs import simulate as simulate
 from .simulation.scenario import Scenario as Scenario
 from .studies.availability import Rates as Rates
 from .studies.availability import availability as availability
 from .studies.double_failures import worst_double_failures as worst_double_failures
+from .studies.records import connection_records as connection_records
+from .studies.records import load_records as load_records
 from .studies.what_if import what_if as what_if
 from .verifier import verify as verify

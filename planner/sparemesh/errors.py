@@ -1,5 +1,7 @@
 """The errors that Sparemesh raises on purpose. Each message is written for the user."""
 
+from functools import partial
+
 
 class SparemeshError(Exception):
     """Something went wrong for a reason that the message names; `code` is for programs."""
@@ -25,6 +27,9 @@ class RefusalError(SparemeshError):
     `nearest`.
     """
 
-    def __init__(self, message: str, *, code: str, **details: str | float) -> None:
+    def __init__(self, message: str, *, code: str = "refused", **details: str | float) -> None:
         super().__init__(message, code=code)
         self.details = details
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return partial(type(self), self.message, code=self.code, **self.details), ()

@@ -19,6 +19,8 @@ from sparemesh.model.demand import (
 from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Proof, with_proof
 from sparemesh.model.search import PAPERS_ORDERS, Search
+from sparemesh.plugins.loading import Plugin
+from sparemesh.plugins.router import CheckedRouter, Router
 from sparemesh.schemes import SCHEMES, Scheme, route
 from sparemesh.schemes.path_protection import route_shared, route_shortest
 from sparemesh.schemes.prices import spare_of
@@ -45,11 +47,14 @@ def plan(
     *,
     search: Search | None = None,
     seed: int = 0,
+    router: str | Router | Plugin | None = None,
 ) -> Plan:
     """Route a network's demands. `protection` serves where a demand does not state its own.
 
     A demand that cannot be honoured is blocked with its reason, never weakened. The same seed
     gives the same plan, unless a time limit decides how far the search gets.
+
+    A `router` of your own, or its FILE.py:NAME, routes each demand in turn, with no search.
 
     >>> from sparemesh_topologies import load_network
     >>> polska = load_network("sndlib/polska").with_full_mesh()
@@ -57,9 +62,11 @@ def plan(
     True
     """
     search = search or Search()
-    planner = _Planner(network, search, seed)
+    if router:
+        search = Search(fixed_paths=True, bound=search.bound or search.exact)
+    planner = _Planner(network, search, seed, router=CheckedRouter(router) if router else None)
     planner.carry(with_default_protection(network.demands, protection))
-    if search.method != "ns":
+    if search.method != "ns" and not router:
         planner.cut_spare()
         planner.admit_the_blocked()
     proof = planner.prove() if search.exact or search.bound else None
@@ -80,11 +87,17 @@ class _Planner:
     """`shared` routes such demands at first. A search need not choose among ties so early."""
 
     def __init__(
-        self, network: Network, search: Search, seed: int, shared: Scheme = route_shortest
+        self,
+        network: Network,
+        search: Search,
+        seed: int,
+        shared: Scheme = route_shortest,
+        router: Scheme | None = None,
     ) -> None:
         self.ledger, self.search, self.seed = Ledger(Topology(network)), search, seed
         self._order = [demand.id for demand in network.demands]
         self._tied, self._shared = tied_by_diversity(network.demands), shared
+        self._router = router
         self.blocked: dict[str, Connection] = {}
         self.is_congested = False
         self.deadline = Deadline(search.time_limit)
@@ -98,7 +111,7 @@ class _Planner:
         """Settle how many of each priority fit, before any of the next takes room."""
         for alike in by_priority(demands):
             self.admit(alike)
-            if waiting := self._crowded_out(alike[0].priority):
+            if not self._router and (waiting := self._crowded_out(alike[0].priority)):
                 note("crowded")
                 self._carry_more(waiting)
 
@@ -117,11 +130,13 @@ class _Planner:
                 self.blocked.pop(demand.id, None)
             except RefusalError as refusal:
                 self.blocked[demand.id] = Connection.blocked(demand, refusal)
-                is_tied = demand.id in self._tied
+                is_tied = demand.id in self._tied and not self._router
                 if is_tied and add_with_partners_moved(self.ledger, demand, self._route):
                     del self.blocked[demand.id]
 
     def _route(self, demand: Demand) -> Connection:
+        if self._router:
+            return self._router(self.ledger, demand, frozenset())
         if demand.protection.scheme != "shared":
             return route(self.ledger, demand)
         if self.search.method == "ns":

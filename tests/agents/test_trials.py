@@ -46,7 +46,7 @@ def test_a_trial_beats_central_ssr_and_writes_its_plan_table_and_chart(tmp_path)
 
 
 def test_the_same_seed_gives_the_same_plan():
-    words = ("trial", "torus/3x3", "--full-mesh", "--rule", "ssr", "--seed", 4)
+    words = ("trial", "sndlib/polska", "--full-mesh", "--rule", "ssr", "--seed", 4)
     first, second = sparemesh_json(*words), sparemesh_json(*words)
     assert first["connections"] == second["connections"]
     assert first["trial"]["accepted"] == second["trial"]["accepted"] > 0

@@ -50,12 +50,12 @@ class Rig:
         self.now = end
 
     def cut(self, *links):
-        self.switches.dead |= set(links)
-        self._report(links)
+        self.switches.cut(self.controller.upkeep, links)
+        self.wait(0)
 
     def mend(self, *links):
-        self.switches.dead -= set(links)
-        self._report(links)
+        self.switches.mend(self.controller.upkeep, links)
+        self.wait(0)
 
     def unplug(self, switch):
         self.switches.absent.add(switch)
@@ -108,9 +108,3 @@ class Rig:
 
         with patch.object(self.store._backend, "write", refuse):
             yield
-
-    def _report(self, links):
-        for link in map(self.switches.links.get, links):
-            for end in {link.source, link.target} - self.switches.absent:
-                self.controller.upkeep.ports_changed(end, self.switches.ports(end))
-        self.wait(0)

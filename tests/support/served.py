@@ -3,11 +3,12 @@
 import asyncio
 import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import httpx
 
 from sparemesh_controller.core.controller import Controller
+from sparemesh_controller.core.router_process import RouterProcess
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.net.listening import address_of, listen
 from sparemesh_controller.server import ClientServer
@@ -20,8 +21,11 @@ from tests.support.switch_model import SwitchModel
 @contextmanager
 def served(network, path, **options):
     switches, settings = SwitchModel(network), Settings(str(path), **options)
-    with closing(Store(Sqlite(path))) as store, listen("0", "REST", settings.security) as listener:
-        controller = Controller(network, store, switches, time.monotonic, hold_off=0.1)
+    with ExitStack() as stack:
+        store = stack.enter_context(closing(Store(Sqlite(path))))
+        listener = stack.enter_context(listen("0", "REST", settings.security))
+        router = settings.router and stack.enter_context(closing(RouterProcess(settings.router)))
+        controller = Controller(network, store, switches, time.monotonic, 0.1, router=router)
         for switch in switches.connected():
             controller.upkeep.switch_connected(switch, switches.ports(switch))
         writer = Writer(controller)

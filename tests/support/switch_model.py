@@ -84,6 +84,14 @@ class SwitchModel:
     def expire(self):
         self.learnt.clear()
 
+    def cut(self, upkeep, links):
+        self.dead |= set(links)
+        self._report(upkeep, links)
+
+    def mend(self, upkeep, links):
+        self.dead -= set(links)
+        self._report(upkeep, links)
+
     def ports(self, switch):
         site = self.wiring[switch]
         return {site.host_port: True} | {p: link not in self.dead for link, p in site.ports.items()}
@@ -146,6 +154,11 @@ class SwitchModel:
                     labels = tuple(map(tuple, packet["labels"][::-1]))
                     return Probe(end, self.wiring[end].ports[name], *probe[2:4], labels)
         return None
+
+    def _report(self, upkeep, links):
+        for link in map(self.links.get, links):
+            for end in {link.source, link.target} - self.absent:
+                upkeep.ports_changed(end, self.ports(end))
 
     def _require(self, switches):
         for switch in switches:

@@ -25,6 +25,7 @@ def compare(
         float, typer.Option(metavar="Q", help="For the schemes that save a fraction.")
     ] = 0.75,
     mcfp: Annotated[float, typer.Option(metavar="P", help="For scheme dir.")] = 0.03,
+    router: options.Routers = None,
     seed: options.Seed = 0,
     chart: options.Chart = None,
     as_json: options.Json = False,
@@ -40,7 +41,7 @@ def compare(
     if not read.demands:
         raise InputError(inputs.no_demands(network))
     with idle.watching_flags(context, read), keeping_best_on_ctrl_c():
-        outcomes = comparison.compare(read, asked.failures, fraction, mcfp, seed)
+        outcomes = comparison.compare(read, asked.failures, fraction, mcfp, seed, router or ())
     if as_json:
         output.print_json({"schemes": [each.to_data() for each in outcomes]})
     else:

@@ -1,5 +1,6 @@
 """controller: the server, from its flags, environment and settings file."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from sparemesh_cli import credentials
 from sparemesh_cli.flags import config_file, etcd, logs, options
 
 app = typer.Typer()
+_log = logging.getLogger(__name__)
 
 
 @app.command(context_settings={"auto_envvar_prefix": "SPAREMESH_CONTROLLER"})
@@ -33,6 +35,7 @@ def controller(
         float, typer.Option(metavar="MBITS", help="Of each connection that --connect-all makes.")
     ] = 1.0,
     app: options.Apps = None,
+    router: options.Router = None,
     api: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where to serve REST.")
     ] = DEFAULT_API,
@@ -94,10 +97,13 @@ def controller(
         switch_ca and not openflow.startswith("ssl:")
     ):
         raise InputError("--switch-ca needs --openflow ssl:HOST:PORT, which needs --tls-cert")
+    if router and connect_all:
+        _log.warning("--router serves requests, and not the connections of --connect-all")
     if advertise and not store.startswith("etcd://"):
         raise InputError("--advertise needs an etcd store")
 
     from sparemesh.model.trial import TrialSettings
+    from sparemesh.plugins.loading import Plugin
     from sparemesh_controller.launcher import serve
     from sparemesh_controller.services.webhooks.allowed_hosts import AllowedHosts
     from sparemesh_controller.settings import Settings, host_range_of
@@ -117,6 +123,7 @@ def controller(
         check_every=inputs.seconds("--check-every", check_every),
         etcd=etcd.access_from(store, etcd_ca, etcd_cert, etcd_key, etcd_credentials_file),
         connect_all=bandwidth if connect_all else None,
+        router=Plugin.of("router", router) if router else None,
     )
     idle.warn_of_idle_flags(context, None)
     serve(read, settings, app or ())

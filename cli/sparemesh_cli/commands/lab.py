@@ -33,6 +33,7 @@ Groups = Annotated[list[str] | None, typer.Option("--srlg", metavar="GROUP", hel
 
 @app.command()
 def up(
+    context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
     full_mesh: options.FullMesh = False,
@@ -48,7 +49,10 @@ def up(
     topo: Annotated[
         str | None, typer.Option(metavar="NAME,ARGS", help="For a Mininet .py file.")
     ] = None,
-    agents: Annotated[bool, typer.Option(help="Start an agent for each node.")] = True,
+    agents: Annotated[
+        bool, typer.Option(help="Start an agent for each node. With --router, only if asked.")
+    ] = True,
+    router: options.Router = None,
     app: options.Apps = None,
     daemon_per_switch: Annotated[
         bool | None,
@@ -64,7 +68,8 @@ def up(
 
     The lab starts empty, unless --demands or --full-mesh gives it connections to set up.
     """
-    from sparemesh_cli.flags import inputs
+    from sparemesh.plugins.loading import Plugin
+    from sparemesh_cli.flags import idle, inputs
     from sparemesh_cli.runners import testbed
     from sparemesh_topologies.custom_topo import read_custom_file
     from sparemesh_topologies.lab.folder import LabFolder
@@ -83,6 +88,7 @@ def up(
     if shape and all(link.capacity is None for link in read.links):
         raise InputError("--shape needs links with capacities; add --capacity")
     hold_off = inputs.seconds("--hold-off", hold_off)
+    plugin = Plugin.of("router", router) if router else None
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     lab = testbed.start_testbed(
         LabFolder.named(),
@@ -90,14 +96,15 @@ def up(
         api_port=api_port,
         bfd_ms=bfd_ms,
         hold_off=hold_off,
-        agents=agents,
+        agents=agents and (not router or idle.is_given(context, "agents")),
+        router=plugin,
         apps=app or (),
         shaped=shape,
         daemon_per_switch=daemon_per_switch,
     )
     try:
         if demands or full_mesh:
-            testbed.connect_demands(lab, read)
+            testbed.connect_demands(lab, read, plugin)
     except BaseException:
         stop_lab(lab.folder)
         raise

@@ -53,6 +53,7 @@ def plan(
     limits: options.Limits = None,
     avoid: options.Avoid = None,
     priority: options.Priority = None,
+    router: options.Router = None,
     method: Annotated[
         str, typer.Option(help="anneal; or the paper's ssr, sr (one pass) or ns (no sharing).")
     ] = "anneal",
@@ -112,7 +113,9 @@ def plan(
         idle.watching_flags(context, read, protection=protection) as call,
         keeping_best_on_ctrl_c(),
     ):
-        call.result = made = planning.plan(read, protection, search=search, seed=seed)
+        call.result = made = planning.plan(
+            read, protection, search=search, seed=seed, router=router
+        )
     plans.write_and_print(made, output_file, as_json)
 
 

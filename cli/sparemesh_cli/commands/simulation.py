@@ -32,7 +32,8 @@ def simulate(
         Option(metavar="MBITS", help="For links with no channels: one for each Mbit/s."),
     ] = None,
     scheme: Annotated[
-        str | None, Option(metavar="NAME", help="dir (the default), or any scheme of plan.")
+        str | None,
+        Option(metavar="NAME", help="Any of plan's. By default dir, or shared with --router."),
     ] = None,
     mcfp: Annotated[
         str | None,
@@ -84,12 +85,10 @@ def simulate(
     ] = None,
     replications: Annotated[int, Option(metavar="N", help="Independent runs.")] = 8,
     confidence: Annotated[float, Option(metavar="P", help="The interval's level.")] = 0.95,
-    workers: Annotated[
-        int | None, Option(metavar="N", min=1, help="Processes to use; by default, all cores.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
-    ] = None,
+    router: options.Routers = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = None,
     seed: options.Seed = 0,
     csv_file: Annotated[
         Path | None, Option("--csv", metavar="FILE", help="Write the results as a table.")
@@ -115,7 +114,9 @@ def simulate(
         "buffer": buffer,
     }
     protections = [
-        inputs.protection_from(scheme or "dir", fraction, failures, each)
+        inputs.protection_from(
+            scheme or ("shared" if router and not mcfp else "dir"), fraction, failures, each
+        )
         for each in ([None] if mcfp is None else inputs.numbers("--mcfp", mcfp))
     ]
     scenarios = [
@@ -124,7 +125,7 @@ def simulate(
         for erlangs in inputs.numbers("--load", load)
     ]
     if failures_by_length and protections[0].scheme != "dir":
-        raise InputError(f"--failures-by-length is for scheme dir, not {scheme}")
+        raise InputError(f"--failures-by-length is for scheme dir, not {protections[0].scheme}")
     read = inputs.network_from(
         network,
         demands,
@@ -137,6 +138,7 @@ def simulate(
         raise InputError("each request takes a whole channel, so --capacity would change nothing")
 
     from sparemesh.interruption import keeping_best_on_ctrl_c
+    from sparemesh.plugins.loading import Plugin
     from sparemesh.simulation import runs
     from sparemesh_cli.runners import executors
 
@@ -144,18 +146,26 @@ def simulate(
         {"requests": requests, "replications": replications, "warm_up": warm_up}
         | {"confidence": confidence, "seed": seed}
     )
+    plugins = [Plugin.of("router", each) for each in router or ()]
+    cases = len(scenarios) * max(len(plugins), 1)
     runs.warm_up_kernels(read, scenarios[0])
     weighing = read.demands if settings["weighted"] else ()
     with (
         idle.watching_flags(context, read, demands=weighing, simulated=protections),
-        executors.executor_for(workers, scheduler, len(scenarios) * replications) as executor,
+        executors.executor_for(workers, scheduler, cases * replications) as executor,
         keeping_best_on_ctrl_c(),
         report.progress_shown() as progress,
     ):
         outcomes = runs.simulate(
-            read, scenarios, **dict(effort), executor=executor, progress=progress
+            read,
+            scenarios,
+            **dict(effort),
+            executor=executor,
+            progress=progress,
+            router=plugins,
+            resume=resume,
         )
-    report.print_outcomes(outcomes, as_json, is_sweep=len(scenarios) > 1)
+    report.print_outcomes(outcomes, as_json, is_sweep=cases > 1)
     if csv_file:
         report.write_table(outcomes, csv_file)
     if chart:

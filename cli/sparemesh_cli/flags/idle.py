@@ -13,6 +13,11 @@ from sparemesh.model.network import Network
 from sparemesh.watching import watching
 
 
+def is_given(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
 def watching_flags(
     context: typer.Context, network: Network | None, **facts: Any
 ) -> AbstractContextManager[Call]:
@@ -20,8 +25,7 @@ def watching_flags(
     flags = {
         each.name: each.opts[0]
         for each in context.command.params
-        if each.name and (source := context.get_parameter_source(each.name))
-        if source.name != "DEFAULT"
+        if each.name and is_given(context, each.name)
     }
     options = {name: context.params[name] for name in flags} | facts.pop("options", {})
     facts.setdefault("demands", network.demands if network else ())

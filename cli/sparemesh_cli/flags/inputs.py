@@ -163,6 +163,20 @@ def numbers(flag: str, text: str) -> list[float]:
         raise InputError(f"{flag} takes numbers with commas between (got {text!r})") from None
 
 
+def seeds(text: str) -> list[int]:
+    """Whole numbers and ranges such as 1-10, with commas between them."""
+    found: list[int] = []
+    for word in text.split(","):
+        first, _, last = (part.strip() for part in word.partition("-"))
+        is_range = first.isdecimal() and last.isdecimal() and 0 <= int(last) - int(first) < 10**4
+        if not (is_range or word.strip().isdecimal()):
+            raise InputError(
+                f"--seed takes whole numbers from 0, or a range such as 1-10 (got {word!r})"
+            )
+        found += range(int(first), int(last or first) + 1)
+    return list(dict.fromkeys(found))
+
+
 def seconds(flag: str, value: float) -> float:
     if not (math.isfinite(value) and 0 <= value <= 1e6):
         raise InputError(f"{flag} must be a number of seconds from 0 to 1,000,000 (got {value})")

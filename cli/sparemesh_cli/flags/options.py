@@ -167,3 +167,26 @@ Priority = Annotated[
 FixedPaths = Annotated[
     bool, Option("--fixed-paths", help="Do not choose among equally short working paths.")
 ]
+Router = Annotated[
+    str | None,
+    Option("--router", metavar="FILE.py:NAME", help="Route with this function of yours."),
+]
+Routers = Annotated[
+    list[str] | None,
+    Option(
+        "--router",
+        metavar="FILE.py:NAME",
+        help="Route with this function of yours, or with `builtin`; repeatable.",
+    ),
+]
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", min=1, help="Runs at once; by default, all cores.")
+]
+Scheduler = Annotated[
+    str | None,
+    Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster of this scheduler."),
+]
+Resume = Annotated[
+    Path | None,
+    Option("--resume", metavar="FILE", help="Keep each finished run here, and skip those it has."),
+]

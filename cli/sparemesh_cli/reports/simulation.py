@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparemesh.errors import InputError
 from sparemesh.formats.files.csv_text import write_csv
+from sparemesh.model.provenance import Provenance
 from sparemesh_cli.reports import charts, output
 
 if TYPE_CHECKING:
@@ -67,8 +68,10 @@ def print_outcomes(outcomes: Sequence["Outcome"], as_json: bool, *, is_sweep: bo
         output.print_json({"points": data} if is_sweep else data[0])
     elif is_sweep:
         headings = ("Load", "MCFP", "Blocking", f"{_level(first)} interval")
+        routers = bool(first.router)
         output.print_table(
-            (*headings, "Working", "Backup", "Shared", "Excess"), map(_row, outcomes)
+            (*["Router"] * routers, *headings, "Working", "Backup", "Shared", "Excess"),
+            ([each.router or ""] * routers + _row(each) for each in outcomes),
         )
     else:
         *_, blocking, interval, working, backup, shared, excess = _row(first)
@@ -93,21 +96,26 @@ def write_table(outcomes: Sequence["Outcome"], path: Path) -> None:
             *(getattr(each, name) for name in counts),
             *each.confidence_interval,
             *(getattr(each, name) for name in _MEANS),
+            each.router,
+            *(getattr(each.provenance, key) for key in Provenance.model_fields),
         )
         for each in outcomes
     )
     header = ("scheme", "load", "mcfp", *counts, "blocking_low", "blocking_high", *_MEANS)
-    write_csv(path, header, rows)
+    write_csv(path, (*header, "router", *Provenance.model_fields), rows)
 
 
 def draw(outcomes: Sequence["Outcome"], network: str, path: Path) -> None:
     """Against load, with a line for each MCFP; or against MCFP, if only that varies."""
-    by_load = len({each.scenario.load for each in outcomes}) > 1 or len(outcomes) == 1
+    by_load = (
+        len({each.scenario.load for each in outcomes}) > 1 or len(set(map(_mcfp, outcomes))) == 1
+    )
     lines: defaultdict[str, dict[float, Outcome]] = defaultdict(dict)
     for each in outcomes:
         load, mcfp = each.scenario.load, _mcfp(each)
         name = each.scenario.protection.scheme if mcfp is None else f"MCFP {mcfp:.3g}"
-        lines[name if by_load else f"load {load:g}"][load if by_load else mcfp or 0.0] = each
+        name = ", ".join(filter(None, (each.router, name if by_load else f"load {load:g}")))
+        lines[name][load if by_load else mcfp or 0.0] = each
     with charts.chart(path, network, panels=3) as (blocking, hops, excess):
         for name, line in lines.items():
             xs = sorted(line)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from sparemesh.errors import InputError, SparemeshError
 from sparemesh.model.network import Network
+from sparemesh.plugins.loading import Plugin
 from sparemesh_cli.client import Client
 from sparemesh_topologies.lab.folder import LabFolder
 from sparemesh_topologies.lab.handle import Lab
@@ -31,6 +32,7 @@ def start_testbed(
     hold_off: float = 2.0,
     agents: bool = True,
     apps: Sequence[str] = (),
+    router: Plugin | None = None,
     shaped: bool = False,
     daemon_per_switch: bool | None = None,
     tethered: bool = False,
@@ -47,6 +49,7 @@ def start_testbed(
         *("--api", address, "--openflow", folder.openflow_address),
         *("--store", str(folder.store_file), "--hold-off", str(hold_off)),
         *(f"--app={_from_anywhere(app)}" for app in apps),
+        *([f"--router={router.from_anywhere}"] if router else []),
     ]
     _log.info("Starting %d switches and the controller...", len(network.nodes))
     with Client(address, timeout=5) as client:
@@ -91,12 +94,12 @@ def temporary_testbed(
         stop_lab(folder)
 
 
-def connect_demands(lab: Lab, network: Network) -> None:
+def connect_demands(lab: Lab, network: Network, router: Plugin | None = None) -> None:
     """Plan the network's demands, and apply the plan."""
     from sparemesh.planning import plan
     from sparemesh.schemes.refusals import without_advice
 
-    made = plan(network)
+    made = plan(network, router=router)
     with Client(lab.spec.api) as client:
         client.call("PUT", "/v1/plan", made.to_data())
     for connection in made.connections:

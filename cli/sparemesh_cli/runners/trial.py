@@ -15,27 +15,42 @@ from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import to_mbits
 from sparemesh.interruption import Deadline
 from sparemesh.model.plan import Plan
+from sparemesh.model.provenance import Provenance
 from sparemesh.model.trial import Moment, Trial, TrialSettings
+from sparemesh.plugins.loading import Plugin, PluginError
 from sparemesh.sharing.assignment import Assignment
 from sparemesh.verifier import verify
 from sparemesh_agents.agent import Endpoint, Faults
 from sparemesh_agents.fleet import Fleet
+from sparemesh_agents.view import View
 from sparemesh_controller.net.security import Security
 from sparemesh_controller.services.agents.coordinator import Coordinator
+from sparemesh_controller.services.agents.messages import snapshot
 from sparemesh_controller.services.agents.service import serving
 
 _log = logging.getLogger(__name__)
 _LONGEST_ROUND_SECONDS = 10.0
 
 
-def run_trial(start: Plan, settings: TrialSettings, address: str, security: Security) -> Plan:
+def run_trial(
+    start: Plan,
+    settings: TrialSettings,
+    address: str,
+    security: Security,
+    policy: Plugin | None = None,
+) -> Plan:
     """The best plan that the agents make of `start`, with the trial's figures."""
-    return asyncio.run(_Trial(start, settings).run(address, security))
+    return asyncio.run(_Trial(start, settings, policy).run(address, security))
+
+
+def provenance_of(start: Plan, settings: TrialSettings, policy: Plugin | None) -> Provenance:
+    asked = start.network.replace(demands=tuple(each.as_demand() for each in start.connections))
+    return Provenance.of(asked, settings.seed, policy.digest if policy else None)
 
 
 class _Trial:
-    def __init__(self, start: Plan, settings: TrialSettings) -> None:
-        self._start, self._settings = start, settings
+    def __init__(self, start: Plan, settings: TrialSettings, policy: Plugin | None) -> None:
+        self._start, self._settings, self._policy = start, settings, policy
         routed = (each for each in start.connections if each.status == "planned")
         self._ledger = Ledger(Topology(start.network), routed)
         # Rounds do not wait for delayed agents, whose views are therefore several rounds old.
@@ -49,10 +64,12 @@ class _Trial:
     async def run(self, address: str, security: Security) -> Plan:
         coordinator, settings = self._coordinator, self._settings
         coordinator.pause("waiting for the agents")
+        if self._policy:
+            self._try_policy(self._policy)
         authority = security.tls.certificate.read_bytes() if security.tls else None
         faults = Faults(settings.delay_ms / 1000, settings.loss, settings.seed)
         async with serving(coordinator, address, security) as bound:
-            with Fleet(Endpoint(bound, security.token, authority), faults) as fleet:
+            with Fleet(Endpoint(bound, security.token, authority), faults, self._policy) as fleet:
                 await self._wait_for_agents(fleet, bound)
                 start_seconds, self._began = self._seconds, time.monotonic()
                 coordinator.after_round = self._record_round
@@ -61,6 +78,17 @@ class _Trial:
                 killed = await self._kill_and_restart(fleet)
                 await self._until(lambda: coordinator.is_converged)
                 return self._outcome(start_seconds, killed, fleet)
+
+    def _try_policy(self, policy: Plugin) -> None:
+        """A fault that shows at once ends the trial. Agents only log those that come later."""
+
+        def refuse(error: PluginError) -> None:
+            raise error
+
+        for node in self._coordinator.owned:
+            View(node, snapshot(self._coordinator.negotiation, node, 0, 0)).updates_by(
+                policy, refuse
+            )
 
     async def _wait_for_agents(self, fleet: Fleet, address: str) -> None:
         peers = self._coordinator.peers
@@ -161,6 +189,7 @@ class _Trial:
             killed=tuple(killed),
             unsound_rounds=self._unsound_rounds if self._settings.verify_rounds else None,
             agent_memory_mb=max(filter(None, memory), default=None),
+            provenance=provenance_of(self._start, self._settings, self._policy),
             timeline=tuple(self._timeline),
         )
         return made.replace(trial=trial)

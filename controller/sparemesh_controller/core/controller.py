@@ -21,6 +21,7 @@ from sparemesh_api.drains import DrainReport, Part
 from sparemesh_controller.connections.intent import Intent, piping_of
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.core.event_log import EventLog
+from sparemesh_controller.core.router_process import RouterProcess
 from sparemesh_controller.core.transaction import Change, Transactions
 from sparemesh_controller.core.upkeep import Upkeep
 from sparemesh_controller.routing import admission
@@ -52,8 +53,13 @@ class Controller:
         hold_off: float,
         pause: Callable[[float], None] = time.sleep,
         wiring: Wiring | None = None,
+        router: RouterProcess | None = None,
     ) -> None:
-        """With no `wiring`, it is the lab's, and the switches get no rules for discovery."""
+        """With no `wiring`, it is the lab's, and the switches get no rules for discovery.
+
+        A user's `router` serves requests. All that the controller does unasked is by the schemes.
+        """
+        self.router = router
         self.store, self.switches = store, switches
         self.transactions = Transactions(network, store, switches, clock, pause, wiring)
         self.upkeep = Upkeep(self.transactions, store, clock, hold_off)
@@ -97,7 +103,7 @@ class Controller:
             return existing, False
         named = demand if demand.id else demand.replace(id=f"c-{secrets.token_hex(6)}")
         try:
-            connection = admission.admit(self.table, named, self.conditions)
+            connection = admission.admit(self.table, named, self.conditions, self.router)
         except RefusalError as refusal:
             return self._rearrange_for(named, refusal, dry_run), not dry_run
         (circuit,) = self._commit(Change([(connection, connection)]), dry_run)
@@ -107,13 +113,15 @@ class Controller:
         """What a demand would add to the network now. Nothing changes."""
         return quote_for(self.table.planned, self.create(demand, dry_run=True)[0].planned)
 
-    def update(self, demand: Demand, *, dry_run: bool = False) -> Circuit:
+    def update(self, demand: Demand, *, dry_run: bool = False, unasked: bool = False) -> Circuit:
         """Give an existing connection new settings, make-before-break."""
         before, demand = self.circuit(demand.id), placed(demand, self.wiring)
         if before.planned.as_demand() == demand:
             return before
         try:
-            routes = admission.readmit(self.table, before, demand, self.conditions)
+            routes = admission.readmit(
+                self.table, before, demand, self.conditions, None if unasked else self.router
+            )
         except RefusalError as refusal:
             if before.is_displaced:
                 raise
@@ -206,6 +214,8 @@ class Controller:
         return {each.id: each for each in evacuate(live, wanted, self.conditions)}
 
     def _rearrange_for(self, demand: Demand, refusal: RefusalError, dry_run: bool) -> Circuit:
+        if self.router:
+            raise refusal
         connections = admit_by_rearranging(self.table, demand, self.conditions, refusal)
         try:
             *moved, circuit = self._commit(Change([(each, each) for each in connections]), dry_run)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.core.event_detection import EventDetector
+from sparemesh_controller.core.router_process import AwaitingRouter
 from sparemesh_controller.core.upkeep import Upkeep
 
 _log = logging.getLogger(__name__)
@@ -27,6 +28,8 @@ class Writer:
         self._detector = EventDetector(controller)
         self._news: queue.SimpleQueue[Callable[[Upkeep], None]] = queue.SimpleQueue()
         self._requests: queue.SimpleQueue[tuple[_Job, Future[Any]] | None] = queue.SimpleQueue()
+        self._parked: list[tuple[_Job, Future[Any]]] = []
+        self._awaited: Future[Any] = Future()
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="writer", daemon=True)
         self._thread.start()
@@ -59,13 +62,31 @@ class Writer:
             if self._stopping:
                 return
             self._keep_up()
+            self._resume()
             if request and request[1].set_running_or_notify_cancel():
-                job, future = request
-                try:
-                    future.set_result(job(self._controller))
-                except Exception as error:
-                    future.set_exception(error)
+                self._serve(*request)
                 self._note()  # After the answer, so as not to delay it, but before the next job.
+
+    def _serve(self, job: _Job, future: Future[Any]) -> None:
+        try:
+            future.set_result(job(self._controller))
+        except AwaitingRouter as waiting:
+            waiting.answer.add_done_callback(lambda _: self._requests.put(None))
+            self._parked.append((job, future))
+            self._awaited = waiting.answer
+        except Exception as error:
+            future.set_exception(error)
+
+    def _resume(self) -> None:
+        """The first that waited is the one that asked. The others then take their turns."""
+        while self._parked and self._awaited.done():
+            first, *others = self._parked
+            self._parked = []
+            self._serve(*first)
+            self._note()
+            if not self._parked and self._controller.router:
+                self._controller.router.forget_answers()
+            self._parked += others
 
     def _note(self) -> None:
         try:

@@ -13,7 +13,7 @@ from sparemesh.model.demand import Demand
 from sparemesh.model.network import check_diverse_from
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.model.wiring import UNPLUGGED
-from sparemesh.schemes import route
+from sparemesh.schemes import Scheme, route
 from sparemesh.schemes.switchable import switchable_form
 from sparemesh.verifier import unsound
 from sparemesh_controller.connections.table import ConnectionTable
@@ -22,22 +22,24 @@ from sparemesh_controller.state.circuit import Circuit
 from sparemesh_controller.state.liveness import Conditions
 
 
-def admit(table: ConnectionTable, demand: Demand, conditions: Conditions) -> Connection:
+def admit(
+    table: ConnectionTable, demand: Demand, conditions: Conditions, router: Scheme | None = None
+) -> Connection:
     """Routes that fit both now and after all failures are mended, in place of any it has."""
     _check(table, demand, conditions)
-    avoided = set(conditions.unavailable)
+    avoided, find = set(conditions.unavailable), router or route
     with table.planned.without(demand.id), table.live.without(demand.id):
-        if demand.protection.scheme == "dir" and table.displaced:
+        if demand.protection.scheme == "dir" and table.displaced and not router:
             # A channel that displaced traffic is using need not cost the demand the whole link.
             with suppress(RefusalError):
                 return route(_planned_and_displaced(table), demand, avoided)
-        connection = route(table.planned, demand, avoided)
+        connection = find(table.planned, demand, avoided)
         first_shortage = shortage = table.live.shortage(connection) if table.is_disturbed else None
         while shortage and first_shortage:
             # Traffic that a failure has displaced is using this link.
             avoided.add(str(shortage.details["link"]))
             try:
-                connection = route(table.planned, demand, avoided)
+                connection = find(table.planned, demand, avoided)
             except RefusalError:
                 raise first_shortage from None
             shortage = table.live.shortage(connection)
@@ -63,20 +65,26 @@ def _planned_and_displaced(table: ConnectionTable) -> Ledger:
 
 
 def readmit(
-    table: ConnectionTable, before: Circuit, demand: Demand, conditions: Conditions
+    table: ConnectionTable,
+    before: Circuit,
+    demand: Demand,
+    conditions: Conditions,
+    router: Scheme | None = None,
 ) -> tuple[Connection, Connection]:
     """A changed demand's planned and present routes, on its old working path if that still serves.
 
     One that a failure or drain has displaced is planned for the sound network, and stays away.
     """
     if not before.is_displaced:
-        connection = _on_same_path(
-            before.planned, demand, partial(admit, table, conditions=conditions)
-        )
+        find = partial(admit, table, conditions=conditions, router=router)
+        connection = find(demand) if router else _on_same_path(before.planned, demand, find)
         return connection, connection
     _check(table, demand, conditions)
     with table.planned.without(demand.id):
-        planned = _on_same_path(before.planned, demand, partial(route, table.planned))
+        if router:
+            planned = router(table.planned, demand, frozenset())
+        else:
+            planned = _on_same_path(before.planned, demand, partial(route, table.planned))
     planned = switchable_form(planned, table.topology)
     live, start = table.live.copy(), _left_where_it_is(before.present, planned)
     live.exchange([demand.id], [start], overbook=True)

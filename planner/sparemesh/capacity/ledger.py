@@ -14,7 +14,7 @@ from sparemesh.capacity.units import BITS_PER_MBIT, to_mbits
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.kernels.arrays import Ints
 from sparemesh.model.base import tidy
-from sparemesh.model.plan import Connection, Plan, Totals
+from sparemesh.model.plan import Connection, Load, Plan, Totals
 
 
 class Lingering(NamedTuple):
@@ -130,9 +130,9 @@ class Ledger:
             for name, lingering in lifted.items():
                 self.linger(name, lingering)
 
-    def shortage(self, connection: Connection) -> RefusalError | None:
+    def shortage(self, connection: Connection, claim: Claim | None = None) -> RefusalError | None:
         """The refusal that adding this connection would meet, if any."""
-        claim = claim_of(self.topology, connection, self.dead)
+        claim = claim or claim_of(self.topology, connection, self.dead)
         self._post(claim, +1)
         refusal = self._shortage(claim)
         self._post(claim, -1)
@@ -188,13 +188,32 @@ class Ledger:
             blocked=blocked,
         )
 
+    def loads(self) -> tuple[Load, ...]:
+        topology, amounts = (
+            self.topology,
+            zip(self.working.tolist(), self.spare.tolist(), strict=True),
+        )
+        return tuple(
+            Load.model_construct(
+                link=topology.link_ids[arc >> 1],
+                source=topology.arc_ends(arc)[0],
+                target=topology.arc_ends(arc)[1],
+                working=to_mbits(working),
+                spare=to_mbits(spare),
+            )
+            for arc, (working, spare) in enumerate(amounts)
+        )
+
     def to_plan(self, order: Iterable[str], blocked: Iterable[Connection] = ()) -> Plan:
         """The plan that lists these ids, each of them either held here or among the blocked."""
         refused = {connection.id: connection for connection in blocked}
         listed = (refused.get(name) or self.connections[name] for name in order)
         connections = tuple(each.measured(self.topology.index) for each in listed)
         return Plan.model_construct(
-            network=self.topology.network, connections=connections, totals=self.totals(len(refused))
+            network=self.topology.network,
+            connections=connections,
+            totals=self.totals(len(refused)),
+            loads=self.loads(),
         )
 
     def copy(self) -> "Ledger":

@@ -168,6 +168,10 @@ def _has_no_one_way_demand(call: Call, key: str) -> bool:
     return all(each.bidirectional for each in call.demands)
 
 
+def _has_a_router(call: Call, key: str) -> bool:
+    return bool(call.options.get("router"))
+
+
 def _discovers_nothing(call: Call, key: str) -> bool:
     return call.options.get("discover") is False
 
@@ -176,6 +180,7 @@ def _connects_nothing(call: Call, key: str) -> bool:
     return not call.options.get("connect_all")
 
 
+_BY_ROUTER = "the router chooses every route, and nothing is searched"
 _NO_DIR = "it is for scheme dir, which no demand has"
 _NO_PAIRS = "it is for the schemes none, dedicated and shared, which no demand has"
 _NO_SEARCH = "no demand has a shared backup to search for"
@@ -221,6 +226,8 @@ TABLE = (
         "the network has no nodes but the demands' ends",
         "node covers nothing",
     ),
+    Row("plan", "method orders stretch fixed_paths time_limit seed", _has_a_router, _BY_ROUTER),
+    Row("plan", "exact", _has_a_router, _BY_ROUTER, "only bounds"),
     Row("plan", "method", _has_nothing_for_its_method, _NO_SEARCH),
     Row("plan", "orders seed", _searched_nothing, _NO_SEARCH),
     Row("plan", "time_limit", _has_nothing_to_time, _NO_SEARCH),
@@ -273,9 +280,16 @@ TABLE = (
         _always,
         "the demands only weigh the node pairs",
     ),
+    Row("simulate", "method pruning k1 k2 schedule", _has_a_router, _BY_ROUTER),
     Row("simulate", "method pruning", _lacks("dir"), "it is for scheme dir"),
     Row("simulate", "k2", _needs_no_backup, "with an MCFP of 1, no request needs a backup"),
-    Row("trial", "method delay_ms loss verify_rounds", _lacks("shared"), _NO_SEARCH),
+    Row("trial", "method policy delay_ms loss verify_rounds", _lacks("shared"), _NO_SEARCH),
+    Row(
+        "trial",
+        "confidence workers",
+        lambda call, _: not call.options["is_sweep"],
+        "it is for a sweep",
+    ),
     Row("trial", "seed", _draws_nothing, _NO_SEARCH),
     Row("trial", "kill kill_at_round restart_after", _kills_nobody, "no agent would be killed"),
     Row("controller", "host_range", _discovers_nothing, "with --no-discover, no host is asked for"),

@@ -1,7 +1,8 @@
 """Nodes, links and the demands between them."""
 
+import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations, count
 from typing import Annotated, Self, TypeVar
@@ -9,6 +10,7 @@ from typing import Annotated, Self, TypeVar
 from pydantic import Field, field_validator, model_validator
 
 from sparemesh.errors import InputError
+from sparemesh.model import notebook
 from sparemesh.model.base import NUMERIC, Model, Name, OptionalId, Quantity, suggest
 from sparemesh.model.demand import Demand
 from sparemesh.model.limits import DELAY_SLACK, MS_PER_KM, Avoid, Limits
@@ -94,6 +96,18 @@ class Network(Model):
         except InputError as error:
             raise ValueError(f"{type(item).__name__.lower()} {item.id!r}: {error}") from None
         return self
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{len(parts):,} {name}" for name, parts in self)
+        return f"<Network of {counts}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        keys = "id", "source", "target", "capacity", "cost", "length"
+        rows = [[getattr(link, key) for key in keys] for link in self.links[: notebook.MOST_ROWS]]
+        table = notebook.table([key.title() for key in keys], rows, len(self.links))
+        return notebook.figure(repr(self), map_of(self, {}), table)
 
     def with_demands(self, demands: Iterable[Demand], origin: str = "") -> "Network":
         """The same nodes and links with other demands."""
@@ -241,6 +255,20 @@ class NetworkIndex:
         if len(set(nodes)) < len(nodes):
             raise _broken_path(f"it visits {Counter(nodes).most_common(1)[0][0]!r} twice")
         return nodes
+
+
+def map_of(network: Network, weights: Mapping[str, float]) -> str:
+    """As SVG, with the heavier links wider."""
+    latitudes = [node.lat for node in network.nodes if node.lat is not None]
+    squeeze = math.cos(math.radians(sum(latitudes) / (len(latitudes) or 1)))
+
+    def place(node: Node) -> notebook.Place | None:
+        if node.lat is not None and node.lon is not None:
+            return node.lon * squeeze, node.lat
+        return None if node.x is None or node.y is None else (node.x, node.y)
+
+    links = [(each.id, each.source, each.target, weights.get(each.id, 0)) for each in network.links]
+    return notebook.drawing({node.id: place(node) for node in network.nodes}, links)
 
 
 def check_diverse_from(names: Iterable[str], known: Collection[str]) -> None:

@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from sparemesh.errors import RefusalError
+from sparemesh.model import notebook
 from sparemesh.model.base import NUMERIC, Model, Name, Quantity, tidy
 from sparemesh.model.demand import Demand, FailureName, SchemeName
-from sparemesh.model.network import Network, NetworkIndex
+from sparemesh.model.network import Network, NetworkIndex, map_of
 from sparemesh.model.pipes import Grooming, Pipe
 from sparemesh.model.trial import Trial
 
@@ -100,6 +101,14 @@ class Connection(Demand):
         moved = Connection.planned(self, self.backup)
         return moved.replace(working_channel=self.backup_channel).without_backup()
 
+    def spelled_routes(self) -> tuple[str, str]:
+        """The working routes and the backups, with ";" between links and " | " between routes."""
+        working, backup = (
+            " | ".join(";".join(route.links) for route in routes)
+            for routes in (self.working, self.backup)
+        )
+        return working, backup
+
     def measured(self, index: NetworkIndex) -> "Connection":
         """With the hops and delay of each route."""
         working = tuple([route.measured(index) for route in self.working])
@@ -126,6 +135,16 @@ class Totals(Model):
     blocked: Annotated[int, Field(ge=0), NUMERIC] = 0
     min_residual: Total | None = Field(default=None, description="A design's least free capacity")
     pipe_cost: Total | None = Field(default=None, description="A groomed plan's cost of pipes")
+
+
+class Load(Model):
+    """What one direction of a link holds, in Mbit/s."""
+
+    link: Name
+    source: Name
+    target: Name
+    working: Total
+    spare: Total
 
 
 class Scope(Model):
@@ -193,6 +212,35 @@ class Plan(Model):
     trial: Trial | None = None
     grooming: Grooming | None = None
     pipes: tuple[Pipe, ...] | None = None
+    loads: tuple[Load, ...] | None = Field(default=None, description="They follow from the routes")
+
+    def __repr__(self) -> str:
+        blocked = sum(each.status == "blocked" for each in self.connections)
+        held = f"{self.totals.working:g} working, {self.totals.spare:g} spare"
+        size = f"{len(self.network.nodes):,} nodes"
+        count = len(self.connections)
+        return f"<Plan of {count:,} connections on {size}: {held}, {blocked:,} blocked>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        widths: dict[str, float] = {}
+        for load in self.loads or ():
+            widths[load.link] = max(widths.get(load.link, 0.0), load.working + load.spare)
+        rows = [
+            (
+                each.id,
+                each.source,
+                each.target,
+                each.bandwidth,
+                each.protection.scheme,
+                *each.spelled_routes(),
+            )
+            for each in self.connections[: notebook.MOST_ROWS]
+        ]
+        headings = "Id", "Source", "Target", "Mbit/s", "Scheme", "Working", "Backup"
+        table = notebook.table(headings, rows, len(self.connections))
+        return notebook.figure(repr(self), map_of(self.network, widths), table)
 
     def to_data(self) -> dict[str, Any]:
         """The plain data that files and routes carry. Totals that nobody stated are left out."""

@@ -5,12 +5,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sparemesh.model.base import NUMERIC, Fraction, Model, Seconds
+from sparemesh.model.provenance import Provenance
 
 UpdateRule = Literal["anneal", "ssr"]
 
 
 class TrialSettings(Model):
     rule: UpdateRule = "anneal"
+    policy: str | None = Field(default=None, description="A record of its name; nothing loads it")
     seed: int = 0
     delay_ms: Annotated[float, Field(ge=0, le=10_000), NUMERIC] = 0.0
     loss: Annotated[float, Field(ge=0, lt=1), NUMERIC] = 0.0
@@ -23,9 +25,10 @@ class TrialSettings(Model):
 
     @model_validator(mode="after")
     def _faults_need_our_agents(self) -> Self:
-        if self.external and (self.delay_ms or self.loss or self.kill):
+        if self.external and (self.delay_ms or self.loss or self.kill or self.policy):
             raise ValueError(
-                "external agents take --delay-ms and --loss themselves, and are yours to kill"
+                "external agents take --delay-ms, --loss and --policy themselves,"
+                " and are yours to kill"
             )
         if not self.kill and (self.kill_at_round, self.restart_after) != (3, 2.0):
             raise ValueError("--kill-at-round and --restart-after need --kill")
@@ -66,4 +69,5 @@ class Trial(Model):
     killed: tuple[str, ...]
     unsound_rounds: int | None = Field(default=None, description="If rounds were verified")
     agent_memory_mb: float | None = Field(default=None, description="The largest proportional set")
+    provenance: Provenance | None = None
     timeline: tuple[Moment, ...]

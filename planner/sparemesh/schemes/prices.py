@@ -21,11 +21,15 @@ def spare_of(ledger: Ledger) -> Spare:
 class LedgerPrices:
     """Weights for a demand's working path and backup, with arcs that lack room forbidden."""
 
-    def __init__(self, ledger: Ledger, demand: Demand, unavailable: Set[str]) -> None:
+    def __init__(
+        self, ledger: Ledger, demand: Demand, unavailable: Set[str], tie_break: float | None = None
+    ) -> None:
         self.limits = limits_in(ledger, demand)
         self._topology = ledger.topology
         self._demand = demand
         self._spare = spare_of(ledger)
+        if tie_break is not None:
+            self._spare = self._spare._replace(tie_break=tie_break)
         self._unavailable = ledger.topology.mask(unavailable)
 
     def working(self) -> Floats:

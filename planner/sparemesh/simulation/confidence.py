@@ -1,8 +1,8 @@
-"""Confidence intervals for a blocking probability."""
+"""Confidence intervals for a blocking probability, and for any mean."""
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist, stdev
+from statistics import NormalDist, fmean, stdev
 
 
 def blocking_interval(
@@ -24,6 +24,14 @@ def blocking_interval(
     spread = stdev(lost - mean * offered for lost, offered in zip(blocked, requests, strict=True))
     half = student_quantile(confidence, count - 1) * spread * math.sqrt(count) / total
     return max(min(mean - half, centre - reach), 0.0), min(max(mean + half, centre + reach), 1.0)
+
+
+def mean_interval(values: Sequence[float], confidence: float) -> tuple[float, float] | None:
+    """Student's interval. One value gives none."""
+    if len(values) < 2:
+        return None
+    half = student_quantile(confidence, len(values) - 1) * stdev(values) / math.sqrt(len(values))
+    return fmean(values) - half, fmean(values) + half
 
 
 def student_quantile(confidence: float, freedom: int) -> float:

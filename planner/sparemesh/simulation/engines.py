@@ -8,14 +8,18 @@ from functools import lru_cache
 import numpy as np
 
 from sparemesh.capacity.channels import empty_channels
+from sparemesh.capacity.claim import Claim
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
 from sparemesh.kernels import dir_simulation
 from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.kernels.dir_annealing import Schedule, annealed_choice
 from sparemesh.kernels.dir_search import NONE
+from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Route
 from sparemesh.paths.pair_matrix import PathPairMatrix, Pruning
+from sparemesh.plugins.loading import Plugin
+from sparemesh.plugins.router import CheckedRouter
 from sparemesh.schemes import route
 from sparemesh.schemes.differentiated import choose, request_for
 from sparemesh.simulation.scenario import Annealing, Scenario
@@ -29,8 +33,15 @@ _TRIES = 3
 class LedgerEngine:
     """Each request goes through `route` and the ledger, as it does in the controller."""
 
-    def __init__(self, workload: Workload, scenario: Scenario, random: np.random.Generator) -> None:
-        self._scenario = scenario
+    def __init__(
+        self,
+        workload: Workload,
+        scenario: Scenario,
+        random: np.random.Generator,
+        router: Plugin | None = None,
+    ) -> None:
+        self._scenario, self._router = scenario, CheckedRouter(router) if router else None
+        self._demands: dict[int, Demand] = {}
         self._events = random.spawn(2)[0]
         self.ledger = Ledger(workload.topology)
         self._up: list[str] = []
@@ -43,7 +54,8 @@ class LedgerEngine:
         empty = Ledger(workload.topology)
         for pair in set(pairs.tolist()) - self._is_servable.keys():
             try:
-                route(empty, workload.demand(pair, self._scenario))
+                self._demands[pair] = workload.demand(pair, self._scenario)
+                (self._router or route)(empty, self._demands[pair], frozenset())
             except RefusalError:
                 self._is_servable[pair] = False
             else:
@@ -69,20 +81,28 @@ class LedgerEngine:
     def _serve(self, workload: Workload, pair: int, tally: Floats) -> None:
         self._waiting = NONE
         self._named += 1
+        ledger, demand = self.ledger, self._demands[pair].replace(id=f"r{self._named}")
         try:
-            connection = route(
-                self.ledger, workload.demand(pair, self._scenario, f"r{self._named}")
-            )
+            connection, claim = self._routed(demand)
         except RefusalError:
             if self._scenario.buffer and self._up:
                 self._waiting = pair
             else:
                 tally[dir_simulation.BLOCKED] += 1
             return
-        spare_before = self.ledger.spare
-        self.ledger.add(connection)
+        spare_before = ledger.spare
+        try:
+            ledger.add(connection, claim=claim)
+        except RefusalError as shortage:
+            raise self._router.overbooked(demand, shortage) if self._router else shortage from None
         self._up.append(connection.id)
-        self._count(connection, self.ledger.spare == spare_before, tally)
+        self._count(connection, ledger.spare == spare_before, tally)
+
+    def _routed(self, demand: Demand) -> tuple[Connection, Claim | None]:
+        ledger, router, down = self.ledger, self._router, frozenset[str]()
+        if router is None:
+            return route(ledger, demand), None
+        return router.sound(ledger, demand, down, router.ask(ledger, demand, down))
 
     def _count(self, connection: Connection, has_not_grown: Ints, tally: Floats) -> None:
         topology = self.ledger.topology
@@ -92,11 +112,12 @@ class LedgerEngine:
             tally[dir_simulation.BACKUPS] += 1
             tally[dir_simulation.BACKUP_HOPS] += _mean_hops(connection.backup)
         for backup in connection.backup:
-            shared = has_not_grown[topology.arcs(connection.source, backup.links)]
-            tally[dir_simulation.SHARED_HOPS] += shared.sum() / len(connection.backup)
-        unprotected = [topology.link_number[link] for link in connection.unprotected or ()]
-        risk = topology.failure_probability[unprotected].sum()
-        tally[dir_simulation.EXCESS] += (connection.protection.mcfp or 0.0) - risk
+            shared = np.count_nonzero(has_not_grown[topology.arcs(connection.source, backup.links)])
+            tally[dir_simulation.SHARED_HOPS] += shared / len(connection.backup)
+        if connection.protection.scheme == "dir":
+            unprotected = [topology.link_number[link] for link in connection.unprotected or ()]
+            risk = topology.failure_probability[unprotected].sum()
+            tally[dir_simulation.EXCESS] += (connection.protection.mcfp or 0.0) - risk
 
 
 class CompiledEngine:
@@ -213,5 +234,7 @@ _rows_for = lru_cache(maxsize=8)(_Rows)
 
 
 def _mean_hops(routes: tuple[Route, ...]) -> float:
+    if len(routes) == 1:
+        return len(routes[0].links)
     carried = sum(each.bandwidth for each in routes)
     return sum(len(each.links) * each.bandwidth for each in routes) / carried

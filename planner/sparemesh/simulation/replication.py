@@ -6,9 +6,10 @@ import numpy as np
 
 from sparemesh.kernels.dir_simulation import EXCESS
 from sparemesh.model.network import Network
+from sparemesh.plugins.loading import Plugin
 from sparemesh.simulation.engines import CompiledEngine, LedgerEngine
 from sparemesh.simulation.scenario import Scenario
-from sparemesh.simulation.workload import workload_for
+from sparemesh.simulation.workload import Workload, workload_for
 
 _SLICE_SECONDS = 0.25  # After Ctrl-C, a pool finishes the slices that it has queued.
 _LONGEST_BATCH = 2**15
@@ -18,9 +19,16 @@ class Replication:
     """Its result depends on its seed alone, and not on how the work is cut up."""
 
     def __init__(
-        self, network: Network, scenario: Scenario, warm_up: int, requests: int, seed: list[int]
+        self,
+        network: Network,
+        scenario: Scenario,
+        warm_up: int,
+        requests: int,
+        seed: list[int],
+        router: Plugin | None = None,
     ) -> None:
-        self._network, self._scenario, self._warm_up = network, scenario, warm_up
+        self._network, self._scenario, self.warm_up = network, scenario, warm_up
+        self._router = router
         self._pairs, self._random = np.random.default_rng(seed).spawn(2)
         self._engine: CompiledEngine | LedgerEngine | None = None
         self._batch = 16
@@ -31,21 +39,34 @@ class Replication:
 
     @property
     def counted(self) -> int:
-        return max(self.offered - self._warm_up, 0)
+        return max(self.offered - self.warm_up, 0)
 
     @property
     def is_done(self) -> bool:
         return self.offered == self.length
 
+    def result(self) -> list[float]:
+        """All that is left of it once it is done."""
+        return [self.hopeless, self.seconds, *self.tally.tolist()]
+
+    def restore(self, result: list[float]) -> None:
+        if isinstance(result, list) and len(result) == len(self.result()):
+            self.offered, self.hopeless, self.seconds = self.length, int(result[0]), result[1]
+            self.tally[:] = result[2:]
+
+    def _new_engine(self, workload: Workload) -> CompiledEngine | LedgerEngine:
+        if self._scenario.protection.scheme == "dir" and not self._router:
+            return CompiledEngine(workload, self._scenario, self._random)
+        return LedgerEngine(workload, self._scenario, self._random, self._router)
+
     def advance(self) -> "Replication":
         """Go on for a slice of time."""
         workload = workload_for(self._network, self._scenario.weighted)
-        kind = CompiledEngine if self._scenario.protection.scheme == "dir" else LedgerEngine
-        engine = self._engine or kind(workload, self._scenario, self._random)
+        engine = self._engine or self._new_engine(workload)
         stop = time.perf_counter() + _SLICE_SECONDS
         while not self.is_done and (began := time.perf_counter()) < stop:
-            is_counted = self.offered >= self._warm_up
-            left = (self.length if is_counted else self._warm_up) - self.offered
+            is_counted = self.offered >= self.warm_up
+            left = (self.length if is_counted else self.warm_up) - self.offered
             pairs = workload.draw_pairs(self._pairs, min(self._batch, left))
             hopeless = engine.prepare(workload, pairs)
             ready = time.perf_counter()

@@ -1,17 +1,24 @@
 """Running replications, here or on an executor, and summing them up."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from itertools import product
+from os import PathLike
 from typing import Annotated
 
 from pydantic import Field
 
 from sparemesh.errors import SparemeshError
+from sparemesh.formats.journal import Journal
 from sparemesh.interruption import is_interrupted
 from sparemesh.kernels import dir_simulation
 from sparemesh.model.base import NUMERIC, Model, Seed
 from sparemesh.model.network import Network
+from sparemesh.model.provenance import Provenance, hash_of
+from sparemesh.plugins.loading import Plugin
+from sparemesh.plugins.router import Router
 from sparemesh.simulation.confidence import blocking_interval
 from sparemesh.simulation.replication import Replication
 from sparemesh.simulation.scenario import Scenario
@@ -20,12 +27,14 @@ from sparemesh.watching import watched
 
 Progress = Callable[[int, int], None]
 _WARM_UP_HOLDING_TIMES = 10
+_USUAL_WORKERS = 64
 
 
 class Outcome(Model):
     """Backup and shared hops are means over the connections that have a backup."""
 
     scenario: Scenario
+    router: str | None = None
     requests: int = Field(description="Those counted, after the warm-up")
     blocked: int
     unservable: int = Field(description="Of the blocked, those that an empty network would refuse")
@@ -37,6 +46,8 @@ class Outcome(Model):
     mean_backup_hops: float
     mean_shared_hops: float
     excess_reliability: float = Field(description="The mean of the MCFP less the risk taken")
+    warm_up: int | None = Field(default=None, description="Uncounted requests in each replication")
+    provenance: Provenance | None = None
     seconds: float = Field(exclude=True, description="Spent on the counted requests, on all cores")
 
 
@@ -62,11 +73,16 @@ def simulate(
     seed: int = 0,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    router: str | Router | Sequence[str | Router | Plugin] | None = None,
+    resume: str | PathLike[str] | None = None,
 ) -> list[Outcome]:
     """Offer each scenario this many requests, shared among independent replications.
 
     Each replication first offers `warm_up` requests that are not counted: by default, those of ten
     mean holding times. The same seed gives the same result on any executor, or on none.
+
+    With a `router` of your own, or several, each in turn is offered the same requests in every
+    scenario. Finished replications are kept in the file `resume`, and are not run again.
 
     >>> from sparemesh_topologies import load_network
     >>> ring = load_network("ring/5").with_channels(4)
@@ -84,22 +100,41 @@ def simulate(
         }
     )
     count = min(sampling.replications, sampling.requests)
-    runs = []
-    for scenario in scenarios:
+    named = [router] if isinstance(router, str) or callable(router) else list(router or ())
+    plugins: list[Plugin | None] = [Plugin.of("router", each) for each in named]
+    cases = list(product(plugins or [None], scenarios))
+    runs, keys, journal = [], [], Journal(resume)
+    origins = {p: Provenance.of(network, sampling.seed, p.digest if p else None) for p, _ in cases}
+    for plugin, scenario in cases:
         workload_for(network, scenario.weighted)  # So that bad input is refused before any work.
         usual = math.ceil(_WARM_UP_HOLDING_TIMES * scenario.load)
         skipped = usual if sampling.warm_up is None else sampling.warm_up
         for number in range(count):
             share = (sampling.requests + number) // count
-            runs.append(Replication(network, scenario, skipped, share, [sampling.seed, number]))
-    total, done = sum(run.length for run in runs), [0] * len(runs)
-    for index in _advancing(runs, executor) if executor else _advancing_here(runs):
+            runs.append(
+                Replication(network, scenario, skipped, share, [sampling.seed, number], plugin)
+            )
+            keys.append(
+                hash_of(origins[plugin], scenario, plugin and plugin.name, skipped, share, number)
+            )
+            if keys[-1] in journal.finished:
+                runs[-1].restore(journal.finished[keys[-1]])
+    total, done = sum(run.length for run in runs), [run.offered for run in runs]
+    for index in (
+        _advancing(runs, executor, in_turn=bool(resume))
+        if executor
+        else _advancing_here(runs, in_turn=bool(resume))
+    ):
         done[index] = runs[index].offered
+        if runs[index].is_done:
+            journal.keep(keys[index], runs[index].result())
         if progress:
             progress(sum(done), total)
     outcomes = [
-        _outcome(scenario, counting, sampling.confidence)
-        for index, scenario in enumerate(scenarios)
+        _outcome(scenario, counting, sampling.confidence).replace(
+            router=plugin and plugin.name, warm_up=counting[0].warm_up, provenance=origins[plugin]
+        )
+        for index, (plugin, scenario) in enumerate(cases)
         if (counting := [run for run in runs[index * count : (index + 1) * count] if run.counted])
     ]
     if scenarios and not outcomes:
@@ -112,27 +147,34 @@ def warm_up_kernels(network: Network, scenario: Scenario) -> None:
     Replication(network, scenario, 0, 1, [0]).advance()
 
 
-def _advancing_here(runs: list[Replication]) -> Iterator[int]:
+def _advancing_here(runs: list[Replication], *, in_turn: bool) -> Iterator[int]:
+    """Side by side, so that Ctrl-C leaves a little of each; or `in_turn`, to leave whole ones."""
     while unfinished := [index for index, run in enumerate(runs) if not run.is_done]:
-        for index in unfinished:
+        for index in unfinished[: 1 if in_turn else None]:
             if is_interrupted():
                 return
             runs[index].advance()
             yield index
 
 
-def _advancing(runs: list[Replication], executor: Executor) -> Iterator[int]:
-    """Send each replication out for one slice at a time, and put what comes back in its place."""
-    away: dict[Future[Replication], int] = {
-        executor.submit(Replication.advance, run): index for index, run in enumerate(runs)
-    }
+def _advancing(runs: list[Replication], executor: Executor, *, in_turn: bool) -> Iterator[int]:
+    """Send each replication out for one slice at a time, and put what comes back in its place.
+
+    `in_turn`, only about as many are begun as there are workers.
+    """
+    waiting = deque(index for index, run in enumerate(runs) if not run.is_done)
+    away: dict[Future[Replication], int] = {}
+    most = getattr(executor, "_max_workers", _USUAL_WORKERS) if in_turn else len(runs)
     try:
-        while away and not is_interrupted():
+        while (away or waiting) and not is_interrupted():
+            while waiting and len(away) < most:
+                index = waiting.popleft()
+                away[executor.submit(Replication.advance, runs[index])] = index
             for future in wait(away, timeout=0.2, return_when=FIRST_COMPLETED).done:
                 index = away.pop(future)
                 runs[index] = future.result()
                 if not runs[index].is_done:
-                    away[executor.submit(Replication.advance, runs[index])] = index
+                    waiting.appendleft(index)
                 yield index
     finally:
         for future in away:

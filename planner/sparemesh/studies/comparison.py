@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Sequence
 
 from sparemesh.capacity.topology import Topology
 from sparemesh.interruption import is_interrupted
@@ -11,6 +12,8 @@ from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection, Plan, Totals
 from sparemesh.model.search import Search
 from sparemesh.planning import plan, warm_up
+from sparemesh.plugins.loading import Plugin
+from sparemesh.plugins.router import Router
 from sparemesh.studies.baselines import Need, bypass_for_each_link, rerouting_with_ecmp
 
 _log = logging.getLogger(__name__)
@@ -35,7 +38,12 @@ class SchemeTotals(Model):
 
 
 def compare(
-    network: Network, failures: tuple[FailureKind, ...], fraction: float, mcfp: float, seed: int = 0
+    network: Network,
+    failures: tuple[FailureKind, ...],
+    fraction: float,
+    mcfp: float,
+    seed: int = 0,
+    routers: Sequence[str | Router] = (),
 ) -> list[SchemeTotals]:
     """Plan the demands under each scheme in turn, whatever protection they state themselves.
 
@@ -46,18 +54,24 @@ def compare(
     whole = Protection.parse({"failures": failures})
     part = Protection.parse({"failures": failures, "fraction": fraction})
     risky = Protection.parse({"scheme": "dir", "mcfp": mcfp})
+    plugins = [Plugin.of("router", each) for each in routers]
     warm_up(offline=True)
     outcomes = []
 
     def run(
-        name: str, promise: str, protection: Protection, on: Network = network, **search: object
+        name: str,
+        promise: str,
+        protection: Protection,
+        on: Network = network,
+        router: Plugin | None = None,
+        **search: object,
     ) -> Plan:
         if is_interrupted():
             return Plan(network=on, connections=())
         _log.info("Planning with %s...", name)
         uniform = on.with_demands(each.replace(protection=protection) for each in on.demands)
         start = time.perf_counter()
-        made = plan(uniform, protection, search=Search.parse(search), seed=seed)
+        made = plan(uniform, protection, search=Search.parse(search), seed=seed, router=router)
         if not is_interrupted():
             outcomes.append(_outcome(name, promise, made.totals, time.perf_counter() - start))
         return made
@@ -65,8 +79,10 @@ def compare(
     run("none", "nothing", Protection(scheme="none"))
     paired = run("dedicated (1+1)", "all", whole.replace(scheme="dedicated"))
     for method in ("ns", "sr", "ssr"):
-        run(method.upper(), "all", whole, method=method)
+        run(method.upper(), "all", whole, network, None, method=method)
     run("shared", "all", whole)
+    for plugin in plugins:
+        run(plugin.name, "all", whole, router=plugin)
     some, spread = f"{fraction:g} of each", part.replace(scheme="partial")
     run("1+q", some, spread, network.replace(demands=tuple(map(_pinned, paired.connections))))
     run("partial", some, spread)

@@ -33,7 +33,8 @@ class LimitCheck:
             yield from self._check_diversity(each)
 
     def stale_figures(self) -> Iterator[Violation]:
-        """Hops and delays are only shown, so an edit that outdates them breaks nothing."""
+        """Loads, hops and delays are only shown, so an edit that outdates them breaks nothing."""
+        yield from self._stale_loads()
         for each in self._replay.loaded.values():
             for route in each.working + each.backup:
                 delay = sum(self._replay.links[link].delay or 0.0 for link in route.links)
@@ -43,6 +44,19 @@ class LimitCheck:
                         each, "stale_figure", "a route's hops or delay_ms are not its links'"
                     )
                     break
+
+    def _stale_loads(self) -> Iterator[Violation]:
+        replay, loads = self._replay, self._replay.plan.loads
+        stated = {(each.link, each.source, each.target): each for each in loads or ()}
+        for link in replay.links.values() if loads is not None and replay.has_counted_all else ():
+            for here, there in ((link.source, link.target), (link.target, link.source)):
+                way, load = (link.id, here), stated.get((link.id, here, there))
+                slack = replay.rounding(way)
+                is_right = load and agrees(load.working, replay.working[way], slack)
+                if not (load and is_right and agrees(load.spare, replay.spare(way), slack)):
+                    message = f"loads: link {link.id} from {here} is not as the routes load it"
+                    yield Violation(code="stale_figure", message=message, link=link.id)
+                    return
 
     def _check_parts(self, each: Connection) -> Iterator[Violation]:
         taken = {link for route in each.working + each.backup for link in route.links}

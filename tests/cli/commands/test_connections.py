@@ -29,7 +29,7 @@ def test_connect_list_apply_and_disconnect(tmp_path):
         )
         made = sparemesh_json("connect", "A", "C", *flags, **env)
         assert (made["bidirectional"], made["match"]) == (False, {"protocol": "udp"})
-        assert made["working"] == [{"links": ["AB", "BC"], "bandwidth": 5}]
+        assert made["working"] == [{"links": ["AB", "BC"], "bandwidth": 5, "hops": 2}]
         assert name in sparemesh("connections", **env).stdout
         assert (
             "short of capacity" in sparemesh("connect", "A", "B", "-b", 99, status=2, **env).stderr

@@ -3,6 +3,7 @@ import csv
 import pytest
 
 from tests.support.commands import sparemesh, sparemesh_json
+from tests.support.plugins import CAUTIOUS, EXAMPLES
 
 pytestmark = pytest.mark.slow
 RING = ("simulate", "ring/5", "--channels", 4, "--requests", 4000)
@@ -19,14 +20,32 @@ def test_a_sweep_gives_a_table_and_a_chart(tmp_path):
     assert "MCFP 0.2" in chart.read_text()
 
 
-def test_a_dask_cluster_gives_the_same_answer_as_the_local_cores():
+@pytest.fixture(scope="module")
+def cluster():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=1, **options) as cluster:
-        there = sparemesh_json(*RING, "--load", 8, "--scheduler", cluster.scheduler_address)
-        assert cluster.scheduler.n_tasks >= 8
-    assert there == sparemesh_json(*RING, "--load", 8)
-    assert there["confidence_interval"][0] < there["blocking"] < there["confidence_interval"][1]
+    with distributed.LocalCluster(n_workers=2, **options) as started:
+        yield started
+
+
+def test_a_dask_cluster_gives_the_same_figures_as_one_core(cluster, tmp_path):
+    def on_both(*words):
+        before = cluster.scheduler.n_tasks
+        there = sparemesh_json(*words, "--scheduler", cluster.scheduler_address, cwd=tmp_path)
+        assert cluster.scheduler.n_tasks > before
+        return there["points"], sparemesh_json(*words, "--workers", 1, cwd=tmp_path)["points"]
+
+    (tmp_path / "mine.py").write_text((EXAMPLES / "survivable_routing.py").read_text())
+    routers = ("--router", "mine.py:route", "--router", "builtin")
+    there, here = on_both(*RING, "--load", "4,8", *routers)
+    assert there == here
+    assert [each["router"] for each in there] == ["mine.py:route"] * 2 + ["builtin"] * 2
+    low, high = there[1]["confidence_interval"]
+    assert low < there[1]["blocking"] < high
+
+    trials = on_both("trial", "grid/2x3", "--full-mesh", "--policy", CAUTIOUS, "--seeds", "1,2")
+    there, here = ([(t["spare"], t["rounds"]) for t in each[0]["trials"]] for each in trials)
+    assert there == here
 
 
 @pytest.mark.parametrize(

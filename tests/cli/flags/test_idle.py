@@ -32,6 +32,7 @@ from sparemesh_cli.main import app
 from sparemesh_cli.runners import demo, testbed
 from tests.support.commands import sparemesh
 from tests.support.networks import ask, sketch
+from tests.support.plugins import written
 from tests.support.served import served
 
 COMMANDS = dict(typer.main.get_command(app).commands)
@@ -40,7 +41,8 @@ SCHEMES = ("none", "dedicated", "shared", "partial", "dir")
 # These say where the work is done or its result goes, so no scheme or method can make them idle.
 PLUMBING = """--json --output --chart --csv --html --api --workers --scheduler --external --listen
     --token-file --read-token-file --tls-cert --tls-key --tls-ca --switch-ca --store --etcd-ca
-    --etcd-cert --etcd-key --etcd-credentials-file --log-format --log-level --config --health"""
+    --etcd-cert --etcd-key --etcd-credentials-file --log-format --log-level --config --health
+    --resume"""
 # These would run for ever, or need root. It is enough that they are given what was asked for.
 RUNNERS = """sparemesh_controller.launcher.serve sparemesh_agents.agent.Agent
     sparemesh_cli.runners.testbed.start_testbed sparemesh_cli.runners.demo.run_demo
@@ -60,6 +62,7 @@ EXCUSED = {
     "events": "--follow",
     "forget": "--link --host",
     "restore": "--replace",
+    "table": "--loads",
     # These spell out their defaults.
     "simulate": "--full-mesh",
     "demo": "--full-mesh",
@@ -98,6 +101,14 @@ SWEEPS = {
         ("", "--method ssr", "--method sr", "--method ns"),
         BY_SCHEME,
     ),
+    "plan ROUTER": Sweep(
+        "net.json",
+        "--router mine.py:route",
+        "--method ssr; --orders 1; --stretch 2; --fixed-paths; --exact; --bound; --time-limit 0;"
+        " --seed 1",
+        ("--router mine.py:route",),
+        BY_SCHEME,
+    ),
     "design": Sweep(
         "small.json",
         f"{NETWORK}; {COVER}",
@@ -123,13 +134,14 @@ SWEEPS = {
     "compare": Sweep(
         "small.json",
         f"{NETWORK}; --failures link,node; --fraction 0.5; --mcfp 0.5; --seed 1;"
-        " --failures link,node --mcfp 0.5",
+        " --failures link,node --mcfp 0.5; --router mine.py:route",
     ),
     "simulate": Sweep(
         "net.json --load 9 --requests 60 --replications 2 --warm-up 10 --workers 1 --channels 3",
         "--load 5; --channels 2; --capacity 3; --mcfp 0.2; --fraction 0.5; --failures link,node;"
         " --failures-by-length; --demands other.json; --weighted; --bidirectional; --no-buffer;"
-        " --requests 50; --warm-up 0; --replications 3; --confidence 0.5; --seed 1",
+        " --requests 50; --warm-up 0; --replications 3; --confidence 0.5; --seed 1;"
+        " --router mine.py:route; --router builtin --k1 1",
         "--k1 2 --pruning lb; --k1 1; --k2 1; --schedule 1:1:1:0.5;"
         " --mcfp 0.2 --failures-by-length",
         ("", "--method annealing", "--method first-fit"),
@@ -139,7 +151,7 @@ SWEEPS = {
         "net.json",
         f"{NETWORK}; {COVER}; --mcfp 0.3; --rule ssr; --delay-ms 5; --loss 0.1; --kill 0.5;"
         " --kill 0.01; --kill 0.5 --kill-at-round 1; --kill 0.5 --restart-after 1;"
-        " --verify-rounds; --time-limit 9; --seed 1",
+        " --verify-rounds; --time-limit 9; --seed 1; --policy builtin; --confidence 0.5",
         schemes=BY_SCHEME,
     ),
     "stress": Sweep(
@@ -178,16 +190,17 @@ SWEEPS = {
         "net.json",
         "--capacity 3; --channels 2; --openflow 127.0.0.1:1; --grpc 127.0.0.1:1; --hold-off 1;"
         " --check-every 1; --rule ssr; --webhook-host 127.0.0.2; --advertise http://127.0.0.1:1;"
-        " --connect-all; --bandwidth 2; --connect-all --bandwidth 2; --app x.py",
+        " --connect-all; --bandwidth 2; --connect-all --bandwidth 2; --app x.py;"
+        " --router mine.py:route",
         "--host-range 10.0.1.0/24",
         ("", "--no-discover"),
     ),
-    "agent": Sweep("n0", "--controller 127.0.0.1:1; --delay-ms 5; --loss 0.1"),
+    "agent": Sweep("n0", "--controller 127.0.0.1:1; --delay-ms 5; --loss 0.1; --policy builtin"),
     "lab-up": Sweep(
         "net.json",
         f"{NETWORK}; --demands other.json --bidirectional; --channels 2; --api-port 1; --bfd-ms 9;"
         " --hold-off 1; --shape; --capacity 3 --shape; --topo x; --no-agents;"
-        " --daemon-per-switch; --app x.py",
+        " --daemon-per-switch; --app x.py; --router mine.py:route",
     ),
     "demo": Sweep("ring/4", "--demands x; --bidirectional; --capacity 3; --silent; --bfd-ms 9"),
     "drill": Sweep(
@@ -201,6 +214,12 @@ for study in ("what-if", "double-failures", "availability"):
     live = SWEEPS[study].base.replace("shared.json", "--api LIVE")
     SWEEPS[f"{study} LIVE"] = SWEEPS[study]._replace(base=live)
 NETWORKS = 6
+ROUTER = """
+    from sparemesh import Avoid
+
+    def route(state, demand):
+        return state.route(demand.replace(avoid=Avoid(links=["L7"])))
+"""
 
 
 def network(demands, seed, capacity=None):
@@ -235,6 +254,7 @@ def folders(tmp_path_factory):
         write_network(network(3, seed + 1), made / "other.json")
         write_network(network(0, seed).with_demands([ask(("n0", "n1"))]), made / "two-way.json")
         write_plan(first_fit(sketch("AB BC CA", ask("AB"))), made / "ring.json")
+        written(made, ROUTER)
         (made / "weights.json").write_text('{"L0": 0.01, "L3": 0.01, "L7": 0.01}')
         for scheme in SCHEMES:
             tight = network(16, seed, capacity=20 if scheme == "none" else 12)
@@ -253,7 +273,7 @@ def without_echoes(data):
     """What a result repeats of its input, or takes from the clock, shows no effect."""
     if isinstance(data, dict):
         dropped = ("network", "protection", "scenario", "rates", "seconds", "checksum")
-        dropped += ("backup_path",)
+        dropped += ("backup_path", "provenance", "router", "warm_up")
         dropped += ("limits",) * ("backup_hops" in (data.get("limits") or ()))
         return {key: without_echoes(each) for key, each in data.items() if key not in dropped}
     return list(map(without_echoes, data)) if isinstance(data, list) else data

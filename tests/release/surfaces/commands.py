@@ -58,6 +58,8 @@ def _parameter(parameter, declared):
     }
     entry = Describer().taken(declared.annotation)
     entry["accepts"].pop("NoneType", None)
+    if "str" in entry["accepts"]:  # A number is a word too, where a flag has come to take a list.
+        entry["accepts"] |= {"int": {}, "float": {}}
     entry["variables"] = [variables] if isinstance(variables, str) else list(variables)
     if not parameter.required:
         entry["default"] = str(parameter.default)

@@ -83,7 +83,9 @@ class Keeper:
         for circuit in list(self._connect_all.others()) if has_lost_hosts else ():
             if ends := moved_ends(circuit.planned, wiring):
                 try:
-                    self._controller.update(circuit.planned.as_demand().replace(**ends))
+                    self._controller.update(
+                        circuit.planned.as_demand().replace(**ends), unasked=True
+                    )
                 except SparemeshError as error:
                     _log.warning("Connection %s cannot follow its host: %s", circuit.id, error)
         if self._connect_all.bandwidth:

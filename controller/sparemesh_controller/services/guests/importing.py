@@ -3,13 +3,13 @@
 import importlib
 import importlib.util
 import sys
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 
 from sparemesh.errors import InputError
+from sparemesh.plugins.loading import explained
 
 
 def import_app(name: str) -> str:
@@ -49,17 +49,7 @@ def _import_file(path: Path) -> str:
 
 
 def _explained(error: BaseException) -> str:
-    said = f"{type(error).__name__}: {error}"
-    places = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not any(
-            part in frame.filename for part in ("importlib", "os_ken", "sparemesh_controller")
-        )
-        and not frame.filename.endswith("contextlib.py")
-    ]
-    if places and not isinstance(error, SyntaxError):
-        said += f" ({Path(places[-1].filename).name}, line {places[-1].lineno})"
+    said = explained(error, ("importlib", "os_ken", "sparemesh_controller", "contextlib.py"))
     if isinstance(error, ImportError) and (error.name or "").split(".")[0] in ("ryu", "os_ken"):
         said += "; os-ken, which stands in for Ryu, has neither its web server nor its sample apps"
     return said

@@ -1,0 +1,1 @@
+"""Users' own routers and policies: loading them, what they may see, and checking what they say."""
