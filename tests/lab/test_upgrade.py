@@ -21,6 +21,7 @@ from tests.support.networks import KITE, ask, sketch
 
 RELEASE = "35661b4"
 PACKAGES = ["agents", "cli", "controller", "planner", "proto", "topologies"]
+LATER_KEYS = {"proof", "loads", "hops", "priority"}
 DEMANDS = [
     ask("AB", bandwidth=4, fraction=0.5),
     ask("BD", bandwidth=4, failures=["link", "node"]),
@@ -29,6 +30,13 @@ DEMANDS = [
     ask("BC", bandwidth=4, scheme="none"),
     ask("AD", bandwidth=4, scheme="dedicated"),
 ]
+
+
+def as_released(data):
+    """Without the keys that the release does not know."""
+    if isinstance(data, dict):
+        return {k: as_released(v) for k, v in data.items() if k not in LATER_KEYS}
+    return list(map(as_released, data)) if isinstance(data, list) else data
 
 
 @pytest.fixture
@@ -63,9 +71,7 @@ def test_an_upgrade_loses_no_packet_and_no_connection(release):
         def has_new_rules():
             return "actions" in live.ofctl("dump-flows", "A", f"table={INGRESS_TABLE}")
 
-        as_released = made.to_data()
-        as_released.pop("proof", None)
-        live.client.call("PUT", "/v1/plan", as_released)
+        live.client.call("PUT", "/v1/plan", as_released(made.to_data()))
         before = live.client.get("/v1/plan")
         assert not has_new_rules()
         ends = [way for d in DEMANDS for way in ((d.source, d.target), (d.target, d.source))]
@@ -78,7 +84,7 @@ def test_an_upgrade_loses_no_packet_and_no_connection(release):
         live.wait_until_clean()
         streams[-1].wait_for_packets(300)  # The old rules go meanwhile.
         assert [stream.report().lost for stream in streams] == [0] * len(streams)
-        assert live.client.get("/v1/plan")["connections"] == before["connections"]
+        assert as_released(live.client.get("/v1/plan")["connections"]) == before["connections"]
         assert live.client.health().ready
         with testbed.controller_frozen(live.lab), live.failure_of(["AB"]):
             assert live.carries(made.connections)

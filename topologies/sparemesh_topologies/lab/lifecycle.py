@@ -79,7 +79,8 @@ def start_lab(
                 services=commands,
             )
         )
-        write_text(folder.network_file, network.replace(demands=()).model_dump_json())
+        bare = network.replace(demands=())
+        write_text(folder.network_file, bare.model_dump_json(exclude_none=True))
         supervisor = _start_supervisor(folder, lock, tethered)
 
         def wait_for(condition: Callable[[], bool]) -> None:
