@@ -260,7 +260,7 @@ class _Chooser:
     def apply(self):
         kinds = [
             lambda: self.demand("apply"),
-            lambda: step("apply", avoid=self.target("link")),
+            lambda: step("apply", off=self.target("link")),
             lambda: self.demand("apply"),
             lambda: step("apply", afresh=True),
             lambda: step("apply", drop=self.pick(sorted(self.planned)), afresh=True),

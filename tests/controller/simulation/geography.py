@@ -56,7 +56,8 @@ class Geography:
             return False
         if failure.id in ends or failure.id in (connection.unprotected or ()):
             return False
-        return not protection.best_effort or any(map(failure.links.isdisjoint, self.paths(*ends)))
+        gone = failure.links.union(connection.avoid.links if connection.avoid else ())
+        return not protection.best_effort or any(map(gone.isdisjoint, self.paths(*ends)))
 
     def threats(self, connection):
         """The failures that it covers and that would cut its working routes."""

@@ -63,16 +63,16 @@ class Steps:
         if name in self._planned:
             self.world.request({name: None}, lambda: self._controller.delete(name))
 
-    def apply(self, name=None, ends=None, *, drop=None, afresh=False, avoid=None, **fields):
+    def apply(self, name=None, ends=None, *, drop=None, afresh=False, off=None, **fields):
         """The present plan, with one connection more or fewer, or routed again last to first."""
         kept = [each for each in self._planned.values() if each.id not in (name, drop)]
-        moved = [each for each in kept if afresh or avoid in links_of(each.working)]
+        moved = [each for each in kept if afresh or off in links_of(each.working)]
         ledger = Ledger(Topology(self.world.map.network), (c for c in kept if c not in moved))
         demands = [each.as_demand() for each in moved]
         demands += [_demand(name, ends, fields)] if name else []
         for demand in reversed(demands):
             with suppress(RefusalError, InputError):
-                ledger.add(route(ledger, demand, {avoid} - {None}))
+                ledger.add(route(ledger, demand, {off} - {None}))
         self._apply(ledger.to_plan(sorted(ledger.connections)))
 
     def design(self, method):

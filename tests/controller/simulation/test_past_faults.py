@@ -80,7 +80,7 @@ RUNS = {
         create('c0', 'BC')
         fail_write(after=1)
         leave('B', after=1)
-        apply(avoid='BC')
+        apply(off='BC')
         apply()
         kill('ACBD')
     """,
@@ -167,14 +167,14 @@ RUNS = {
         cut('BC')
         patch('c2', bandwidth=6)
         kill('BED', after=5)
-        apply(avoid='AD')
+        apply(off='AD')
         cut('DE')
         redial('C')
     """,  # noqa: E501
     "one goes home and away again at each review, while two others are stuck": """
         network('AB BC CD DE EF FA CE BA BD FE AE', ducts=['DE EF', 'BD'])
         create('c0', 'DC', protection={'fraction': 0.5})
-        apply(avoid='CD')
+        apply(off='CD')
         create('c2', 'BD', bidirectional=False)
         apply('c1', 'DC', bandwidth=5, bidirectional=False)
         leave('E')
