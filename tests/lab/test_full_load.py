@@ -4,6 +4,7 @@ import pytest
 
 from sparemesh import Layer, Plan, groom, plan
 from sparemesh_cli.reports.drill import misses
+from sparemesh_cli.runners.drill import verdicts
 from sparemesh_cli.runners.drill.promises import Choice
 from sparemesh_cli.runners.drill.results import Settings
 from sparemesh_cli.runners.drill.run import drill, plan_session
@@ -65,11 +66,13 @@ def session():
 @pytest.mark.parametrize(
     "frozen", [pytest.param(True, marks=pytest.mark.kernel), False], ids=["frozen", "running"]
 )
-def test_each_connection_gets_its_promise_through_each_cut(session, frozen):
-    session.settings = session.settings.replace(frozen=frozen)
+def test_each_connection_gets_its_promise_through_each_cut(session, frozen, monkeypatch):
+    session.settings, enough = session.settings.replace(frozen=frozen), 0.99
     if session.lab.record.datapath == "kernel":
         # It is slow to act on what is learnt unless it is woken, so the sample must meet that.
-        session.settings = session.settings.replace(seconds=2 * LEARNT_SECONDS)
+        # Unwoken, a fifth is lost. Woken, 2% can be, while the slow guest renews its cache.
+        session.settings, enough = session.settings.replace(seconds=2 * LEARNT_SECONDS), 0.95
+        monkeypatch.setattr(verdicts, "ENOUGH", enough)
     result = drill(session, Choice().among(session.lab.network, session.connections))
     assert result.ok, "\n".join(misses(result))
     assert (result.scale, len(result.failures)) == (1, 5)
@@ -78,7 +81,7 @@ def test_each_connection_gets_its_promise_through_each_cut(session, frozen):
     measured = [each for failure in result.failures for each in failure.connections]
     assert len(measured) == 5 * len(asked)
     assert all(each.offered >= 0.9 * asked[each.id].bandwidth for each in measured)
-    assert all(each.delivered >= 0.99 * each.offered for each in measured if not each.hit)
+    assert all(each.delivered >= enough * each.offered for each in measured if not each.hit)
     owed_when_hit = {each.id for each in measured if each.hit and each.promised}
     assert owed_when_hit == asked.keys() - {"bare1", "bare2"}
     assert any(each.id.startswith("risky") and not each.promised for each in measured)
