@@ -36,7 +36,7 @@ def run() -> Iterator[Figure]:
         yield Figure("Restart: until REST listens", time.monotonic() - began, "s")
         wait_until(lambda: is_healthy(client), "the switches", 300)
         yield Figure(
-            "Restart: until every switch is read back", time.monotonic() - began, "s", ("<", 10)
+            "Restart: until every switch is read back", time.monotonic() - began, "s", ("<", 5)
         )
         edits = sum(map(int, re.findall(r"after (\d+) edits", log.read_text()[known:])))
         yield Figure("Restart: rules sent again", edits, "", ("<=", 0))

@@ -25,8 +25,8 @@ from sparemesh_controller.rules.values import (
     COOKIE,
     FAILED,
     INGRESS_TABLE,
+    LABELLED,
     LEARNT_TABLE,
-    MPLS,
     OWN_IDS,
     SLOT,
     SPLIT,
@@ -44,13 +44,18 @@ _BURST_SECONDS = 0.25
 _SMALLEST_BURST_KBITS = 128
 # Meters are numbered by labels. Those for all the traffic of a single path lie above the others.
 _WHOLE_METERS = 2**20
+_RECALL = Action("look_up", LEARNT_TABLE), Action("look_up", INGRESS_TABLE)
+_LEARN = Action("learn"), Action("wake")
+# With no in-port, the packet may leave by the port that it came back on.
+_RETRY = Action("set_failed", 1), Action("set_in_port", 0), Action("look_up", INGRESS_TABLE)
 
 
 def compile_circuit(circuit: Circuit, index: NetworkIndex, wiring: Wiring) -> Iterator[Rule]:
     """The rules for a circuit's present routes, in each of its directions, and for its pipes."""
     paths = Paths(index, wiring, circuit.lsp_numbers)
+    tunnels = tunnels_of(circuit.present, circuit.pipes)
     for way, classifier in enumerate(classifiers_of(circuit.present, wiring)):
-        yield from _Direction(circuit, way, classifier, paths).rules()
+        yield from _Direction(circuit, way, classifier, paths).rules(tunnels)
 
 
 class _Path(NamedTuple):
@@ -58,10 +63,7 @@ class _Path(NamedTuple):
 
     label: int
     legs: list[Leg]
-
-    @property
-    def turns_back(self) -> bool:
-        return any(leg.turns_back or leg.comes_back for leg in self.legs)
+    turns_back: bool
 
 
 @dataclass
@@ -78,9 +80,9 @@ class _Direction:
         self.cookie = COOKIE | self.circuit.number
         self.own_label = 2 * self.circuit.number + self.way
 
-    def rules(self) -> Iterator[Rule]:
+    def rules(self, tunnels: list[Tunnel]) -> Iterator[Rule]:
         present = self.circuit.present
-        paths = [self._path(tunnel) for tunnel in tunnels_of(present, self.circuit.pipes)]
+        paths = [self._path(tunnel) for tunnel in tunnels]
         if not paths:
             # Without this rule the packets would spill into a wider connection, and its meter.
             yield from self._admit(())
@@ -142,18 +144,14 @@ class _Direction:
         labelled = Action("set_label", path.label)
         if not path.turns_back:
             return labelled, *self.paths.onward(path.legs[0])
-        recall = Action("set_tunnel", path.label), Action("look_up", LEARNT_TABLE)
-        return labelled, *recall, Action("look_up", INGRESS_TABLE)
+        return labelled, Action("set_tunnel", path.label), *_RECALL
 
     def _take(self, path: _Path, also: Fields = ()) -> Flow:
         """Packets take the path until one returns. With no fallback, they are then dropped here."""
         return self._ingress_flow(path.label, ((FAILED, 0), *also), self.paths.onward(path.legs[0]))
 
     def _watch(self, path: _Path) -> Flow:
-        learn = Action("set_tunnel", path.label), Action("learn"), Action("wake")
-        # With no in-port, the packet may leave by the port that it came back on.
-        retry = Action("set_failed", 1), Action("set_in_port", 0), Action("look_up", INGRESS_TABLE)
-        actions = *learn, *retry
+        actions = Action("set_tunnel", path.label), *_LEARN, *_RETRY
         return label_flow(self.ingress, path.legs[0].out_port, path.label, actions, self.cookie)
 
     def _fall_back(self, working: _Path, backup: _Path, also: Fields = ()) -> Flow:
@@ -163,7 +161,7 @@ class _Direction:
 
     def _ingress_flow(self, label: int, fields: Fields, actions: Actions) -> Flow:
         """The narrower wins, where an old and a new flow stand side by side for a moment."""
-        match: Fields = (("eth_type", MPLS), ("mpls_label", label), *fields)
+        match: Fields = (LABELLED, ("mpls_label", label), *fields)
         return Flow(self.ingress, len(match), match, actions, self.cookie, table=INGRESS_TABLE)
 
     def _carry(self, path: _Path) -> Iterator[Rule]:
@@ -183,7 +181,8 @@ class _Direction:
         can_lose_both = self.circuit.present.protection.can_lose_both_paths
         guarded = tunnel.guarded or (links if can_lose_both else ())
         legs = self.paths.legs(self.ingress, links, guarded, tunnel.pipes[self.way])
-        return _Path(2 * self.circuit.lsp_numbers[tunnel] + self.way, legs)
+        label = 2 * self.circuit.lsp_numbers[tunnel] + self.way
+        return _Path(label, legs, any(leg.returns for leg in legs))
 
     def _admit(self, actions: Actions, meter: Meter | None = None) -> Iterator[Flow]:
         """Hash before any label is pushed, since a label hides the ports from the hash."""

@@ -6,6 +6,7 @@ the switches between legs know the path's label. A pipe is such a path itself.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,11 +16,12 @@ from sparemesh_controller.rules.tags import LIFT_TAG
 from sparemesh_controller.rules.values import (
     COOKIE,
     IN_PORT,
+    LABELLED,
     MPLS,
     OWN_IDS,
     Action,
+    ActionKind,
     Bucket,
-    Fields,
     Flow,
     Group,
     Rule,
@@ -56,8 +58,19 @@ def _turn_back_group(in_port: int, out_port: int) -> int:
 
 
 def label_flow(switch: str, in_port: int, label: int, actions: Actions, cookie: int) -> Flow:
-    fields: Fields = (("eth_type", MPLS), ("in_port", in_port), ("mpls_label", label))
+    fields = LABELLED, _field("in_port", in_port), _field("mpls_label", label)
     return Flow(switch, _LABEL_PRIORITY, fields, actions, cookie)
+
+
+# Most of the controller's memory is rules, and most of a rule's parts are in many others too.
+@lru_cache(maxsize=1024)
+def _field(name: str, value: int) -> tuple[str, int]:
+    return name, value
+
+
+@lru_cache(maxsize=4096)
+def _only(kind: ActionKind, value: int) -> Actions:
+    return (Action(kind, value),)
 
 
 class Leg(NamedTuple):
@@ -75,10 +88,9 @@ class Leg(NamedTuple):
         """Whether packets can return from within it, as from any pipe but one for backups."""
         return self.pipe is not None and self.pipe.turns_back
 
-
-def _lifted(out_of: Leg | None, into: Leg) -> Actions:
-    """A packet that has just left a pipe has had its tag lifted already."""
-    return LIFT_TAG if into.pipe and not (out_of and out_of.pipe) else ()
+    @property
+    def returns(self) -> bool:
+        return self.turns_back or (self.pipe is not None and self.pipe.turns_back)
 
 
 @dataclass(frozen=True)
@@ -108,11 +120,11 @@ class Paths:
 
     def onward(self, leg: Leg, before: Leg | None = None) -> Actions:
         """Into a leg, or back if its first link is dead."""
-        wrap = *_lifted(before, leg), *self._wrapped(leg.pipe, at_end=False)
-        if not (leg.turns_back or leg.comes_back):
-            return *wrap, Action("output", leg.out_port)
+        wrap = self._wrapping(before, leg, at_end=False) if leg.pipe else ()
+        if not leg.returns:
+            return wrap + _only("output", leg.out_port)
         in_port = before.in_port if before and not (before.pipe or leg.pipe) else _STARTS_HERE
-        return *wrap, Action("group", _turn_back_group(in_port, leg.out_port))
+        return wrap + _only("group", _turn_back_group(in_port, leg.out_port))
 
     def between(
         self, legs: Sequence[Leg], label: int, cookie: int, *, may_return: bool = False
@@ -123,10 +135,10 @@ class Paths:
             yield label_flow(switch, before.in_port, label, self.onward(after, before), cookie)
             # A packet that turns back at a bare link leaves at once, with no look-up.
             if may_return or after.comes_back or (before.pipe and after.turns_back):
-                wrap = *_lifted(after, before), *self._wrapped(before.pipe, at_end=True)
-                back = *wrap, Action("output", before.in_port)
+                wrap = self._wrapping(after, before, at_end=True) if before.pipe else ()
+                back = wrap + _only("output", before.in_port)
                 yield label_flow(switch, after.out_port, label, back, cookie)
-            may_return |= after.turns_back or after.comes_back
+            may_return |= after.returns
 
     def pipe_rules(self, pipe: PipeTunnel) -> Iterator[Flow]:
         """The same for every connection inside. Its ends unwrap, and look again."""
@@ -141,6 +153,11 @@ class Paths:
             yield label_flow(switch, port, label, unwrap, cookie)
         for outer in pipe.within:
             yield from self.pipe_rules(outer)
+
+    def _wrapping(self, out_of: Leg | None, into: Leg, *, at_end: bool) -> Actions:
+        """Into a pipe. A packet that has just left another has had its tag lifted already."""
+        lift = () if out_of and out_of.pipe else LIFT_TAG
+        return *lift, *self._wrapped(into.pipe, at_end=at_end)
 
     def _wrapped(self, pipe: PipeTunnel | None, *, at_end: bool) -> Actions:
         """The labels of a pipe and of those around it, on its first link or its last."""

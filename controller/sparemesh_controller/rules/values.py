@@ -93,7 +93,7 @@ class Flow(NamedTuple):
 
     @property
     def key(self) -> "Key":
-        return self.switch, "flow", (self.table, self.priority, self.match)
+        return self.switch, self.table, self.priority, self.match
 
 
 class Bucket(NamedTuple):
@@ -125,8 +125,8 @@ class Meter(NamedTuple):
 
 
 Rule = Flow | Group | Meter
-# Two rules with one key cannot both be in a switch.
-Key = tuple[str, str, object]
+# Two rules with one key cannot both be in a switch, which the key names first.
+Key = tuple[str, *tuple[object, ...]]
 
 
 class Edit(NamedTuple):
@@ -134,14 +134,15 @@ class Edit(NamedTuple):
     rule: Rule
 
 
-_LABELLED = frozenset(("eth_type", kind) for kind in (MPLS, MULTICAST_MPLS))
+LABELLED = "eth_type", MPLS
+_ANY_LABELLED = frozenset([LABELLED, ("eth_type", MULTICAST_MPLS)])
 
 
 def admits_traffic(rule: Rule) -> bool:
     """Whether this rule takes packets into a connection, whose other rules all wait for it."""
-    if type(rule) is not Flow or not _LABELLED.isdisjoint(rule.match):
+    if type(rule) is not Flow or rule.table or (rule.match and rule.match[0] is LABELLED):
         return False
-    return rule.table == 0 and rule.cookie != COOKIE
+    return rule.cookie != COOKIE and _ANY_LABELLED.isdisjoint(rule.match)
 
 
 def all_learnt(switch: str) -> Flow:

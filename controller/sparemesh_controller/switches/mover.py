@@ -7,7 +7,7 @@ Each connection moves by itself, so a switch that is away delays only those that
 """
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -62,7 +62,7 @@ class Mover:
         self.unread = set(self._names)
         self.moving: dict[Owner, _Move] = {}
         self._tables = RuleTables()
-        self._rules: dict[Owner, Sequence[Rule]] = {}
+        self._rules: dict[Owner, dict[Key, Rule]] = {}
         self._kept: Counter[Key] = Counter()
         self._lost: dict[Key, Rule] = {}
         self._retires_at: dict[Key, float] = {}
@@ -78,21 +78,21 @@ class Mover:
 
     def want(self, owner: Owner, rules: Iterable[Rule]) -> None:
         """From now on these are the owner's rules. Nothing is sent."""
-        old, new = self._rules.pop(owner, ()), list(rules)
+        old, new = self._rules.pop(owner, {}), _by_key(rules)
         if new:
             self._rules[owner] = new
         if new != old:
-            self._tables.give_up(rule.key for rule in old)
+            self._tables.give_up(old)
             self._tables.want(new)
             move = self._move(owner)
-            move.switches, move.has_begun = {rule.switch for rule in new}, False
+            move.switches, move.has_begun = {key[0] for key in new}, False
             self._keep(move, old)
 
     def may_be_on(self, owner: Owner, rules: Iterable[Rule]) -> None:
         """After a restart: an ingress may still be using these earlier rules of the owner's."""
         move = self._move(owner)
         move.may_have_packets_in_flight = True
-        self._keep(move, rules)
+        self._keep(move, _by_key(rules))
 
     def read(self, switch: str) -> int:
         """Find out what a switch holds. Returns how many of its rules are not as they should be."""
@@ -101,7 +101,7 @@ class Mover:
         self.unread.remove(switch)
         if outstanding := self._tables.outstanding[switch]:
             for owner, rules in self._rules.items():
-                if owner not in self.moving and any(rule.key in outstanding for rule in rules):
+                if owner not in self.moving and not outstanding.keys().isdisjoint(rules):
                     self._move(owner)
         self._note_losses(switch)
         strays = [r for r in unwanted if r.key not in self._kept and r.key not in self._retires_at]
@@ -109,21 +109,21 @@ class Mover:
         for rule in strays:
             # They may be what an older release, or the same ingress before a crash, is using.
             if move := self.moving.get(users.get(rule.key)):
-                self._keep(move, [rule])
+                self._keep(move, {rule.key: rule})
             else:
                 self._retires_at[rule.key] = self._clock()
         return len(outstanding) + len(strays)
 
     def prepare(self, *, hurry: bool = False) -> None:
         tables, in_touch = self._tables, self.in_touch()
-        rules = [rule for switch in in_touch for rule in tables.outstanding[switch].values()]
+        rules = [each for switch in in_touch for each in tables.outstanding[switch].items()]
         lost, self._lost = self._lost, {}  # A switch that misses them now will be read again.
         rules += (
-            rule
+            (key, rule)
             for key, rule in lost.items()
             if rule.switch in in_touch and key in self._kept and key not in tables.wanted[key[0]]
         )
-        pairs = ((rule, tables.held[rule.switch].get(rule.key)) for rule in rules)
+        pairs = ((rule, tables.held[key[0]].get(key)) for key, rule in rules)
         self._send(installations(pair for pair in pairs if not self._steers(*pair)), hurry)
 
     def is_prepared(self, owner: Owner) -> bool:
@@ -232,11 +232,11 @@ class Mover:
 
     def _move(self, owner: Owner) -> _Move:
         if owner not in self.moving:
-            self.moving[owner] = _Move({rule.switch for rule in self._rules.get(owner, ())})
+            self.moving[owner] = _Move({key[0] for key in self._rules.get(owner, ())})
         return self.moving[owner]
 
-    def _keep(self, move: _Move, rules: Iterable[Rule]) -> None:
-        further = {key: rule for rule in rules if (key := rule.key) not in move.earlier}
+    def _keep(self, move: _Move, rules: Mapping[Key, Rule]) -> None:
+        further = {key: rule for key, rule in rules.items() if key not in move.earlier}
         move.earlier |= further
         self._kept.update(further.keys())
 
@@ -258,9 +258,9 @@ class Mover:
         if not any(lacking[switch] for switch in self.moving[owner].switches):
             return []
         return [
-            (wanted, held[rule.switch].get(key))
-            for rule in self._rules[owner]
-            if lacking[rule.switch] and (wanted := lacking[rule.switch].get(key := rule.key))
+            (wanted, held[key[0]].get(key))
+            for key in self._rules[owner]
+            if (lacks := lacking[key[0]]) and (wanted := lacks.get(key))
         ]
 
     def _closing(self, owner: Owner) -> list[Rule]:
@@ -281,6 +281,10 @@ class Mover:
             self.unread |= error.suspects
             raise
         self._tables.note_sending(edits, set())
+
+
+def _by_key(rules: Iterable[Rule]) -> dict[Key, Rule]:
+    return {rule.key: rule for rule in rules}
 
 
 def _users_of(rules: Iterable[Rule]) -> dict[Key, Owner]:

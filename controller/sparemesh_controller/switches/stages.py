@@ -28,6 +28,9 @@ def steers(rule: Rule, held: Rule | None) -> bool:
 def installations(pairs: Iterable[tuple[Rule, Rule | None]]) -> list[Edit]:
     """The edits that put each rule in place of the held one, if any."""
     pairs = list(pairs)
+    if not any(held for _, held in pairs):
+        rules = sorted([rule for rule, _ in pairs], key=lambda rule: _RANK[type(rule)])
+        return [Edit("add", rule) for rule in rules]
     admitting = {(r.switch, r.meter) for r, _ in pairs if isinstance(r, Flow) and admits_traffic(r)}
 
     def rank(pair: tuple[Rule, Rule | None]) -> int:

@@ -1,7 +1,7 @@
 """The rules that each switch should hold, beside those that it is known to hold. No I/O."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 
 from sparemesh_controller.rules.values import Edit, Key, Rule
 
@@ -17,13 +17,14 @@ class RuleTables:
         self._further_users: Counter[Key] = Counter()
         self._doubtful: defaultdict[str, set[Key]] = defaultdict(set)
 
-    def want(self, rules: Iterable[Rule]) -> None:
-        for rule in rules:
-            key, wanted = rule.key, self.wanted[rule.switch]
-            if key in wanted:
-                self._further_users[key] += 1
+    def want(self, rules: Mapping[Key, Rule]) -> None:
+        for key, rule in rules.items():
+            wanted = self.wanted[rule.switch]
+            known = len(wanted)
             wanted[key] = rule
-            self._compare(key)
+            if len(wanted) == known:
+                self._further_users[key] += 1
+            self._compare(key, rule)
 
     def give_up(self, keys: Iterable[Key]) -> None:
         for key in keys:
@@ -40,19 +41,19 @@ class RuleTables:
 
     def note_reading(self, switch: str, rules: Iterable[Rule]) -> list[Rule]:
         """Take the switch's word for what it holds. Returns the rules that it should not."""
-        wanted, held = self.wanted[switch], {rule.key: rule for rule in rules}
-        outstanding = {key: rule for key, rule in wanted.items() if held.get(key) != rule}
-        unwanted = {key: held[key] for key in held.keys() - wanted.keys()}
+        wanted, others = self.wanted[switch], dict[Key, Rule]()
+        outstanding = wanted.copy()
+        for rule in rules:
+            if (ours := outstanding.pop(key := rule.key, None)) != rule:
+                others[key] = rule
+                outstanding |= {key: ours} if ours else {}
         # Built on the wanted rules, so that equal ones are in memory only once.
-        self.held[switch] = known = wanted | unwanted
-        for key in outstanding:
-            if key in held:
-                known[key] = held[key]
-            else:
-                del known[key]
-        self.outstanding[switch] = outstanding
+        self.held[switch] = known = wanted | others
+        for key in outstanding.keys() - others.keys():
+            del known[key]
+        self.outstanding[switch] = dict(outstanding.items())  # An emptied dict is slow to list.
         self._doubtful.pop(switch, None)
-        return list(unwanted.values())
+        return [rule for key, rule in others.items() if key not in wanted]
 
     def note_sending(self, edits: Iterable[Edit], unconfirmed: Set[str]) -> None:
         """At the `unconfirmed` switches, each of these edits may or may not have been made."""
@@ -63,18 +64,23 @@ class RuleTables:
                 held.setdefault(key, rule)
             elif verb == "delete":
                 del held[key]
+            elif self.outstanding[rule.switch].get(key) is rule and not self._doubtful:
+                held[key] = self.outstanding[rule.switch].pop(key)
+                continue
             else:
                 held[key] = rule
-            self._compare(key)
+            if wanted := self.wanted[rule.switch].get(key):
+                self._compare(key, wanted)
 
     def forget(self, switch: str) -> None:
         for table in (self.held, self.outstanding, self._doubtful):
             table.pop(switch, None)
 
-    def _compare(self, key: Key) -> None:
+    def _compare(self, key: Key, wanted: Rule) -> None:
         switch = key[0]
-        if switch in self.held and (rule := self.wanted[switch].get(key)):
-            if self.held[switch].get(key) != rule or key in self._doubtful[switch]:
-                self.outstanding[switch][key] = rule
+        if switch in self.held:
+            held, doubtful = self.held[switch].get(key), self._doubtful.get(switch)
+            if (held is not wanted and held != wanted) or (doubtful and key in doubtful):
+                self.outstanding[switch][key] = wanted
             else:
                 self.outstanding[switch].pop(key, None)

@@ -12,6 +12,7 @@ from sparemesh_controller.rules.values import (
     COOKIE,
     COOKIE_MASK,
     FAILED,
+    LABELLED,
     PROBE,
     SLOT,
     SPLIT,
@@ -66,8 +67,8 @@ CONSTANT_ACTIONS: dict[ActionKind, Any] = {
 
 _MODULO = 0
 _FLOW_MOD = struct.Struct(ofp.OFP_HEADER_PACK_STR + ofp.OFP_FLOW_MOD_PACK_STR0[1:])
-# An add replaces a flow whole, which a modify would not do for its cookie.
-_FLOW_VERBS = {"add": ofp.OFPFC_ADD, "modify": ofp.OFPFC_ADD, "delete": ofp.OFPFC_DELETE_STRICT}
+_FOR_ANY_PACKET = ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0
+_LABEL_FIELD, _SET_WORD = struct.Struct("!II"), struct.Struct("!8sI4x")
 _GROUP_VERBS = {"add": ofp.OFPGC_ADD, "modify": ofp.OFPGC_MODIFY, "delete": ofp.OFPGC_DELETE}
 _METER_VERBS = {"add": ofp.OFPMC_ADD, "modify": ofp.OFPMC_MODIFY, "delete": ofp.OFPMC_DELETE}
 # A field must follow those that it depends on.
@@ -126,27 +127,30 @@ def _meter_mod(verb: str, meter: Meter) -> Any:
 
 def _flow_mod(verb: str, flow: Flow, xid: int) -> bytes:
     """Joined from fields and actions that os-ken encoded once, since its messages are slow."""
-    body = _match(flow.match)
-    if verb != "delete":
+    body, command, mask = _match(flow.match), ofp.OFPFC_ADD, 0
+    if verb == "delete":
+        is_all = flow == all_learnt(flow.switch)
+        command, mask = ofp.OFPFC_DELETE if is_all else ofp.OFPFC_DELETE_STRICT, COOKIE_MASK
+    else:  # An add replaces a flow whole, which a modify would not do for its cookie.
         body += _instructions(flow.meter, flow.actions)
-    command = ofp.OFPFC_DELETE if flow == all_learnt(flow.switch) else _FLOW_VERBS[verb]
-    head = _FLOW_MOD.pack(
-        *(ofp.OFP_VERSION, ofp.OFPT_FLOW_MOD, _FLOW_MOD.size + len(body), xid),
-        *(flow.cookie, COOKIE_MASK if verb == "delete" else 0, flow.table, command),
-        *(0, 0, flow.priority, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0),
-    )
-    return head + body
+    length = _FLOW_MOD.size + len(body)
+    terms = length, xid, flow.cookie, mask, flow.table, command, 0, 0, flow.priority
+    return _FLOW_MOD.pack(ofp.OFP_VERSION, ofp.OFPT_FLOW_MOD, *terms, *_FOR_ANY_PACKET) + body
 
 
 def _match(fields: Fields) -> bytes:
-    ordered = sorted(fields, key=lambda field: _PREREQUISITES.get(field[0], 2))
-    body = b"".join([_field(name, value) for name, value in ordered])
+    if not (fields and fields[0] is LABELLED):
+        fields = tuple(sorted(fields, key=lambda field: _PREREQUISITES.get(field[0], 2)))
+    body = b"".join(map(_field, fields))
     length = 4 + len(body)
     return struct.pack("!HH", ofp.OFPMT_OXM, length) + body + bytes(-length % 8)
 
 
 @lru_cache(maxsize=16384)
-def _field(name: str, value: FieldValue) -> bytes:
+def _field(field: tuple[str, FieldValue]) -> bytes:
+    name, value = field
+    if name == "mpls_label" and isinstance(value, int):  # There are too many to remember.
+        return _LABEL_FIELD.pack(ofp.OXM_OF_MPLS_LABEL, value)
     buffer = bytearray()
     ofp.oxm_serialize(*ofp.oxm_from_user(name, value), buffer, 0)
     return bytes(buffer)
@@ -163,6 +167,8 @@ def _instructions(meter: int | None, actions: tuple[Action, ...]) -> bytes:
 
 @lru_cache(maxsize=4096)
 def encode_action(action: Action) -> bytes:
+    if action.kind in ("set_label", "set_tunnel") and action.value:  # Too many to remember.
+        return _SET_WORD.pack(encode_action(Action(action.kind)), action.value)
     return _serialized(_action(action))
 
 
