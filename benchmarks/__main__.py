@@ -25,6 +25,7 @@ BENCHMARKS = (
     "own_testbed",
     "full_load",
     "setup_time",
+    "busy_controller",
     "operating",
     "pipe_rules",
     "restart",

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 from http.client import HTTPConnection
@@ -13,6 +14,8 @@ from sparemesh_cli.client import Client
 from sparemesh_cli.runners.testbed import temporary_testbed
 from sparemesh_topologies import load_network
 from sparemesh_topologies.lab.lifecycle import default_bfd_ms
+
+CLIENTS = 16
 
 
 def run() -> Iterator[Figure]:
@@ -39,10 +42,24 @@ def run() -> Iterator[Figure]:
     yield Figure("germany50: the second over the first", full / empty, "x", ("<=", 2))
     wrong = len(amiss["missing"]) + len(amiss["extra"])
     yield Figure("germany50: rules that the audit finds wrong", wrong, "", ("<=", 0))
+    yield from crowd()
 
 
-def post_times(api: str, demands: Sequence[Demand]) -> list[float]:
-    """Create each in turn over one kept-alive connection, and then delete them all."""
+def crowd() -> Iterator[Figure]:
+    polska = load_network("sndlib/polska").with_full_mesh()
+    shares = [
+        [each.replace(id=f"{each.id}-{n}", match=Match(dscp=n)) for each in polska.demands]
+        for n in range(CLIENTS)
+    ]
+    with temporary_testbed(polska, bfd_ms=0) as lab, ThreadPoolExecutor(CLIENTS) as clients:
+        post = partial(post_times, lab.spec.api, keep=True)
+        seconds, times = timed(lambda: [ms for each in clients.map(post, shares) for ms in each])
+    name = f"polska: confirmed POSTs a second, from {CLIENTS} clients"
+    yield Figure(name, len(times) / seconds, "", (">=", 300))
+
+
+def post_times(api: str, demands: Sequence[Demand], *, keep: bool = False) -> list[float]:
+    """Create each in turn over one kept-alive connection, and then delete them or `keep` them."""
     with closing(HTTPConnection(api.removeprefix("http://"))) as http:
 
         def call(method: str, path: str, body: bytes | None, expected: int) -> None:
@@ -55,6 +72,6 @@ def post_times(api: str, demands: Sequence[Demand]) -> list[float]:
         bodies = [json.dumps(demand.to_data()).encode() for demand in demands]
         posts = (partial(call, "POST", "/v1/connections", body, 201) for body in bodies)
         times = [1000 * timed(post)[0] for post in posts]
-        for demand in demands:
+        for demand in () if keep else demands:
             call("DELETE", f"/v1/connections/{demand.id}", None, 204)
     return times

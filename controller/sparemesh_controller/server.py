@@ -100,7 +100,7 @@ class Server:
         settings = self._settings
         network, cabling = _network_and_cabling(self._network, store, settings)
         wiring = cabling.wiring() if cabling else standard_wiring(network)
-        _tune_the_interpreter()
+        tune_the_interpreter()
         plugin = settings.router
         router = stack.enter_context(closing(RouterProcess(plugin))) if plugin else None
         try:
@@ -198,7 +198,7 @@ def _network_and_cabling(
     return network, None
 
 
-def _tune_the_interpreter() -> None:
+def tune_the_interpreter() -> None:
     # Rules are many small tuples with no cycles; scanning them often would slow bulk changes.
     gc.set_threshold(200_000, 20, 20)
     # A request changes thread several times, and must not wait 5 ms for a busy one at each.

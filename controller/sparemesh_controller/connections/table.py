@@ -1,17 +1,24 @@
 """The table of connections and their ledgers, changed whole or not at all."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence, Set
+from itertools import islice
+
+import numpy as np
 
 from sparemesh.capacity.claim import NO_CLAIM
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.errors import RefusalError
 from sparemesh.kernels.arrays import Ints
+from sparemesh.model.attachment import End, attachment_at, ends_of
 from sparemesh.model.classifier import Classifier, Classifiers, classifiers_of, port_taken
 from sparemesh.model.plan import Connection, Reason
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.connections.lingering import lingering_of
 from sparemesh_controller.state.circuit import Circuit, Numbering
+
+_TOUCHES_KEPT = 4096
 
 
 class ConnectionTable:
@@ -27,6 +34,8 @@ class ConnectionTable:
 
     New cabling cannot be refused, though it may give two connections the same packets or port. The
     later is then `shut_out`, and has no rules.
+
+    `piped` is the planned working load, on each arc, of the circuits that ride pipes.
     """
 
     def __init__(
@@ -40,6 +49,9 @@ class ConnectionTable:
         self.displaced: set[str] = set()
         self.leaving: dict[int, dict[int, Circuit]] = {}
         self.by_number: dict[int, Circuit] = {}
+        self.by_end: dict[End, set[str]] = {}
+        self.piped = np.zeros(topology.arc_count, dtype=np.int64)
+        self.mark, self._touches = 0, deque[str](maxlen=_TOUCHES_KEPT)
         self._lingers_as: dict[int, str] = {}
         self.revision = 0
         self.numbering = Numbering(circuits)
@@ -59,6 +71,37 @@ class ConnectionTable:
 
     def planned_in_order(self) -> dict[str, Connection]:
         return {circuit.id: circuit.planned for circuit in self.in_order()}
+
+    def touched_since(self, mark: int) -> set[str] | None:
+        """The ids that have entered or left since it had this `mark`, unless too many have."""
+        count = self.mark - mark
+        return set(islice(reversed(self._touches), count)) if count <= _TOUCHES_KEPT else None
+
+    def replug(self, wiring: Wiring) -> list[Circuit] | None:
+        """Carry on with other hosts. Returns the circuits whose ends have changed.
+
+        If some must be shut out or let in, or are on the move, it returns None, and is spoilt.
+        """
+        earlier, self.wiring = self.wiring, wiring
+        moved = [e for e in self.by_end if attachment_at(e, earlier) != attachment_at(e, wiring)]
+        circuits = [
+            self.circuits[name] for name in set().union(*map(self.by_end.__getitem__, moved))
+        ]
+        leaving = (c.present for each in self.leaving.values() for c in each.values())
+        ends = (end for each in leaving for end in ends_of(each))
+        if self.shut_out or any(
+            attachment_at(e, earlier) != attachment_at(e, wiring) for e in ends
+        ):
+            return None
+        for circuit in circuits:
+            self._classifiers.remove(circuit.id, classifiers_of(circuit.planned, earlier))
+        for circuit in circuits:
+            try:
+                self._require_free(circuit.id, ours := classifiers_of(circuit.planned, wiring))
+            except RefusalError:
+                return None
+            self._classifiers.add(circuit.id, ours)
+        return circuits
 
     def exchange(self, old: Sequence[Circuit], new: Sequence[Circuit]) -> None:
         """Replace some circuits by others, or refuse with the cause and change nothing."""
@@ -85,7 +128,7 @@ class ConnectionTable:
         if name := self._lingers_as.pop(number, None):
             self.live.linger(name, None)
         earlier = [circuit.present for circuit in self.leaving.get(number, {}).values()]
-        if lingering := lingering_of(self.live, earlier, ingresses):
+        if ingresses and (lingering := lingering_of(self.live, earlier, ingresses)):
             # A deleted connection's id is free to be used again. No id has a control character.
             circuit = self.by_number.get(number)
             self._lingers_as[number] = name = circuit.id if circuit else f"\0{number}"
@@ -126,6 +169,15 @@ class ConnectionTable:
         self.circuits[circuit.id] = self.by_number[circuit.number] = circuit
         if circuit.is_displaced:
             self.displaced.add(circuit.id)
+        for end in ends_of(circuit.planned):
+            self.by_end.setdefault(end, set()).add(circuit.id)
+        self._note(circuit, +1)
+
+    def _note(self, circuit: Circuit, sign: int) -> None:
+        self.mark += 1
+        self._touches.append(circuit.id)
+        if circuit.pipes:
+            self.piped += sign * self.planned.claim(circuit.id).traffic(len(self.piped))
 
     def _require_free(self, name: str, classifiers: list[Classifier]) -> None:
         first = classifiers[0]
@@ -140,6 +192,11 @@ class ConnectionTable:
         self._classifiers.refuse_ties(name, classifiers)
 
     def _remove(self, circuit: Circuit) -> None:
+        self._note(circuit, -1)
+        for end in set(ends_of(circuit.planned)):
+            self.by_end[end].remove(circuit.id)
+            if not self.by_end[end]:
+                del self.by_end[end]
         self.shut_out.pop(circuit.id, None)
         self.planned.remove(circuit.id)
         self.live.remove(circuit.id)

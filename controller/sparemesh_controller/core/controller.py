@@ -7,7 +7,8 @@ drive all of it without sockets.
 import logging
 import secrets
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
@@ -19,6 +20,7 @@ from sparemesh.model.wiring import Wiring
 from sparemesh_api.connections import Applied, Quote
 from sparemesh_api.drains import DrainReport, Part
 from sparemesh_controller.connections.intent import Intent, piping_of
+from sparemesh_controller.connections.states import States
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.core.event_log import EventLog
 from sparemesh_controller.core.router_process import RouterProcess
@@ -64,6 +66,7 @@ class Controller:
         self.transactions = Transactions(network, store, switches, clock, pause, wiring)
         self.upkeep = Upkeep(self.transactions, store, clock, hold_off)
         self.events = EventLog(store)
+        self._states = States()
 
     @property
     def table(self) -> ConnectionTable:
@@ -85,6 +88,10 @@ class Controller:
     def conditions(self) -> Conditions:
         return self.upkeep.conditions()
 
+    def states(self) -> States:
+        self._states.refresh(self.table, self.conditions)
+        return self._states
+
     def plan(self) -> Plan:
         return self.intent.plan_of(self.table)
 
@@ -101,13 +108,27 @@ class Controller:
                 message = f"connection {demand.id!r} exists already, with other settings"
                 raise RefusalError(message, code="id_taken")
             return existing, False
-        named = demand if demand.id else demand.replace(id=f"c-{secrets.token_hex(6)}")
+        named = _named(demand)
         try:
             connection = admission.admit(self.table, named, self.conditions, self.router)
         except RefusalError as refusal:
             return self._rearrange_for(named, refusal, dry_run), not dry_run
         (circuit,) = self._commit(Change([(connection, connection)]), dry_run)
         return circuit, not dry_run
+
+    def create_all(self, demands: Sequence[Demand]) -> list[Circuit]:
+        """Set up new demands with one commit and one round of barriers, or else none of them."""
+        table, conditions, routes = self.table, self.conditions, []
+        with ExitStack() as tentative:
+            for demand in (_named(placed(each, self.wiring)) for each in demands):
+                if demand.id in table.planned.connections:
+                    raise RefusalError(f"connection {demand.id!r} exists already", code="id_taken")
+                connection = admission.admit(table, demand, conditions)
+                for ledger in (table.planned, table.live):
+                    ledger.add(connection, overbook=True)
+                    tentative.callback(ledger.remove, connection.id)
+                routes.append((connection, connection))
+        return self._commit(Change(routes))
 
     def quote(self, demand: Demand) -> Quote:
         """What a demand would add to the network now. Nothing changes."""
@@ -228,8 +249,16 @@ class Controller:
     def _commit(
         self, change: Change, dry_run: bool = False, conditions: Conditions | None = None
     ) -> list[Circuit]:
+        may_help = True
         try:
-            return self.transactions.run(change, conditions or self.conditions, dry_run=dry_run)
+            is_awaited = self.upkeep.may_await(change)
+            made = self.transactions.run(change, conditions or self.conditions, dry_run=dry_run)
+            may_help = is_awaited
+            return made
         finally:
             if not dry_run:
-                self.upkeep.after_a_request()
+                self.upkeep.after_a_request(may_help=may_help)
+
+
+def _named(demand: Demand) -> Demand:
+    return demand if demand.id else demand.replace(id=f"c-{secrets.token_hex(6)}")

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 
 from sparemesh.model.plan import Route
 from sparemesh_api.connections import State
-from sparemesh_controller.connections.protection_state import state_of
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.core.event_log import NewEvent
 from sparemesh_controller.state.circuit import Circuit
@@ -25,7 +24,7 @@ class EventDetector:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self._circuits = dict(controller.table.circuits)
-        self._seen: tuple[object, int, Conditions] = (None, 0, controller.conditions)
+        self._seen: tuple[object, int] = None, 0
         self._drains = controller.intent.drains
         self._connected: set[str] = set()
         self._dead: set[str] = set()
@@ -40,12 +39,11 @@ class EventDetector:
     def note(self) -> None:
         """Record all that has changed."""
         table, conditions = self._controller.table, self._controller.conditions
-        if self._seen != (table, table.revision, conditions):
-            has_shifted = self._seen[0] is not table or self._seen[2] != conditions
-            self._seen = table, table.revision, conditions
-            causes = [*self._of_network(conditions), *self._of_drains()]
-            effects = self._of_connections(conditions, has_shifted)
-            self._controller.events.append([*causes, *effects])
+        touched = table.touched_since(self._seen[1]) if self._seen[0] is table else None
+        self._seen = table, table.mark
+        causes = [*self._of_network(conditions), *self._of_drains()]
+        names = self._circuits.keys() | table.circuits.keys() if touched is None else touched
+        self._controller.events.append([*causes, *self._of_connections(names, conditions)])
 
     def _recall(self) -> None:
         """Carry on from the stored log, so that a restart neither repeats nor omits a change."""
@@ -83,29 +81,22 @@ class EventDetector:
             what = "undrained" if node in before.nodes else "drained"
             yield NewEvent(f"node.{what}", f"Node {node} is {what}", node=node)
 
-    def _of_connections(self, conditions: Conditions, has_shifted: bool) -> Iterator[NewEvent]:
-        table, earlier = self._controller.table, self._circuits
-        self._circuits = circuits = dict(table.circuits)
-        for name in sorted(earlier.keys() - circuits.keys()):
+    def _of_connections(self, touched: set[str], conditions: Conditions) -> Iterator[NewEvent]:
+        table, states, known = self._controller.table, self._controller.states(), self._circuits
+        for name in sorted(name for name in touched if name not in table.circuits):
             self._impaired.pop(name, None)
-            yield _about(name, "deleted", "was deleted")
-        changed = {name: each for name, each in circuits.items() if earlier.get(name) is not each}
-        # Working out every state is slow, and only displaced traffic can take another's spare.
-        is_widespread = has_shifted or any(each.is_displaced for each in changed.values())
-        is_widespread |= table.live.free.min(initial=0) < 0
-        is_widespread |= any(name in table.live.named_by for name in changed) and bool(
-            table.displaced
-        )
-        impaired = {name: circuits[name] for name in self._impaired if name in circuits}
+            if known.pop(name, None):
+                yield _about(name, "deleted", "was deleted")
+        concerned = filter(None, map(table.circuits.get, touched | states.take_news()))
         backups_moved = 0
-        for name, circuit in (circuits if is_widespread else changed | impaired).items():
-            before = earlier.get(name)
-            move = _move(before, circuit) if name in changed else None
+        for circuit in sorted(concerned, key=lambda each: each.position):
+            name, state = circuit.id, states.by_id[circuit.id]
+            before, known[name] = known.get(name), circuit
+            move = None if before is circuit else _move(before, circuit)
             if move:
                 yield move
             elif before and before.planned.backup != circuit.planned.backup:
                 backups_moved += 1
-            state = state_of(table.live, circuit.present, conditions)
             was_hit = bool(before and not move and _lost_its_backup(before, circuit, conditions))
             was_hit |= bool(move and move.type == "connection.switched")
             yield from self._of_state(name, state, was_hit)

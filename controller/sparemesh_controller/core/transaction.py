@@ -16,7 +16,7 @@ from sparemesh_controller.connections.intent import Intent
 from sparemesh_controller.connections.table import ConnectionTable
 from sparemesh_controller.core.rollout import Rollout
 from sparemesh_controller.routing.admission import unreachable
-from sparemesh_controller.routing.invariant import Cause, Invariant
+from sparemesh_controller.routing.invariant import Cause, Invariant, PipeSizes
 from sparemesh_controller.routing.ordering import in_safe_order
 from sparemesh_controller.rules.discovery import discovery_rules
 from sparemesh_controller.rules.paths import failover_groups
@@ -61,6 +61,7 @@ class Transactions:
         wiring = standard_wiring(network) if wiring is None else wiring
         self.table = ConnectionTable(Topology(network), wiring, store.circuits())
         self.intent = store.intent()
+        self._pipe_sizes = PipeSizes()
         self.mover = Mover(switches, wiring, clock)
         self.rollout = Rollout(self.table, self.mover, store, pause)
         leaving = store.leaving()
@@ -77,9 +78,9 @@ class Transactions:
         new = table.numbering.circuits(routes, change.piping)
         names = list(dict.fromkeys((*change.removed, *(each.id for each in new))))
         old = {name: table.circuits[name] for name in names if name in table.circuits}
-        must_order = len(names) > 1 and change.cause != "recovery"
+        must_order = len(names) > 1 and bool(old) and change.cause != "recovery"
         before = table.live.copy() if must_order else None
-        invariant = Invariant(table, list(old.values()))
+        invariant = Invariant(table, list(old.values()), self._pipe_sizes)
         table.exchange(list(old.values()), new)
         is_stored = False
         try:
@@ -118,12 +119,12 @@ class Transactions:
         """Carry on with this cabling. Much of what is discovered changes no connection's rules."""
         table = self.table
         if network != table.topology.network:
-            self.rebuild(Topology(network), wiring)
-        elif any(not site.is_plugged_like(table.wiring[node]) for node, site in wiring.items()):
-            self.rebuild(table.topology, wiring)
-        else:
-            table.wiring = wiring
-            self._want_network_rules()
+            return self.rebuild(Topology(network), wiring)
+        has_same_links = all(site.ports == table.wiring[n].ports for n, site in wiring.items())
+        if not has_same_links or (replugged := table.replug(wiring)) is None:
+            return self.rebuild(table.topology, wiring)
+        self._want_network_rules()
+        return self.rollout.begin({}, replugged)
 
     def rebuild(self, topology: Topology, wiring: Wiring) -> None:
         earlier = self.table

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from sparemesh.capacity.failover import switches_over
+from sparemesh.capacity.units import to_bits
 from sparemesh.errors import SparemeshError
 from sparemesh.model.network import Network
 from sparemesh.model.wiring import Wiring
@@ -92,13 +93,30 @@ class Upkeep:
                     self._review_in(0)
                     self.run()
 
-    def after_a_request(self) -> None:
+    def may_await(self, change: Change) -> bool:
+        """Whether some displaced connection might do better once this change is made."""
+        table = self._transactions.table
+        live, names = table.live, [*change.removed, *(each.id for each, _ in change.routes)]
+        old = [live.connections[name] for name in names if name in live.connections]
+        if change.intent or any(planned is not present for planned, present in change.routes):
+            return True
+        if any(name in table.displaced or name in live.named_by for name in names):
+            return True
+        if any(each.diverse_from for each in (*old, *(each for each, _ in change.routes))):
+            return True
+        if not (old and table.displaced):
+            return False
+        # None of them can have lacked room while every link had enough for both its routes.
+        widest = max(live.connections[name].bandwidth for name in table.displaced)
+        return bool(live.channels.users) or bool(live.free.min() < 2 * to_bits(widest))
+
+    def after_a_request(self, *, may_help: bool = True) -> None:
         """It may have freed capacity that a degraded connection is waiting for."""
         table = self._transactions.table
         if table.shut_out:  # Or the packets or the port that another had taken.
             self._transactions.rebuild(table.topology, table.wiring)
             self._follow_links()
-        if table.displaced or self._mover.moving:
+        if (table.displaced and may_help) or self._mover.moving:
             self._review_in(0)
 
     def due_at(self) -> float | None:

@@ -44,9 +44,7 @@ def recover(
     """Those of the `planned` connections that should move, each with its new routes."""
     ledger = live.copy()
     ledger.set_dead(conditions.dead)
-    # Wherever no promise decides between two connections, their order does.
-    ranked = dict(sorted(planned.items(), key=lambda pair: pair[1].priority))
-    recovery = _Recovery(ledger, ranked, conditions, conditions.dead | conditions.drained)
+    recovery = _Recovery(ledger, planned, conditions, conditions.dead | conditions.drained)
     recovery.switch_over()
     if reverting != "never":
         recovery.revert(together=reverting == "together")
@@ -72,12 +70,25 @@ def _on_surviving_lanes(connection: Connection, dead: Set[str]) -> Connection:
 
 @dataclass
 class _Recovery:
-    """Traffic must leave the `closed` links: the dead and the drained."""
+    """Traffic must leave the `closed` links: the dead and the drained.
+
+    Those at home and clear of these are looked at only if others have taken some spare.
+    """
 
     ledger: Ledger
     planned: Mapping[str, Connection]
     conditions: Conditions
     closed: frozenset[str]
+
+    def __post_init__(self) -> None:
+        present, closed = self.ledger.connections, self.closed
+        self._consider(
+            home
+            for name, home in self.planned.items()
+            if present[name] is not home
+            or name in self.conditions.stalled
+            or not clear_of(routes_of(home), closed)
+        )
 
     def switch_over(self) -> None:
         """Make each backup that is carrying traffic the working path, and relieve what is full."""
@@ -119,7 +130,11 @@ class _Recovery:
             if not clear_of(connection.backup, closed) and self._can_build(connection.working):
                 self._put(connection.without_backup())
         # Traffic that is not flowing has a better claim to free capacity than a new backup has.
-        has_moved = self._improve(sorted(self._movable(), key=lambda c: carries_in_full(c, closed)))
+        short = self._not_carried()
+        has_moved, had_turns = self._improve(short), {each.id for each in short}
+        if self.ledger.channels.users or self.ledger.free.min(initial=0) < 0:
+            self._consider(self.planned.values())
+        has_moved |= self._improve([each for each in self._movable() if each.id not in had_turns])
         # New routes for one can leave room for another that has had its turn.
         while has_moved and (short := self._not_carried()):
             self._improve(short)
@@ -265,8 +280,12 @@ class _Recovery:
         self._put(connection.routed_as(routed))
         return True
 
+    def _consider(self, homes: Iterable[Connection]) -> None:
+        """Wherever no promise decides between two connections, their order does."""
+        self._ranked = [each.id for each in sorted(homes, key=lambda each: each.priority)]
+
     def _in_order(self) -> list[Connection]:
-        return [self.ledger.connections[name] for name in self.planned]
+        return [self.ledger.connections[name] for name in self._ranked]
 
     def _movable(self) -> list[Connection]:
         """Those whose ingress switches can be told to move."""

@@ -1,7 +1,6 @@
-"""Prometheus metrics. Gauges are worked out at each scrape, so none can go stale."""
+"""Prometheus metrics. Gauges are brought up to date at each scrape."""
 
 import time
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import get_args
@@ -18,7 +17,6 @@ from sparemesh_api.agents import AgentsReport
 from sparemesh_api.connections import State
 from sparemesh_api.events import TYPES
 from sparemesh_api.webhooks import Webhook
-from sparemesh_controller.connections.protection_state import state_of
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.web import views
 
@@ -45,9 +43,8 @@ def scraped(request: Request, families: Iterable[Metric], *, leads: bool) -> Res
 
 def of_controller(controller: Controller) -> list[Metric]:
     """This runs on the writer's thread."""
-    live, conditions = controller.table.live, controller.conditions
+    conditions, states = controller.conditions, controller.states().counts
     network = views.network(controller)
-    states = Counter(state_of(live, each, conditions) for each in live.connections.values())
     loads: dict[tuple[str, ...], float] = {
         (link.id, load.source, load.target, use): round(mbits * BITS_PER_MBIT)
         for link in network.links

@@ -112,12 +112,14 @@ class Ledger:
     @contextmanager
     def without(self, *connection_ids: str) -> Iterator[None]:
         """Lift connections out for a moment, to ask where else they could go."""
-        lifted = [self.remove(name) for name in connection_ids if name in self.connections]
+        held = [name for name in connection_ids if name in self.connections]
+        lifted = [(self._claims[name], self.remove(name)) for name in held]
         try:
             with self.without_lingering(*connection_ids):
                 yield
         finally:
-            self.exchange((), lifted, overbook=True)
+            for claim, connection in lifted:
+                self.add(connection, overbook=True, claim=claim)
 
     @contextmanager
     def without_lingering(self, *connection_ids: str) -> Iterator[None]:

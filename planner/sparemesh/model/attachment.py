@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sparemesh.model.demand import Demand
 from sparemesh.model.match import Match, is_ipv6
-from sparemesh.model.wiring import Site, Wiring
+from sparemesh.model.wiring import Wiring
 
 ANY_IPV4, _ANY_IPV6 = "0.0.0.0/0", "::/0"
 # Stands for the own host of a node that has none.
@@ -58,27 +58,41 @@ class Attachment(NamedTuple):
         return sorted({self.port, *self.hosts.values()})
 
 
-def attachments_of(demand: Demand, wiring: Wiring) -> tuple[Attachment, Attachment]:
+class End(NamedTuple):
+    """One end as its demand states it. With no `addresses` or `port`, the node's own host."""
+
+    node: str
+    addresses: str | None = None
+    is_ethernet: bool = False
+    port: int | None = None
+    vlan: int | None = None
+
+
+def ends_of(demand: Demand) -> tuple[End, End]:
     """At the source, and at the target."""
     source, target = demand.source, demand.target
     if ethernet := demand.ethernet:
         near, far = ethernet.source, ethernet.target
-        return (
-            Attachment(source, None, {}, near.port or wiring[source].host_port, near.vlan),
-            Attachment(target, None, {}, far.port or wiring[target].host_port, far.vlan),
+        return End(source, None, True, near.port, near.vlan), End(
+            target, None, True, far.port, far.vlan
         )
     match = demand.match or _EVERYTHING
     unsaid = _ANY_IPV6 if demand.match and match.is_ipv6 else None
-    return (
-        _of_addresses(source, wiring[source], match.source_address or unsaid),
-        _of_addresses(target, wiring[target], match.target_address or unsaid),
-    )
+    return End(source, match.source_address or unsaid), End(target, match.target_address or unsaid)
 
 
-def _of_addresses(node: str, site: Site, addresses: str | None) -> Attachment:
-    if addresses is None:
+def attachments_of(demand: Demand, wiring: Wiring) -> tuple[Attachment, Attachment]:
+    near, far = ends_of(demand)
+    return attachment_at(near, wiring), attachment_at(far, wiring)
+
+
+def attachment_at(end: End, wiring: Wiring) -> Attachment:
+    node, site = end.node, wiring[end.node]
+    if end.is_ethernet:
+        return Attachment(node, None, {}, end.port or site.host_port, end.vlan)
+    if end.addresses is None:
         own = {site.host_address: site.host_port} if site.host_address else {}
         return Attachment(node, site.host_address or NO_ADDRESS, own, site.host_port)
-    prefix = prefix_of(addresses)
+    prefix = prefix_of(end.addresses)
     hosts = {address: port for address, port in site.hosts.items() if prefix.holds(address)}
-    return Attachment(node, addresses, hosts, next(iter(hosts.values()), site.host_port))
+    return Attachment(node, end.addresses, hosts, next(iter(hosts.values()), site.host_port))

@@ -36,13 +36,6 @@ class Site:
         is_known = address == self.host_address or address in self.other_hosts
         return is_known and address not in self.gone
 
-    def is_plugged_like(self, other: "Site") -> bool:
-        """Whether both have the same links and hosts on the same ports, in the same order."""
-        ours, theirs = (
-            (s.host_port, s.host_address, s.ports, [*s.hosts.items()]) for s in (self, other)
-        )
-        return ours == theirs
-
 
 Wiring = dict[str, Site]
 

@@ -116,6 +116,15 @@ def states_are_true(world, shown):
                 yield f"{name} is protected, but {loads.describe(arc)}"
 
 
+def kept_states_are_current(world, shown):
+    kept = world.controller.states()
+    for name in kept.by_id.keys() | shown.keys():
+        if kept.by_id.get(name) != (name in shown and shown[name].state):
+            yield f"{name} is counted as {kept.by_id.get(name)}"
+    if +kept.counts != Counter(view.state for view in shown.values()):
+        yield f"the counts are {kept.counts}"
+
+
 def protected_has_a_backup(world, shown):
     for name, view in shown.items():
         if view.state == "protected" and len(view.working + view.backup) < 2:
@@ -264,7 +273,7 @@ def tables_are_the_plan(world, shown):
 
 
 AFTER_EACH_MESSAGE = traffic_keeps_flowing, links_hold_their_load, packets_do_not_stray
-WHEN_ALL_IS_REPORTED = states_are_true, protected_has_a_backup
+WHEN_ALL_IS_REPORTED = states_are_true, kept_states_are_current, protected_has_a_backup
 AT_REST = (
     *WHEN_ALL_IS_REPORTED,
     protected_survives,
@@ -396,6 +405,7 @@ def _free_path(world, shown, wanting, avoided=frozenset()):
                 if view.protection.scheme == "dir":
                     has_channel_user.add(arc)
     closed = world.switches.dead | world.unknown_links() | _drained(world) | avoided
+    closed |= set(wanting.avoid.links if wanting.avoid else ())
     # The controller cannot know whether an ingress that is out of reach has left these.
     for versions in world.controller.table.leaving.values() if world.out_of_reach else ():
         for each in (circuit.present for circuit in versions.values()):

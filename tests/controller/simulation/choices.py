@@ -122,6 +122,7 @@ class _Chooser:
         kinds = {
             "rest": (30 if world.promised else 10, None),
             "create": ([60, 40, 20, 10, 6, 3, 0][count], lambda: self.demand("create")),
+            "create_all": (4 * (count < 5), self.create_all),
             "patch": (10 * busy, self.patch),
             "delete": (count, lambda: step("delete", pick(sorted(self.planned)))),
             "cut": (busy * (5 if dead else 16), self.cut),
@@ -196,6 +197,12 @@ class _Chooser:
             **(self.limits(ends) if _one_in(pick, 5) else {}),
         }
         return step(kind, name, ends, **_stated(fields), **self.one_way())
+
+    def create_all(self):
+        names = [each for each in _NAMES if each not in self.planned][:2]
+        made = (self.demand("create") for _ in names)
+        asked = zip(names, made, strict=True)
+        return step("create_all", *((name, e.arguments[1], e.options) for name, e in asked))
 
     def limits(self, ends):
         pick = self.pick

@@ -54,6 +54,11 @@ class Steps:
             demand = _demand(name, ends, fields)
             self.world.request({name: demand}, lambda: self._controller.create(demand))
 
+    def create_all(self, *asked):
+        demands = {name: _demand(name, ends, fields) for name, ends, fields in asked}
+        if demands.keys().isdisjoint(self._planned):
+            self.world.request(demands, lambda: self._controller.create_all([*demands.values()]))
+
     def patch(self, name, **fields):
         if (before := self._planned.get(name)) and fields.get("target") != before.source:
             demand = Demand.parse(dict(before.as_demand()) | fields)

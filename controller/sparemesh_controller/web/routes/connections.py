@@ -11,8 +11,9 @@ from sparemesh.model.plan import Connection
 from sparemesh_api.connections import ConnectionPage, ConnectionPatch, LiveConnection, Quote, State
 from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.core.live_connections import live_connection
+from sparemesh_controller.state.circuit import Circuit
 from sparemesh_controller.web import views
-from sparemesh_controller.web.handling import DryRun, reply, run
+from sparemesh_controller.web.handling import DryRun, reply, run, services
 from sparemesh_controller.web.idle import with_warnings
 from sparemesh_controller.web.problems import documented
 
@@ -30,11 +31,16 @@ router = APIRouter()
 async def create_connection(request: Request, demand: Demand, dry_run: DryRun = False) -> Response:
     """Answers 201 once it is stored and the switches have confirmed it; 200 for a repeat."""
 
-    def create(controller: Controller) -> tuple[LiveConnection, bool, Call]:
-        circuit, created = controller.create(demand, dry_run=dry_run)
+    def answer(
+        controller: Controller, circuit: Circuit, created: bool
+    ) -> tuple[LiveConnection, bool, Call]:
         return live_connection(controller, circuit), created, _call(controller, circuit.planned)
 
-    connection, created, call = await run(request, create)
+    connection, created, call = await (
+        run(request, lambda each: answer(each, *each.create(demand, dry_run=True)))
+        if dry_run
+        else services(request).writer.create(demand, answer)
+    )
     if not created:
         return with_warnings(reply(connection), call)
     location = f"/v1/connections/{parse.quote(connection.id, safe='')}"
