@@ -134,7 +134,9 @@ def trial(
     if not read.demands:
         raise InputError(inputs.no_demands(network))
     plugins = {name: Plugin.of("policy", name) for name in policy or ()}
-    facts = {"kill": max(each.kill for each in cases), "is_sweep": is_sweep}
+    facts: dict[str, object] = {"is_sweep": is_sweep}
+    if idle.is_given(context, "kill"):
+        facts["kill"] = max(each.kill for each in cases)
     with idle.watching_flags(context, read, protection=protection, options=facts) as call:
         starts = {n: first_fit(read, protection, seed=n) for n in {each.seed for each in cases}}
         jobs = [(starts[each.seed], each, plugins.get(each.policy or "")) for each in cases]

@@ -73,11 +73,11 @@ def sweep(
 
 
 def _point(trials: list[Trial], confidence: float) -> Point:
-    columns = {name: [getattr(each, name) for each in trials] for name in FIGURES}
-    figures = {
-        name: Mean(mean=fmean(values), confidence_interval=mean_interval(values, confidence))
-        for name, values in columns.items()
-    }
+    def mean(values: list[float]) -> Mean:
+        ends = mean_interval(values, confidence)
+        return Mean(mean=fmean(values), confidence_interval=ends and (max(0.0, ends[0]), ends[1]))
+
+    figures = {name: mean([getattr(each, name) for each in trials]) for name in FIGURES}
     return Point(confidence=confidence, figures=figures, trials=tuple(trials))
 
 
