@@ -239,3 +239,12 @@ def test_the_reader_is_started_again_after_it_raises(caplog):
         wait_until(lambda: "unforeseen" in caplog.text, "the log")
         side.sessions.send(edits("A"))
         assert (switch.priorities, side.news) == (MANY, [])
+
+
+def test_the_hello_does_not_upset_mininet_which_reads_it_through_telnet():
+    with openflow_side(News(), WIRING) as side:
+        for _ in range(8):
+            with socket.create_connection(side.address) as caller, caller.makefile("rb") as stream:
+                hello = stream.read(8)
+            assert hello.isascii()
+            assert not {0x01, 0x7F} & set(hello), "Mininet's own markers in a shell's output"

@@ -101,7 +101,8 @@ class Transport:
         with self.lock:
             datapath = SharedDatapath(connection, address, self._selector, self.hooks)
             self.datapaths.add(datapath)
-            datapath.send_msg(datapath.ofproto_parser.OFPHello(datapath))
+            # Mininet tries the port with telnet, and crashes if a random xid is not UTF-8.
+            datapath.send_own(datapath.ofproto_parser.OFPHello(datapath))
         return datapath
 
     def _read(self, datapath: SharedDatapath, events: int) -> None:
