@@ -23,6 +23,11 @@ from tests.support.isolation import new_network
 
 _MARK = "SPAREMESH_TEST_ID"
 _REMOTE = "--controller remote,ip=127.0.0.1,port=6653"
+# When `mn` crashes it cleans up as `mn -c` does, which kills by name across the whole machine.
+_MN = (
+    "import mininet.clean, runpy, traceback; mininet.clean.cleanup = traceback.print_exc;"
+    " runpy.run_path('/usr/bin/mn', run_name='__main__')"
+)
 _DATAPATH = "kernel" if Path("/sys/module/openvswitch").exists() else "user"
 
 
@@ -100,7 +105,7 @@ class Testbed:
     def start_mn(self, words):
         """Debian's `mn` would raise limits of the whole machine, were /proc/sys not read-only."""
         switch = f"ovs,datapath={_DATAPATH},protocols=OpenFlow13"
-        mn = f"/usr/bin/python3 /usr/bin/mn --switch {switch} {_REMOTE} {words}"
+        mn = f"/usr/bin/python3 -c {shlex.quote(_MN)} --switch {switch} {_REMOTE} {words}"
         shielded = f"mount --bind -o ro /proc/sys /proc/sys && exec {mn}"
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         self._mn = self.start("unshare", "--mount", "sh", "-c", shielded, **pipes)
