@@ -1,4 +1,6 @@
 export PYTHON ?= python3
+# The tests start hundreds of Pythons, and each would compile the tools' modules again.
+unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 LOWEST := .venv-lowest
 GUEST := .venv/guest
@@ -84,7 +86,7 @@ $(GUEST)/.compiled: $(KERNELS) .venv/.tools
 	@echo "Compiling the planner's inner loops for the guest's processor"
 	@NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=$(GUEST)/numba \
 		$(BIN)/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
-	@env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --version >/dev/null 2>&1
+	@$(BIN)/pytest --version >/dev/null 2>&1
 	@touch $@
 
 .venv/.installed: pyproject.toml constraints.txt

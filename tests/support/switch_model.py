@@ -198,9 +198,7 @@ class SwitchModel:
         flows = [
             rule
             for rule in self.tables[switch].values()
-            if type(rule) is Flow
-            and rule.table == table
-            and all(_fits(fields.get(name), value) for name, value in rule.match)
+            if type(rule) is Flow and rule.table == table and _matches(fields, rule.match)
         ]
         if not flows:
             return None
@@ -225,7 +223,8 @@ class SwitchModel:
                 return self._look_up(switch, in_port, value, packet, journey)
             elif kind == "group":
                 buckets = self.tables[switch][Group(switch, value, ()).key].buckets
-                live = [each for each in buckets if self.ports(switch).get(each.watch_port)]
+                ports = self.ports(switch)
+                live = [each for each in buckets if ports.get(each.watch_port)]
                 return (
                     self._act(switch, in_port, live[0].actions, packet, journey) if live else None
                 )
@@ -292,12 +291,19 @@ def _lesson(switch, packet):
     return switch, packet["reg4"], packet["reg1"] >> REHEARSAL_BIT & 1
 
 
-def _fits(actual, wanted):
-    if isinstance(wanted, tuple) and isinstance(actual, int):
+def _matches(fields, match):
+    """Many tests spend most of their time here. The last fields tell most flows apart."""
+    for name, wanted in match[::-1]:
+        actual = fields.get(name)
+        if not (_fits_mask(actual, wanted) if type(wanted) is tuple else actual == wanted):
+            return False
+    return True
+
+
+def _fits_mask(actual, wanted):
+    if isinstance(actual, int):
         return actual & wanted[1] == wanted[0]
-    if isinstance(wanted, tuple) and actual is not None:
-        return IPv4Address(actual) in IPv4Network("/".join(wanted))
-    return actual == wanted
+    return actual is not None and IPv4Address(actual) in IPv4Network("/".join(wanted))
 
 
 def _references(rule):
