@@ -33,7 +33,9 @@ def executor_for(
         try:
             yield pool
         except BrokenExecutor:
-            raise SparemeshError("a worker process died; memory may be short") from None
+            raise SparemeshError(
+                "a worker process died; memory may be short, or a router may have crashed it"
+            ) from None
 
 
 def _cores() -> int:

@@ -2,11 +2,14 @@
 
 import hashlib
 import inspect
+import secrets
 import sys
+import threading
 import traceback
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout, suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
@@ -55,23 +58,43 @@ class Plugin:
         if self.given:
             return self.given
         try:
-            found: Callable[..., Any] = self._from_file() if self.path else self._from_package()
+            with _printing_aside():
+                found: Callable[..., Any] = self._from_file() if self.path else self._from_package()
         except PluginError:
             raise
         except (Exception, SystemExit) as error:
             raise self._cannot_load(explained(error)) from None
         return found
 
+    def ask(self, state: object, subject: object) -> Any:
+        with _printing_aside():
+            return self.function(state, subject)
+
     @property
     def digest(self) -> str | None:
-        """Of its source, where that is known."""
-        source = self.source
-        if not self.path:
-            try:
-                source = inspect.getsource(self.function).encode()
-            except (OSError, TypeError):
-                return None
-        return hashlib.sha256(source).hexdigest()[:16]
+        """Of its source file, or of its own source, where that is known."""
+        if self.path:
+            return _digest(self.source)
+        function: Any = self.function
+        while isinstance(function, partial):
+            function = function.func
+        written = function if inspect.isroutine(function) else type(function)
+        for part in (inspect.getmodule(written), written):
+            with suppress(OSError, TypeError):
+                return _digest(inspect.getsource(part or written).encode())
+        return None
+
+    def fingerprint(self) -> str:
+        """Of what a function in hand has beside its source: bound arguments, closure and globals.
+
+        Where that cannot be told, it matches no other.
+        """
+        import cloudpickle
+
+        try:
+            return _digest(cloudpickle.dumps(self.given))
+        except Exception:
+            return secrets.token_hex()
 
     @property
     def from_anywhere(self) -> str:
@@ -127,6 +150,16 @@ def explained(error: BaseException, ours: tuple[str, ...] = ()) -> str:
     if places and not isinstance(error, SyntaxError):
         said += f" ({Path(places[-1].filename).name}, line {places[-1].lineno})"
     return said
+
+
+def _printing_aside() -> AbstractContextManager[object]:
+    """Standard output is for results. Threads would restore each other's, so they leave it be."""
+    is_main = threading.current_thread() is threading.main_thread()
+    return redirect_stdout(sys.stderr) if is_main else nullcontext()
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def _in_file(kind: Kind, named: str) -> Plugin:

@@ -37,7 +37,7 @@ def _proposed(policy: Plugin, ledger: Ledger, connection: Connection) -> Connect
     """Room, limits and gain are for the controller to judge, on what it knows."""
     subject, topology = f"connection {connection.id}", ledger.topology
     try:
-        links = policy.function(RouterState(ledger), connection)
+        links = policy.ask(RouterState(ledger), connection)
     except (Exception, SystemExit) as error:
         raise policy.failed(subject, error) from error
     if links is None:

@@ -43,7 +43,7 @@ class CheckedRouter:
         if demand.is_local:
             return Connection.planned(demand, [Route(links=(), bandwidth=demand.bandwidth)])
         try:
-            answer = self.plugin.function(RouterState(ledger, unavailable), demand)
+            answer = self.plugin.ask(RouterState(ledger, unavailable), demand)
         except RefusalError as refusal:
             raise _well_formed(refusal) from None
         except (Exception, SystemExit) as error:
@@ -74,6 +74,7 @@ class CheckedRouter:
         if demand.protection.best_effort or answer.uncovered is not None:
             answer = answer.replace(uncovered=topology.uncovered(demand))
         try:
+            answer = _in_plain_values(answer)
             claim = _sound_claim(topology, answer)
             routes = answer.working + answer.backup if unavailable else ()
             if dead := {link for route in routes for link in route.links} & set(unavailable):
@@ -105,26 +106,37 @@ def _well_formed(refusal: RefusalError) -> RefusalError:
     return RefusalError(**reason.to_data())
 
 
+def _in_plain_values(answer: Connection) -> Connection:
+    """`replace` does not validate, so lists and NumPy's values may have been put in."""
+    given, roles = vars(answer), _OF_ROUTES[:2]
+    are_lists = all(isinstance(given[role], list | tuple) for role in roles)
+    if not are_lists or not all(type(each) is Route for role in roles for each in given[role]):
+        raise InputError("working and backup must be made of Routes")
+    if all(given[key] is None for key in _OF_ROUTES[2:]) and all(
+        type(given[role]) is tuple and all(map(_is_plain, given[role])) for role in roles
+    ):
+        return answer
+    routes = {
+        role: [{"links": each.links, "bandwidth": each.bandwidth} for each in given[role]]
+        for role in roles
+    }
+    return Connection.parse(given | routes)
+
+
+def _is_plain(route: Route) -> bool:
+    is_path = type(route.links) is tuple and {*map(type, route.links)} <= {str}
+    return is_path and type(route.bandwidth) is float
+
+
 def _sound_claim(topology: Topology, answer: Connection) -> Claim:
     """Most answers are a plain pair of paths that has been seen before."""
-    routes = (
-        answer.working + answer.backup
-        if type(answer.working) is type(answer.backup) is tuple
-        else None
-    )
-    if routes is None or not all(type(route) is Route for route in routes):
-        raise InputError("working and backup must be made of Routes")
     known, given = _claims_in(topology), vars(answer)
-    try:
-        key = (
-            *map(given.get, _TERMS),
-            *map(given.get, _OF_ROUTES[:2]),
-            *map(given.get, _OF_ROUTES[3:]),
-        )
-        if answer.allocation is None and (claim := known.get(key)):
-            return claim
-    except TypeError:  # Something was put in with `replace`, which does not validate.
-        raise InputError("its routes hold values of the wrong type") from None
+    if answer.allocation is not None:
+        return _verified_claim(topology, answer)
+    key = tuple(map(given.get, (*_TERMS, *_OF_ROUTES)))
+    if claim := known.get(key):
+        # A channel is held in its connection's name.
+        return claim_of(topology, answer) if claim.channels else claim
     claim = _verified_claim(topology, answer)
     if len(known) >= _MOST_REMEMBERED:
         known.clear()
@@ -138,9 +150,7 @@ def _verified_claim(topology: Topology, answer: Connection) -> Claim:
     if answer.backup and answer.protection.scheme == "none":
         raise InputError("scheme none has no backup")
     if not _is_plainly_sound(topology, answer):
-        alone = Plan.model_construct(
-            network=_without_capacities(topology), connections=(Connection.parse(dict(answer)),)
-        )
+        alone = Plan.model_construct(network=_without_capacities(topology), connections=(answer,))
         if violations := verify(alone).violations:
             raise InputError(violations[0].message.removeprefix(f"connection {answer.id}: "))
         if why := obstacle(answer, topology):

@@ -1,6 +1,8 @@
 """A user's router in `plan` and `simulate`: what it sees, and what is made of its answers."""
 
 import random
+import threading
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -105,6 +107,44 @@ def test_the_example_gets_out_of_a_trap():
 def test_a_wrong_answer_is_named_with_its_demand(router, fields, complaint):
     with pytest.raises(InputError, match=f"for demand x from A to C: .*{complaint}"):
         plan(sketch(KITE, ask("AC", id="x", **fields), capacity=10), router=router)
+
+
+@pytest.mark.parametrize("scheme", ["shared", "dir", "partial"])
+def test_numpy_values_and_lists_in_an_answer_are_taken_as_plain_ones(scheme):
+    def untidy(route):
+        return route.replace(
+            links=list(np.array(route.links)), bandwidth=np.float32(route.bandwidth)
+        )
+
+    def router(state, demand):
+        found = state.route(demand)
+        if found.working_channel is not None:
+            return found.replace(working_channel=np.int64(found.working_channel))
+        return found.replace(working=[*map(untidy, found.working)])
+
+    network = sketch(
+        KITE, *(ask("AC", scheme=scheme, bandwidth=6, match={"dscp": n}) for n in range(2))
+    )
+    assert plan(network, router=router).to_data() == plan(network, router="builtin").to_data()
+
+
+def test_a_channel_that_is_given_twice_is_an_overbooking_though_the_answer_is_an_old_one():
+    router = answering("AC", working_channel=0, unprotected=("AC",))
+    twins = (ask("AC", id=name, protection={"mcfp": 1}) for name in "xy")
+    with pytest.raises(InputError, match=r"for demand y .*held by connection x"):
+        plan(sketch(KITE, *twins), router=router)
+    scenario = Scenario(load=5, protection=Protection(mcfp=1), weighted=True)
+    with pytest.raises(InputError, match="does not fit: channel 0"):
+        simulate(
+            sketch(KITE, ask("AC", bidirectional=False), capacity=99), [scenario], router=router
+        )
+
+
+def test_what_a_router_prints_stays_out_of_the_results(tmp_path, capsys):
+    source = "print('loaded')\ndef route(s, d):\n    print(d.id)\n    return s.route(d)\n"
+    (tmp_path / "chatty.py").write_text(source)
+    plan(sketch(KITE, ask("AC", id="x")), router=f"{tmp_path}/chatty.py:route")
+    assert capsys.readouterr() == ("", "loaded\nx\n")
 
 
 def test_a_router_cannot_weaken_the_demand():
@@ -227,6 +267,39 @@ def test_a_simulation_goes_on_from_its_file_of_finished_runs(tmp_path):
     assert run(resume=file) == (whole, 0)
     assert run(resume=file, seed=1)[1] > 0
     assert set(whole["provenance"]) == {"version", "input_hash", "code_hash", "seed"}
+
+
+def within_hops(most, state, demand):
+    if len((found := state.route(demand)).working[0].links) > most:
+        raise RefusalError("too long")
+    return found
+
+
+class WithinHops:
+    def __init__(self, most, unpicklable=None):
+        self.most, self.unpicklable = most, unpicklable
+
+    def __call__(self, state, demand):
+        return within_hops(self.most, state, demand)
+
+
+@pytest.mark.parametrize(
+    "router_for",
+    [
+        lambda most: partial(within_hops, most),
+        lambda most: lambda state, demand: within_hops(most, state, demand),
+        WithinHops,
+        lambda most: WithinHops(most, threading.Lock()),
+    ],
+)
+def test_runs_of_the_same_code_with_another_parameter_are_not_taken_as_finished(
+    tmp_path, router_for
+):
+    options = {"replications": 2, "warm_up": 0, "resume": tmp_path / "runs.jsonl"}
+    (strict,), (lax,) = (
+        simulate(RING, [SHARED], 60, router=router_for(n), **options) for n in (0, 9)
+    )
+    assert strict.blocking == 1 > lax.blocking
 
 
 def test_a_file_of_something_else_is_not_written_to(tmp_path):
