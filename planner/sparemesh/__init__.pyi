@@ -39,6 +39,7 @@ from .simulation.scenario import Scenario as Scenario
 from .studies.availability import Rates as Rates
 from .studies.availability import availability as availability
 from .studies.double_failures import worst_double_failures as worst_double_failures
+from .studies.every_failure import what_if_every as what_if_every
 from .studies.records import connection_records as connection_records
 from .studies.records import load_records as load_records
 from .studies.what_if import what_if as what_if

@@ -40,10 +40,19 @@ def _failing(kind: str, what: str) -> Any:
 
 @app.command("what-if")
 def what_if(
+    context: typer.Context,
     plan_file: PlanOrLive = None,
     links: Annotated[list[str] | None, _failing("link", "A link")] = None,
     nodes: Annotated[list[str] | None, _failing("node", "A node")] = None,
     srlgs: Annotated[list[str] | None, _failing("srlg", "A risk group")] = None,
+    failures: Annotated[
+        str | None,
+        typer.Option(
+            "--every",
+            metavar="link,node,srlg",
+            help="Try every failure of these kinds in turn, and show each link's worst load.",
+        ),
+    ] = None,
     restore: Annotated[
         bool, typer.Option("--restore", help="Answer for after the controller has rerouted.")
     ] = False,
@@ -60,9 +69,12 @@ def what_if(
     from sparemesh_controller.routing.what_if import Situation
 
     outage = Outage.parse({"links": links or (), "nodes": nodes or (), "srlgs": srlgs or ()})
-    if not (links or nodes or srlgs):
-        raise InputError("name what fails, with --link, --node or --srlg")
+    if bool(links or nodes or srlgs) == (failures is not None):
+        raise InputError("name what fails with --link, --node or --srlg, or else give --every link")
     limit = _checked(within)
+    if failures is not None:
+        _what_if_every(context, _plan(plan_file, api), api, failures, limit, restore, as_json)
+        return
     if plan := _plan(plan_file, api):
         answer = Situation.of_plan(plan).what_if(outage, limit, restore=restore)
     else:
@@ -72,6 +84,33 @@ def what_if(
         output.print_json(answer.to_data())
     else:
         answers.print_what_if(answer)
+
+
+def _what_if_every(
+    context: typer.Context,
+    plan: "Plan | None",
+    api: str | None,
+    failures: str,
+    within: "Within",
+    restore: bool,
+    as_json: bool,
+) -> None:
+    from sparemesh.studies.every_failure import EveryFailure
+    from sparemesh_cli.flags import idle, inputs
+    from sparemesh_cli.reports import what_if as answers
+    from sparemesh_controller.routing.what_if import Situation
+
+    kinds = inputs.protection_from(None, None, failures).failures
+    with idle.watching_flags(context, plan.network if plan else None, demands=()):
+        if plan:
+            answer = Situation.of_plan(plan).what_if_every(kinds, within, restore=restore)
+        else:
+            query = {"failures": kinds, "restore": restore, "within": within}
+            answer = EveryFailure.parse(_ask(api, "/v1/what-if/every", query))
+    if as_json:
+        output.print_json(answer.to_data())
+    else:
+        answers.print_every_failure(answer)
 
 
 @app.command("double-failures")

@@ -1,10 +1,12 @@
 """The answers of what-if, double-failures and availability, in words and tables."""
 
+import math
 from collections.abc import Sequence
 
 from sparemesh.studies import availability
 from sparemesh.studies.double_failures import WorstFailures
-from sparemesh.studies.what_if import Outage, WhatIf
+from sparemesh.studies.every_failure import EveryFailure
+from sparemesh.studies.what_if import LoadChange, Outage, WhatIf
 from sparemesh_cli.reports.output import counted, listed, number, print_facts, print_table
 
 _MOST_ROWS = 15
@@ -50,19 +52,44 @@ def print_what_if(answer: WhatIf) -> None:
         ],
     )
     risen = [load for load in answer.loads if load.after > load.before or load.overloaded]
+    risen.sort(key=lambda load: (not load.overloaded, -load.after))
+    _print_first(("Link", "Direction", "Before", "After", "Capacity"), list(map(_load_row, risen)))
+
+
+def print_every_failure(answer: EveryFailure) -> None:
+    harmful = [each for each in answer.items if each.lost_bandwidth]
+    overloaded = dict.fromkeys(load.link for load in answer.loads if load.overloaded)
+    print_facts(
+        [
+            ("Failures", f"{len(answer.items):,} tried, of which {len(harmful):,} cost traffic"),
+            *_terms(answer, answer.already_down),
+            ("Overloaded", listed(list(overloaded))),
+        ]
+    )
     _print_first(
-        ("Link", "Direction", "Before", "After", "Capacity"),
+        ("Failed", "Mbit/s lost", "Hit", "Recovered", "Reduced", "Lost"),
         [
             (
-                load.link,
-                f"{load.source} -> {load.target}",
-                number(load.before),
-                number(load.after),
-                "unlimited" if load.capacity is None else number(load.capacity),
+                _named(each.failed),
+                number(each.lost_bandwidth),
+                *(f"{count:,}" for count in (each.hit, each.recovered, each.reduced, each.lost)),
             )
-            for load in sorted(risen, key=lambda load: (not load.overloaded, -load.after))
+            for each in harmful
         ],
     )
+    fullest = sorted(
+        answer.loads, key=lambda load: (-load.after / (load.capacity or math.inf), -load.after)
+    )
+    _print_first(
+        ("Link", "Direction", "Now", "At worst", "Capacity", "If this fails"),
+        [(*_load_row(load), _named(load.failed or Outage())) for load in fullest],
+    )
+
+
+def _load_row(load: LoadChange) -> tuple[str, ...]:
+    capacity = "unlimited" if load.capacity is None else number(load.capacity)
+    direction = f"{load.source} -> {load.target}"
+    return load.link, direction, number(load.before), number(load.after), capacity
 
 
 def print_worst(worst: WorstFailures) -> None:
@@ -108,7 +135,7 @@ def print_availability(found: availability.Availability) -> None:
 
 
 def _terms(
-    answer: WhatIf | WorstFailures | availability.Availability, down: Sequence[str]
+    answer: WhatIf | EveryFailure | WorstFailures | availability.Availability, down: Sequence[str]
 ) -> list[tuple[str, str]]:
     terms = [("Down already", listed(down))] if down else []
     terms += [("Answer for", _STAGES[answer.stage]), ("Backups", _LIMITS[answer.within])]

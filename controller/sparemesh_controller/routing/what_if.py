@@ -10,6 +10,7 @@ from sparemesh.model.plan import Connection, Plan
 from sparemesh.schemes.switchable import switchable_form
 from sparemesh.studies.availability import Availability, Rates, weigh_states
 from sparemesh.studies.double_failures import WorstFailures, rank_pairs, work_of_pairs
+from sparemesh.studies.every_failure import EveryFailure, assess_every
 from sparemesh.studies.traffic import Traffic, Within, ledger_of
 from sparemesh.studies.what_if import Outage, WhatIf, assess
 from sparemesh_controller.connections.protection_state import dead_end
@@ -18,6 +19,7 @@ from sparemesh_controller.state.liveness import Conditions
 
 # About a minute. A thread cannot be stopped, so more than this is for the command line.
 _MOST_WORK = 5 * 10**9
+_WORK_TO_RESTORE_A_CONNECTION = 25_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,20 @@ class Situation:
         restored = self.traffic(within, self._moves(outage)) if restore else None
         return assess(self.traffic(within), outage, self.conditions.dead, restored)
 
+    def what_if_every(
+        self, kinds: Sequence[FailureKind], within: Within, *, restore: bool
+    ) -> EveryFailure:
+        def restored(outage: Outage) -> Traffic:
+            return self.traffic(within, self._moves(outage))
+
+        dead = self.conditions.dead
+        return assess_every(self.traffic(within), kinds, dead, restored if restore else None)
+
+    def require_time_to_restore(self, kinds: Sequence[FailureKind]) -> None:
+        failures = sum(each.kind in kinds for each in self.live.topology.failures)
+        work = failures * len(self.planned) * _WORK_TO_RESTORE_A_CONNECTION
+        _require_time(work, "failures to restore")
+
     def double_failures(
         self, top: int, kinds: Sequence[FailureKind], within: Within
     ) -> WorstFailures:
@@ -78,10 +94,14 @@ def planned_availability(planned: Ledger, rates: Rates, within: Within, seed: in
 
 
 def _affordable(traffic: Traffic, kinds: Sequence[FailureKind]) -> Traffic:
-    if work_of_pairs(traffic, kinds) > _MOST_WORK:
+    _require_time(work_of_pairs(traffic, kinds), "pairs of failures to try")
+    return traffic
+
+
+def _require_time(work: int, what: str) -> None:
+    if work > _MOST_WORK:
         raise RefusalError(
-            "this network has too many pairs of failures to try in the controller; save"
-            " /v1/plan to a file, and give that to the command",
+            f"this network has too many {what} in the controller; save /v1/plan to a file, and"
+            " give that to the command",
             code="too_much_work",
         )
-    return traffic

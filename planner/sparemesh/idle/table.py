@@ -63,7 +63,7 @@ def _needs_no_backup(call: Call, key: str) -> bool:
 
 
 def _asks_for(call: Call, kind: str) -> bool:
-    if call.operation in ("double-failures", "compare", "drill"):
+    if call.operation in ("what-if", "double-failures", "compare", "drill"):
         return kind in call.options.get("failures", ())
     return any(kind in each.failures for each in call.protections)
 
@@ -213,7 +213,7 @@ TABLE = (
     Row(_PROTECTING, "fraction", _is_unprotected, "scheme none promises nothing"),
     Row(_PROTECTING, "failures best_effort", _promises_nothing, "no bandwidth is to survive"),
     Row(
-        f"{_PROTECTING} compare double-failures drill",
+        f"{_PROTECTING} compare what-if double-failures drill",
         "failures",
         _lacks_risk_groups,
         "the network has no risk groups",

@@ -4,14 +4,13 @@ import heapq
 from collections.abc import Iterator, Sequence, Set
 from itertools import combinations
 from math import comb
-from typing import get_args
 
 import numpy as np
 from pydantic import Field
 
 from sparemesh.errors import InputError
 from sparemesh.model.base import Model
-from sparemesh.model.demand import FailureKind, Protection
+from sparemesh.model.demand import FailureKind
 from sparemesh.model.plan import Plan
 from sparemesh.studies.traffic import SLACK, Traffic, Within, ledger_of
 from sparemesh.studies.what_if import ByPriority, Outage, Stage
@@ -57,14 +56,8 @@ def rank_pairs(
 ) -> WorstFailures:
     if top < 1:
         raise InputError(f"top must be at least 1 (got {top})")
-    kinds = Protection.parse({"failures": kinds}).failures
     topology, before = traffic.topology, traffic.under(down).carried
-    links_of = {
-        failure: links
-        for failure in topology.failures
-        if failure.kind in kinds
-        and (links := {topology.link_ids[link] for link in failure.links}.difference(down))
-    }
+    links_of = traffic.failures(kinds, down)
     pairs = list(combinations(links_of, 2))
 
     def harms() -> Iterator[tuple[float, int, int, int]]:
@@ -76,13 +69,8 @@ def rank_pairs(
                 yield round(float((before - after)[is_harmed].sum()), 6), lost, harmed, -position
 
     def described(mbits: float, lost: int, harmed: int, place: int) -> DoubleFailure:
-        failed = {
-            f"{kind}s": [each.id for each in pairs[-place] if each.kind == kind]
-            for kind in get_args(FailureKind)
-        }
-        return DoubleFailure(
-            failed=Outage.parse(failed), lost_bandwidth=mbits, lost=lost, reduced=harmed - lost
-        )
+        failed = Outage.of(pairs[-place])
+        return DoubleFailure(failed=failed, lost_bandwidth=mbits, lost=lost, reduced=harmed - lost)
 
     harmful = list(harms())
     return WorstFailures(

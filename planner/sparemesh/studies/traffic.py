@@ -1,16 +1,18 @@
 """The load on each link, and the contention for it, while the switches alone answer a failure."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from sparemesh.capacity.failover import Failover, Lane
+from sparemesh.capacity.failures import Failure
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import BITS_PER_MBIT
 from sparemesh.errors import InputError
 from sparemesh.kernels.arrays import Flags, Floats, Ints, ints, rows_of
+from sparemesh.model.demand import FailureKind, Protection
 from sparemesh.model.plan import Connection, Plan
 from sparemesh.studies.allocations import Allocation, is_pooled
 from sparemesh.verifier import unsound
@@ -87,6 +89,19 @@ class Traffic:
         passes = 1 + 2 * self.has_priorities * len(np.unique(self._priorities))
         return passes * (2000 + len(self._crossings.pools)) + 2000 * len(self.allocations)
 
+    def failures(self, kinds: Sequence[FailureKind], down: Set[str]) -> dict[Failure, set[str]]:
+        """Those of these kinds that would cut any link that is not `down`, with those links."""
+        kinds, names = Protection.parse({"failures": kinds}).failures, self.topology.link_ids
+        return {
+            failure: links
+            for failure in self.topology.failures
+            if failure.kind in kinds
+            and (links := {names[n] for n in failure.links}.difference(down))
+        }
+
+    def is_overloaded(self, loads: Floats) -> Flags:
+        return loads > self.topology.capacity / BITS_PER_MBIT * (1 + SLACK) + SLACK
+
     def under(self, dead: Set[str]) -> Flow:
         """The flow while these links are dead.
 
@@ -136,10 +151,10 @@ class Traffic:
             left -= self._pools.loads(own, count)
         return passed
 
-    def users_of(self, links: Set[str], dead: Set[str]) -> Flags:
-        """For each connection, whether it sends over one of these links while others are dead."""
+    def users_of(self, links: Set[str], dead: Set[str], flow: Flow) -> Flags:
+        """For each connection, whether it uses one of these links in the `flow` under `dead`."""
         uses = np.zeros(len(self.connections), dtype=np.bool_)
-        uses[self.owner[self._failover.crossing(links) & (self.under(dead).rates > 0)]] = True
+        uses[self.owner[self._failover.crossing(links) & (flow.rates > 0)]] = True
         for number, allocation in self.allocations.items():
             uses[number] = not links.isdisjoint(self.topology.links(allocation.flow(dead).arcs))
         return uses

@@ -1,14 +1,16 @@
 """What a set of failures would do: who is hit, who recovers with how much, and the loads after."""
 
-from collections import Counter
-from collections.abc import Iterable, Set
-from typing import Annotated, Literal
+from collections.abc import Iterable, Iterator, Sequence, Set
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from pydantic import Field
 
+from sparemesh.capacity.failures import Failure
 from sparemesh.errors import InputError
+from sparemesh.kernels.arrays import Floats
 from sparemesh.model.base import Model, Name
+from sparemesh.model.demand import FailureKind
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.plan import Connection, Plan, Route
 from sparemesh.studies.traffic import SLACK, Flow, Traffic, Within, ledger_of
@@ -32,6 +34,11 @@ class Outage(Model):
     links: tuple[Name, ...] = ()
     nodes: tuple[Name, ...] = ()
     srlgs: tuple[Name, ...] = ()
+
+    @staticmethod
+    def of(failures: Sequence[Failure]) -> "Outage":
+        kinds = get_args(FailureKind)
+        return Outage.parse({f"{k}s": [e.id for e in failures if e.kind == k] for k in kinds})
 
     def dead_links(self, index: NetworkIndex) -> frozenset[str]:
         if not (self.links or self.nodes or self.srlgs):
@@ -65,22 +72,42 @@ class LoadChange(Model):
     capacity: float | None = None
     overloaded: bool
 
+    @staticmethod
+    def of_arcs(traffic: Traffic, before: Floats, after: Floats) -> Iterator["LoadChange"]:
+        topology = traffic.topology
+        for arc, is_overloaded in enumerate(traffic.is_overloaded(after).tolist()):
+            link, (source, target) = topology.network.links[arc >> 1], topology.arc_ends(arc)
+            yield LoadChange(
+                link=link.id,
+                source=source,
+                target=target,
+                before=round(before[arc], 6),
+                after=round(after[arc], 6),
+                capacity=link.capacity,
+                overloaded=is_overloaded,
+            )
 
-class WhatIf(Model):
+
+class Harm(Model):
+    """How many connections an outage hits, what becomes of them, and the Mbit/s that they lose."""
+
+    failed: Outage
+    hit: int
+    recovered: int
+    reduced: int
+    lost: int
+    lost_bandwidth: float
+
+
+class WhatIf(Harm):
     stage: Stage = Field(
         description="`switches`: on the installed backups alone. `restored`: once the controller"
         " has also found new routes"
     )
     within: Within
     by_priority: ByPriority = False
-    failed: Outage
     dead_links: tuple[str, ...]
     already_down: tuple[str, ...]
-    hit: int
-    recovered: int
-    reduced: int
-    lost: int
-    lost_bandwidth: float
     connections: tuple[Impact, ...] = Field(description="Those that are hit, the worst first")
     loads: tuple[LoadChange, ...]
 
@@ -105,6 +132,41 @@ def what_if(
     return assess(Traffic(ledger_of(plan), within), outage)
 
 
+class Effect:
+    """The flow after an outage, and who is hit. The arguments are those of `assess`."""
+
+    def __init__(
+        self,
+        traffic: Traffic,
+        outage: Outage,
+        down: Set[str],
+        restored: Traffic | None,
+        before: Flow,
+    ) -> None:
+        failing = outage.dead_links(traffic.topology.index)
+        self._outage, self._before, self.dead = outage, before, failing | frozenset(down)
+        self.after = after = (restored or traffic).under(self.dead)
+        is_thinned = after.carried < before.carried * (1 - SLACK)
+        self.hit = np.flatnonzero(traffic.users_of(failing, down, before) | is_thinned)
+        self.is_whole = after.carried >= traffic.bandwidth * (1 - SLACK)
+        self.left = np.where(self.is_whole, traffic.bandwidth, after.carried.round(6))
+
+    def harm(self) -> dict[str, Any]:
+        """The fields of a `Harm`."""
+        hit = self.hit
+        recovered = int(np.count_nonzero(self.is_whole[hit]))
+        lost = int(np.count_nonzero(self.after.carried[hit] == 0))
+        losses = (self._before.carried[hit].round(6) - self.left[hit]).clip(min=0)
+        return {
+            "failed": self._outage,
+            "hit": len(hit),
+            "recovered": recovered,
+            "reduced": len(hit) - recovered - lost,
+            "lost": lost,
+            "lost_bandwidth": round(float(losses.sum()), 6),
+        }
+
+
 def assess(
     traffic: Traffic, outage: Outage, down: Set[str] = frozenset(), restored: Traffic | None = None
 ) -> WhatIf:
@@ -112,16 +174,13 @@ def assess(
 
     `restored` holds the same connections, in order, on the routes that the controller gives them.
     """
-    topology, later = traffic.topology, restored or traffic
-    failing = outage.dead_links(topology.index)
-    dead = failing | frozenset(down)
-    before, after = traffic.under(down), later.under(dead)
-    is_hit = traffic.users_of(failing, down) | (after.carried < before.carried * (1 - SLACK))
+    topology, later, before = traffic.topology, restored or traffic, traffic.under(down)
+    effect = Effect(traffic, outage, down, restored, before)
+    dead, after = effect.dead, effect.after
 
     def impact(number: int) -> Impact:
         connection, carried = traffic.connections[number], float(after.carried[number])
-        is_whole = carried >= connection.bandwidth * (1 - SLACK)
-        cause = None
+        is_whole, cause = effect.is_whole[number], None
         if not is_whole:
             cause = _cause(connection, outage, dead, after, number, is_restored=bool(restored))
         lanes = np.flatnonzero((later.owner == number) & (after.rates > 0)).tolist()
@@ -130,7 +189,7 @@ def assess(
             outcome="recovered" if is_whole else "reduced" if carried else "lost",
             cause=cause,
             before=round(before.carried[number], 6),
-            after=connection.bandwidth if is_whole else round(carried, 6),
+            after=float(effect.left[number]),
             promised=round(connection.promised_bandwidth, 6),
             routes=tuple(
                 Route(
@@ -140,38 +199,19 @@ def assess(
             ),
         )
 
-    def load(arc: int) -> LoadChange:
-        link, (source, target) = topology.network.links[arc >> 1], topology.arc_ends(arc)
-        sent = float(after.loads[arc])
-        return LoadChange(
-            link=link.id,
-            source=source,
-            target=target,
-            before=round(before.loads[arc], 6),
-            after=round(sent, 6),
-            capacity=link.capacity,
-            overloaded=link.capacity is not None and sent > link.capacity * (1 + SLACK) + SLACK,
-        )
-
     impacts = sorted(
-        map(impact, np.flatnonzero(is_hit).tolist()),
+        map(impact, effect.hit.tolist()),
         key=lambda each: (each.after > 0, each.after - each.before),
     )
-    outcomes = Counter(each.outcome for each in impacts)
     return WhatIf(
         stage="restored" if restored else "switches",
         within=traffic.within,
         by_priority=traffic.has_priorities,
-        failed=outage,
+        **effect.harm(),
         dead_links=tuple(link for link in topology.link_ids if link in dead),
         already_down=tuple(link for link in topology.link_ids if link in down),
-        hit=len(impacts),
-        recovered=outcomes["recovered"],
-        reduced=outcomes["reduced"],
-        lost=outcomes["lost"],
-        lost_bandwidth=round(sum(max(0.0, each.before - each.after) for each in impacts), 6),
         connections=tuple(impacts),
-        loads=tuple(map(load, range(topology.arc_count))),
+        loads=tuple(LoadChange.of_arcs(traffic, before.loads, after.loads)),
     )
 
 

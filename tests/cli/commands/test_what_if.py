@@ -24,6 +24,7 @@ def test_a_plan_and_a_controller_that_holds_it_give_the_same_answers(made, plan_
         api.put("/v1/plan", json=made.to_data()).raise_for_status()
         for words in (
             ["what-if", "--link", "AC", "--node", "B", "--restore"],
+            ["what-if", "--every", "link,node", "--restore"],
             ["double-failures", "--top", 2, "--failures", "link,node", "--within", "spare"],
             ["availability", "--link-rate", "AC=3", "--repair-hours", 5],
         ):
@@ -37,8 +38,13 @@ def test_the_answer_says_what_it_is_for(plan_file):
     assert "the switches alone" in text
     assert "1 connection: 1 recovered" in text
     assert "[b]c" in text
+    text = sparemesh("what-if", plan_file, "--every", "link,node").stdout
+    assert "9 tried, of which 2 cost traffic" in text
+    assert "link AC" in text
 
 
 def test_bad_input_is_named_and_costs_no_file(plan_file):
     assert "--link" in sparemesh("what-if", plan_file, status=2).stderr
+    both = sparemesh("what-if", plan_file, "--link", "AC", "--every", "link", status=2)
+    assert "or else give --every" in both.stderr
     assert "replace the plan" in sparemesh("report", plan_file, "-o", plan_file, status=2).stderr

@@ -165,6 +165,7 @@ SWEEPS = {
     "what-if": Sweep(
         "shared.json --link L0", "--link L1; --node n3; --srlg duct; --restore; --within spare"
     ),
+    "what-if EVERY": Sweep("shared.json --every link", "--every node; --restore; --within spare"),
     "double-failures": Sweep("shared.json", "--top 1; --failures node; --within spare"),
     "availability": Sweep(
         "shared.json",

@@ -78,6 +78,9 @@ def test_links_that_are_down_already_count(api):
     answer = api.get("/v1/what-if?link=BC").json()
     assert (answer["already_down"], answer["lost"]) == (["AB"], 1)
     assert api.get("/v1/what-if?link=AB").json()["hit"] == 0
+    every = api.get("/v1/what-if/every").json()
+    assert (every["already_down"], len(every["items"])) == (["AB"], 4)
+    assert every["items"][0]["lost_bandwidth"] == 10
     worst = api.get("/v1/double-failures?top=1").json()
     assert (worst["pairs"], worst["items"][0]["lost_bandwidth"]) == (6, 10)
 
@@ -105,6 +108,7 @@ def test_availability_takes_its_rates_from_the_query(api):
         ("what-if", "at least one link"),
         ("what-if?node=Q", "unknown node 'Q'"),
         ("what-if?link=AB&within=all", "within"),
+        ("what-if/every?failures=duct", "failures"),
         ("double-failures?failures=duct", "failures"),
         ("availability?repair_hours=nan", "repair_hours"),
         ("availability?link_rate=AB", "LINK=RATE"),
@@ -114,6 +118,15 @@ def test_bad_questions_are_explained(api, path, complaint):
     answer = api.get(f"/v1/{path}")
     assert answer.status_code == 422
     assert complaint in answer.json()["detail"]
+
+
+def test_restoring_after_every_failure_is_refused_where_it_would_take_too_long(api, monkeypatch):
+    assert api.get("/v1/what-if/every?restore=true").json()["stage"] == "restored"
+    monkeypatch.setattr("sparemesh_controller.routing.what_if._MOST_WORK", 1)
+    assert api.get("/v1/what-if/every?restore=true").json()["code"] == "too_much_work"
+    assert (
+        "covers nothing" in api.get("/v1/what-if/every?failures=srlg").headers["Sparemesh-Warning"]
+    )
 
 
 def test_a_read_token_may_ask(tmp_path):

@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import pytest
 
-from sparemesh import Connection, InputError, Plan, Route, plan
+from sparemesh import Connection, InputError, Plan, Route, plan, what_if_every
 from sparemesh.model.search import Search
 from sparemesh.studies.availability import Rates, availability
 from sparemesh.studies.double_failures import worst_double_failures
@@ -230,3 +230,33 @@ def test_priority_takes_contended_spare_but_not_from_a_promise():
 
     assert lost({"links": ["AZ1", "AZ2"]}) == ["low"]
     assert lost({"srlgs": ["duct"]}, failures=["link", "srlg"]) == ["high"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_failure_in_one_call_is_each_asked_alone(seed):
+    network = random_demands(seed, random_network(seed, capacity=6), 14)
+    made, within = plan(network), ("capacity", "spare")[seed % 2]
+    made = made.replace(network=made.network.with_capacity(5))
+    every = what_if_every(made, ["link", "node", "srlg"], within=within)
+    groups = {group for link in network.links for group in link.srlgs}
+    assert len(every.items) == len(network.links) + len(network.nodes) + len(groups)
+    alone = {each.failed: what_if(made, **dict(each.failed), within=within) for each in every.items}
+    for each in every.items:
+        answer, stated = alone[each.failed], each.to_data()
+        assert set(stated.pop("overloaded")) == {e.link for e in answer.loads if e.overloaded}
+        assert stated.items() <= answer.to_data().items()
+    losses = [each.lost_bandwidth for each in every.items]
+    assert losses == sorted(losses, reverse=True)
+    assert losses[0] > 0
+    for arc, load in enumerate(every.loads):
+        most = max(load.before, *(answer.loads[arc].after for answer in alone.values()))
+        assert load.after == pytest.approx(most)
+        assert load.overloaded == (load.after > 5.001)
+        assert (alone[load.failed].loads[arc].after if load.failed else load.before) == load.after
+
+
+def test_a_links_worst_load_is_what_a_plan_for_link_failures_holds_at_most():
+    every = what_if_every(ladder(capacity=10))
+    worst = {(e.link, e.source): (e.after, e.failed and e.failed.links) for e in every.loads}
+    assert (worst["EF", "E"], worst["AB", "A"]) == ((10, ("AB",)), (10, None))
+    assert not any(each.lost_bandwidth or each.overloaded for each in every.items)

@@ -9,6 +9,7 @@ from sparemesh.idle.call import Call, options_in
 from sparemesh.model.demand import FailureKind
 from sparemesh.studies.availability import Availability, Rates, link_rates_from
 from sparemesh.studies.double_failures import WorstFailures
+from sparemesh.studies.every_failure import EveryFailure
 from sparemesh.studies.traffic import Within
 from sparemesh.studies.what_if import Outage, WhatIf
 from sparemesh_controller.routing.what_if import Situation, planned_availability
@@ -20,6 +21,8 @@ Names = Annotated[tuple[str, ...], Query(description="May be repeated")]
 Room = Annotated[
     Within, Query(description="Whether backups may use all `capacity`, or only reserved `spare`")
 ]
+Kinds = Annotated[tuple[FailureKind, ...], Query(description="May be repeated")]
+Restore = Annotated[bool, Query(description="Answer for after the controller's work")]
 
 router = APIRouter()
 
@@ -34,7 +37,7 @@ async def what_if(
     link: Names = (),
     node: Names = (),
     srlg: Names = (),
-    restore: Annotated[bool, Query(description="Answer for after the controller's work")] = False,
+    restore: Restore = False,
     within: Room = "capacity",
 ) -> Response:
     """Who is hit if these fail as well as what is down now, who recovers, and the loads after."""
@@ -43,11 +46,27 @@ async def what_if(
     return reply(await asyncio.to_thread(situation.what_if, outage, within, restore=restore))
 
 
+@router.get("/v1/what-if/every", response_model=EveryFailure, responses=documented(409, 422))
+async def what_if_every(
+    request: Request,
+    failures: Kinds = ("link",),
+    restore: Restore = False,
+    within: Room = "capacity",
+) -> Response:
+    """What each further failure of these kinds would cost, and each link's worst load."""
+    situation = await _situation(request)
+    if restore:
+        situation.require_time_to_restore(failures)
+    answer = await asyncio.to_thread(situation.what_if_every, failures, within, restore=restore)
+    call = Call("what-if", {"failures": failures}, situation.live.topology.network)
+    return with_warnings(reply(answer), call)
+
+
 @router.get("/v1/double-failures", response_model=WorstFailures, responses=documented(409, 422))
 async def double_failures(
     request: Request,
     top: Annotated[int, Query(ge=1)] = 10,
-    failures: Annotated[tuple[FailureKind, ...], Query(description="May be repeated")] = ("link",),
+    failures: Kinds = ("link",),
     within: Room = "capacity",
 ) -> Response:
     """The pairs of further failures that would cost the most traffic, on the switches alone."""
