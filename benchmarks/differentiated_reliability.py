@@ -2,15 +2,17 @@
 
 The setting is that of their table 4. Their European network is not in topohub, so this takes
 SNDlib's geant, at a load that makes their method block about as often as it did there.
+Given a file with their network, this module measures the default search at their own load.
 """
 
+import sys
 from collections.abc import Iterator
 from itertools import combinations, product
 from math import ceil
 
 import networkx as nx
 
-from benchmarks.figures import Figure, timed
+from benchmarks.figures import Figure, report, timed
 from sparemesh import Network, Protection, to_networkx
 from sparemesh.simulation.runs import Outcome, simulate, warm_up_kernels
 from sparemesh.simulation.scenario import Scenario
@@ -18,6 +20,8 @@ from sparemesh_cli.runners.executors import executor_for
 from sparemesh_topologies import load_network
 
 STEERED = Scenario(load=260, protection=Protection(mcfp=0.03))
+SHARED = STEERED.replace(protection=Protection())
+PAPERS_LOAD = 300
 ANNEALING = STEERED.replace(method="annealing")
 
 
@@ -34,6 +38,27 @@ def run() -> Iterator[Figure]:
     yield Figure("The floor that the worst cut of two links sets", cut_floor(network, STEERED.load))
     speed_up = (annealed.seconds / annealed.requests) / (steered.seconds / steered.requests)
     yield Figure("Speed of steered over annealing's", speed_up, "x", (">=", 20))
+    yield from _against_shared(network)
+
+
+def _against_shared(network: Network) -> Iterator[Figure]:
+    """Scheme shared blocks more at the same load, and a refusal is its dearest answer."""
+    warm_up_kernels(network, SHARED)
+    for load in (100, STEERED.load):
+        scenarios = [each.replace(load=load) for each in (STEERED, SHARED)]
+        outcomes = simulate(network, scenarios, 100_000)
+        steered, shared = (1e6 * each.seconds / each.requests for each in outcomes)
+        note = f"{load:g} Erlangs: a request of scheme shared ({shared:.0f} us) over dir's"
+        yield Figure(note, shared / steered, "x", ("<=", 5))
+
+
+def on_the_papers_network(file: str) -> Iterator[Figure]:
+    network, scenario = load_network(file).with_channels(32), STEERED.replace(load=PAPERS_LOAD)
+    with executor_for(None, None, jobs=8) as cores:
+        (steered,) = simulate(network, [scenario], 16_000_000, replications=16, executor=cores)
+    yield from _figures("steered", steered)
+    yield Figure("Blocking", steered.blocking, "", ("<=", 4e-4))
+    yield Figure("The floor that the worst cut of two links sets", cut_floor(network, PAPERS_LOAD))
 
 
 def _figures(name: str, outcome: Outcome) -> Iterator[Figure]:
@@ -75,3 +100,7 @@ def _erlang_b(erlangs: float, servers: int) -> float:
     for count in range(1, servers + 1):
         blocking = erlangs * blocking / (count + erlangs * blocking)
     return blocking
+
+
+if __name__ == "__main__":
+    sys.exit(report(on_the_papers_network(sys.argv[1])))

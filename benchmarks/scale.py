@@ -15,6 +15,8 @@ from sparemesh.planning import warm_up
 from sparemesh_topologies import load_network
 
 GABRIEL = "gabriel/500/0"
+# What the first release took for the 20,000 demands.
+RELEASED_SPARE, RELEASED_MEGABYTES = 110_498, 1005
 
 
 def run() -> Iterator[Figure]:
@@ -22,14 +24,18 @@ def run() -> Iterator[Figure]:
     for words, limit in (("--help", 0.3), ("plan sndlib/polska --full-mesh", 1.5)):
         seconds = median(_command(*words.split())[0] for _ in range(5))
         yield Figure(f"sparemesh {words}", seconds, "s", ("<", limit))
-    few, _ = _plan_gabriel(2_000)
-    many, megabytes = _plan_gabriel(20_000)
-    yield Figure("500 nodes, 20,000 demands", many, "s", ("<", 60))
-    yield Figure("500 nodes, 20,000 demands: peak memory", megabytes, "MB", ("<", 2000))
+    few, _, _ = _plan_gabriel(2_000)
+    many, megabytes, spare = _plan_gabriel(20_000)
+    yield Figure("500 nodes, 20,000 demands", many, "s", ("<", 20))
+    yield Figure(
+        "500 nodes, 20,000 demands: peak memory", megabytes, "MB", ("<=", RELEASED_MEGABYTES)
+    )
+    yield Figure("500 nodes, 20,000 demands: spare", spare, "", ("<=", RELEASED_SPARE))
     yield Figure("That time over the time for 2,000 demands", many / few, "x", ("<=", 12))
 
 
-def _plan_gabriel(count: int) -> tuple[float, float]:
+def _plan_gabriel(count: int) -> tuple[float, float, float]:
+    """Seconds, megabytes and spare."""
     nodes, rng = [node.id for node in load_network(GABRIEL).nodes], random.Random(0)
     demands = [
         dict(zip(("source", "target"), rng.sample(nodes, 2), strict=True)) for _ in range(count)
@@ -37,7 +43,9 @@ def _plan_gabriel(count: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "demands.json"
         file.write_text(json.dumps(demands))
-        return _command("plan", GABRIEL, "--demands", str(file), "-o", f"{folder}/plan.json")
+        made = Path(folder) / "plan.json"
+        cost = _command("plan", GABRIEL, "--demands", str(file), "-o", str(made))
+        return *cost, json.loads(made.read_text())["totals"]["spare"]
 
 
 def _command(*words: str) -> tuple[float, float]:

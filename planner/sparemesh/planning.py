@@ -29,7 +29,7 @@ from sparemesh.schemes.untangling import add_with_partners_moved
 from sparemesh.sharing.annealing import anneal, most_options
 from sparemesh.sharing.assignment import Assignment, sharing_connections
 from sparemesh.sharing.blocking import minimise_blocking
-from sparemesh.sharing.negotiation import Negotiation, Update
+from sparemesh.sharing.negotiation import Negotiation
 from sparemesh.sharing.proof import prove
 from sparemesh.sharing.ssr import ssr
 from sparemesh.sharing.working_paths import working_options
@@ -210,7 +210,7 @@ class _Planner:
     def _commit(self, assignment: Assignment) -> None:
         removed, added = assignment.changes()
         dropped = {name: self.ledger.connections[name] for name in removed}
-        self.ledger.exchange(removed, added)
+        self.ledger = self.ledger.exchanged(dropped.keys(), added)
         for connection in added:
             dropped.pop(connection.id, None)
             self.blocked.pop(connection.id, None)
@@ -240,4 +240,5 @@ def warm_up(*, offline: bool = False) -> None:
     )
     plan(tiny, search=Search(stretch=1, bound=True) if offline else Search(method="ns"))
     negotiation = Negotiation(Ledger(Topology(tiny), first_fit(tiny).connections), "ssr", seed=0)
-    negotiation.try_update(Update(0, negotiation.draft.flows.backups[0, :1].copy()))
+    name, backup = negotiation.draft.connections[0].id, negotiation.draft.backup_links(0)
+    negotiation.try_update(negotiation.update("a", name, backup))

@@ -1,7 +1,7 @@
 """The ledger: who holds what on each direction of each link."""
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -108,6 +108,15 @@ class Ledger:
         except BaseException:
             self.exchange(put_in, taken_out, overbook=True)
             raise
+
+    def exchanged(self, removed: Set[str], added: Iterable[Connection]) -> "Ledger":
+        """The same in a new ledger with nothing dead or lingering. Quicker if most are removed."""
+        ledger = Ledger(self.topology)
+        for name, connection in self.connections.items():
+            if name not in removed:
+                ledger.add(connection, claim=self._claims[name])
+        ledger.exchange((), added)
+        return ledger
 
     @contextmanager
     def without(self, *connection_ids: str) -> Iterator[None]:
@@ -250,9 +259,10 @@ class Ledger:
         for load in claim.dedicated:
             self.dedicated[load.arcs] += sign * load.bits
         for load in claim.shared:
-            cells = claim.failures[:, None], load.arcs
-            before = self.provision[cells]
-            self.provision[cells] = before + sign * load.bits
+            # One index is several times as quick as two.
+            cells = (claim.failures * len(self.shared))[:, None] + load.arcs
+            before = self.provision.take(cells)
+            self.provision.put(cells, before + sign * load.bits)
             highest, peak = before.max(axis=0, initial=-1), self.shared[load.arcs]
             if sign > 0 and len(claim.failures):
                 self.shared[load.arcs] = np.maximum(peak, highest + load.bits)

@@ -2,15 +2,32 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sparemesh.capacity.costs import in_own_unit
 from sparemesh.capacity.failures import failures_of, partitioning_failures
 from sparemesh.capacity.units import UNLIMITED, to_bits
-from sparemesh.kernels.arrays import Flags, Floats, Graph, Ints, graph_of, ints, rows_of
+from sparemesh.kernels.arrays import (
+    Flags,
+    Floats,
+    Graph,
+    Ints,
+    TopologyArrays,
+    graph_of,
+    ints,
+    rows_of,
+)
 from sparemesh.model.demand import Demand, FailureName
 from sparemesh.model.network import Network, NetworkIndex
+
+
+class _Cover(NamedTuple):
+    """The failures of some kinds: whether each is one, and those that cut each link."""
+
+    flags: Flags
+    at_link: list[list[int]]
 
 
 class Topology:
@@ -42,6 +59,7 @@ class Topology:
         for index, failure in enumerate(self.failures):
             for link in failure.links:
                 self._failures_at[link].append(index)
+        self._covers: dict[tuple[str, ...], _Cover] = {}
 
     @cached_property
     def tie_break(self) -> float:
@@ -93,18 +111,26 @@ class Topology:
         through = [(2 * node, 2 * node + 1) for node in range(len(self.node_ids))]
         return graph_of(2 * len(self.node_ids), along + through)
 
+    @cached_property
+    def arrays(self) -> TopologyArrays:
+        failures_at = rows_of(self._failures_at)
+        return TopologyArrays(
+            self.graph, self.split_graph, self.failure_links, failures_at, self.delays
+        )
+
     def ends(self, demand: Demand) -> tuple[int, int]:
         return self.node_number[demand.source], self.node_number[demand.target]
 
     def arcs(self, source: str, links: Iterable[str]) -> Ints:
         """The path that leaves `source` over these links, which must join up."""
-        node = self.node_number[source]
+        node, heads, numbers = self.node_number[source], self.heads, self.link_number
         path = []
         for name in links:
-            arc = 2 * self.link_number[name]
-            arc += self.heads[arc] == node
+            arc = 2 * numbers[name]
+            if heads[arc] == node:
+                arc += 1
             path.append(arc)
-            node = self.heads[arc]
+            node = heads[arc]
         return np.array(path, dtype=np.int64)
 
     def links(self, path: Ints) -> tuple[str, ...]:
@@ -119,6 +145,15 @@ class Topology:
         marked[[self.link_number[name] for name in links]] = True
         return marked.repeat(2)
 
+    def covered(self, demand: Demand) -> Flags:
+        """For each failure, whether the demand must survive it if it is not of its own ends."""
+        protection = demand.protection
+        covered = self._cover(protection.failures if protection.surviving_fraction else ()).flags
+        if protection.best_effort:
+            covered = covered.copy()
+            covered[self.unavoidable(demand)] = False
+        return covered
+
     def failures_hitting(self, demand: Demand, working_path: Ints) -> Ints:
         """The covered failures that cut this path: the demand's row of the paper's matrix U.
 
@@ -130,12 +165,20 @@ class Topology:
 
     def risks_of(self, demand: Demand, path: Ints) -> Ints:
         """The same for any path, and whether or not the demand is to survive them."""
-        hit = {index for arc in path.tolist() for index in self._failures_at[arc >> 1]}
-        hit -= {len(self.link_ids) + node for node in self.ends(demand)}
+        at_link = self._cover(demand.protection.failures).at_link
+        hit = {index for arc in path.tolist() for index in at_link[arc >> 1]}
+        if "node" in demand.protection.failures:
+            hit -= {len(self.link_ids) + node for node in self.ends(demand)}
         if demand.protection.best_effort:
             hit -= set(self.unavoidable(demand))
-        kinds = demand.protection.failures
-        return ints(sorted(index for index in hit if self.failures[index].kind in kinds))
+        return np.array(sorted(hit), dtype=np.int64)
+
+    def _cover(self, kinds: Iterable[str]) -> _Cover:
+        if (key := tuple(kinds)) not in self._covers:
+            flags = [each.kind in key for each in self.failures]
+            at_link = [[index for index in at if flags[index]] for at in self._failures_at]
+            self._covers[key] = _Cover(np.array(flags, dtype=np.bool_), at_link)
+        return self._covers[key]
 
     def unavoidable(self, demand: Demand) -> list[int]:
         """The failures, of the kinds that the demand covers, which leave it no path at all."""

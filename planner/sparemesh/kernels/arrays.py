@@ -15,6 +15,7 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
+NONE = -1
 MOST_CHANNELS = 2**16
 # So that three links of 1/39 still fit in an MCFP of 3/39.
 MCFP_SLACK = 1e-12
@@ -55,6 +56,16 @@ def graph_of(node_count: int, edges: Iterable[tuple[int, int]]) -> Graph:
     tails = head[np.arange(len(head)) ^ 1]
     leaving = np.argsort(tails, kind="stable")
     return Graph(np.searchsorted(tails[leaving], np.arange(node_count + 1)), leaving, head)
+
+
+class TopologyArrays(NamedTuple):
+    """A topology's arrays of the same names."""
+
+    graph: Graph
+    split_graph: Graph
+    failure_links: Rows
+    failures_at: Rows
+    delays: Floats
 
 
 class ChannelArrays(NamedTuple):

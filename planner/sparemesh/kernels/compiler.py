@@ -1,15 +1,14 @@
 """The decorator that compiles a kernel, and the notice that a first run is compiling."""
 
-import hashlib
 import logging
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import register_jitable
+
+from sparemesh.kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _log = logging.getLogger(__name__)
@@ -29,7 +28,7 @@ def compiled_in_place(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """The same for a helper that gives an in-place kernel a view of an array."""
+    """The same for a helper with one caller, or that gives an in-place kernel a view."""
     return _compile(function, inline="always")
 
 
@@ -42,24 +41,22 @@ def inner(function: _Function) -> _Function:
     return cast("_Function", step)
 
 
+def subroutine(function: _Function) -> _Function:
+    """The same for a helper that may make arrays. It has no wrapper, which is slow to compile."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 def _compile(function: _Function, **options: bool | str) -> _Function:
-    try:
-        kernel = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # No folder can be written, so every run must compile.
-        return cast("_Function", numba.njit(nogil=True, error_model="numpy", **options)(function))
-    # Numba dates a cached kernel by its own file alone, though it holds the code of those that it
-    # calls. A mix of old and new code can crash, so a change to any kernel must renew them all.
-    if cache_file := getattr(getattr(kernel, "_cache", None), "_cache_file", None):
-        cache_file._source_stamp = _sources_digest()
-        # The version is compared before anything is unpickled, which fails if a class has moved.
-        cache_file._version = numba.__version__, _sources_digest()
+    kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if kernel is not function:  # It is under NUMBA_DISABLE_JIT.
+        kernel._cache = KernelCache(function)
     return cast("_Function", kernel)
 
 
-@cache
-def _sources_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+@inner
+def variable(number: int) -> int:
+    """A constant that is passed through this does not have its callee compiled anew for it."""
+    return number
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

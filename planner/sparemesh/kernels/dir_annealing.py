@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from sparemesh.kernels.arrays import MCFP_SLACK, ChannelArrays, Ints
+from sparemesh.kernels.arrays import MCFP_SLACK, NONE, ChannelArrays, Ints
 from sparemesh.kernels.compiler import compiled, inner
 from sparemesh.kernels.dir_search import (
-    NONE,
     UNBUILT,
     Candidates,
     Choice,

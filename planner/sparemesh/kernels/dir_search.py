@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from sparemesh.kernels.arrays import MCFP_SLACK, MOST_CHANNELS, ChannelArrays, Floats, Ints
+from sparemesh.kernels.arrays import MCFP_SLACK, MOST_CHANNELS, NONE, ChannelArrays, Floats, Ints
 from sparemesh.kernels.compiler import compiled, inner
 
-NONE = -1
 UNBUILT = -2
 # Sharing is not free: each failure promised to a channel is one that no later backup can bring.
 _PRICE_OF_A_PROMISE = 0.05

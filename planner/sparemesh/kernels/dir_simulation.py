@@ -1,20 +1,23 @@
-"""Arrivals and departures of DiR lightpaths, compiled around the scheme's own searches.
-
-Holding times are exponential, so no clock is needed: with n lightpaths up, the next event is an
-arrival with probability load / (load + n), and otherwise the end of any one of them.
-"""
+"""Arrivals and departures of DiR lightpaths, compiled around the scheme's own searches."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sparemesh.kernels.arrays import ChannelArrays, Flags, Floats, Ints
+from sparemesh.kernels.arrays import NONE, ChannelArrays, Flags, Floats, Ints
 from sparemesh.kernels.compiler import compiled, inner
 from sparemesh.kernels.dir_annealing import Schedule, annealed_choice
-from sparemesh.kernels.dir_search import NONE, Candidates, Choice, Request, cheapest_choice
-
-# The places in a tally.
-BLOCKED, SERVED, WORKING_HOPS, BACKUPS, BACKUP_HOPS, SHARED_HOPS, EXCESS = range(7)
+from sparemesh.kernels.dir_search import Candidates, Choice, Request, cheapest_choice
+from sparemesh.kernels.events import (
+    BACKUP_HOPS,
+    BACKUPS,
+    BLOCKED,
+    EXCESS,
+    SERVED,
+    SHARED_HOPS,
+    WORKING_HOPS,
+    next_ending,
+)
 
 
 class Offer(NamedTuple):
@@ -65,12 +68,10 @@ def offer_requests(
     """
     order, offered, lucky = lightpaths.order, 0, 0
     while offered < len(pairs):
-        draw = events.random() * (offer.load + up) - offer.load
-        if draw >= 0:
-            ending, up = min(int(draw), up - 1), up - 1
-            order[ending], order[up] = order[up], order[ending]
-            _release(lightpaths, order[up], channels, request)
-            pair, waiting = waiting, NONE
+        slot = next_ending(events, offer.load, order, up)
+        if slot != NONE:
+            _release(lightpaths, slot, channels, request)
+            pair, waiting, up = waiting, NONE, up - 1
         else:
             pair, offered = pairs[offered], offered + 1
             if waiting != NONE or offer.first[pair] == offer.end[pair] or up == len(order):

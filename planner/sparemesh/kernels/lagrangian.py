@@ -42,7 +42,7 @@ def cheapest_at_prices(
             if len(failures):
                 _price_arcs(prices, failures, flows.bidirectional[flow], metric)
                 close_arcs(failure_links, failures, row(flows.closed, flow), metric)
-                hops = cheapest_backup(graph, flows, flow, option, limit, scratch)
+                hops = cheapest_backup(graph, flows, flow, option, limit, scratch, True)
                 if hops == 0:
                     continue
                 cost += scratch.tree.distance[flows.target[flow]] * flows.bits[flow]

@@ -9,10 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sparemesh.kernels.arrays import Floats, Graph, Ints
-from sparemesh.kernels.compiler import compiled_in_place, inner
-from sparemesh.kernels.dijkstra import PathTree, explore, read_path
+from sparemesh.kernels.compiler import compiled, compiled_in_place, inner
+from sparemesh.kernels.dijkstra import (
+    PathTree,
+    explore,
+    new_tree,
+    pop,
+    push,
+    read_path,
+    shortest_path,
+)
 
 OUT_OF_LABELS = -1
+LABELS_FOR_AN_ARC = 32
+_MOST_LABELS = 2**22
 _WEIGHT, _HOPS, _DELAY = range(3)
 _ARC, _PARENT, _RIVAL = range(3)
 
@@ -39,6 +49,7 @@ class Labels(NamedTuple):
     heap: Ints
 
 
+@compiled
 def new_labels(graph: Graph, delays: Floats, count: int) -> Labels:
     nodes = len(graph.start) - 1
     return Labels(
@@ -51,6 +62,27 @@ def new_labels(graph: Graph, delays: Floats, count: int) -> Labels:
         np.empty(count),
         np.empty(count, np.int64),
     )
+
+
+@compiled
+def lightest_path(
+    graph: Graph, weights: Floats, source: int, target: int, delays: Floats, budget: Budget
+) -> Ints:
+    """The arcs of the lightest path within the budget, or none if there is no such path."""
+    if budget.hops == budget.delay == np.inf:
+        return shortest_path(graph, weights, source, target)
+    tree, count = new_tree(graph), LABELS_FOR_AN_ARC * len(weights)
+    path = np.empty(len(tree.via), np.int64)
+    while True:
+        labels = new_labels(graph, delays, count)
+        hops = find_path(graph, weights, source, target, np.inf, budget, tree, labels, path)
+        if hops != OUT_OF_LABELS:
+            return path[:hops].copy()
+        count *= 8
+        if count > 8 * _MOST_LABELS:  # The quickest path needs far fewer labels than the lightest.
+            weights, count = weights.copy(), LABELS_FOR_AN_ARC * len(weights)
+            for arc in range(len(weights)):
+                weights[arc] = delays[arc] if weights[arc] < np.inf else np.inf
 
 
 @compiled_in_place
@@ -109,7 +141,7 @@ def _extend(
     while size:
         least, label = labels.keys[0], labels.heap[0]
         size -= 1
-        _sift_down(labels, size)
+        pop(labels.keys, labels.heap, size)
         node = graph.head[links[label, _ARC]] if label else source
         weight, hops, delay = spent[label, _WEIGHT], spent[label, _HOPS], spent[label, _DELAY]
         if node == target:
@@ -130,7 +162,7 @@ def _extend(
                 return OUT_OF_LABELS, least
             spent[count, _WEIGHT], spent[count, _HOPS] = weight + weights[arc], hops + 1
             spent[count, _DELAY], links[count, _ARC], links[count, _PARENT] = later, arc, label
-            _sift_up(labels, size, key, count)
+            push(labels.keys, labels.heap, size, key, count)
             size, count = size + 1, count + 1
     return 0, limit
 
@@ -145,25 +177,3 @@ def _is_beaten(labels: Labels, node: int, hops: float, delay: float, budget: Bud
             return True
         rival = labels.links[rival, _RIVAL]
     return False
-
-
-@inner
-def _sift_up(labels: Labels, hole: int, key: float, label: int) -> None:
-    keys, heap = labels.keys, labels.heap
-    while hole > 0 and keys[(hole - 1) >> 1] > key:
-        parent = (hole - 1) >> 1
-        keys[hole], heap[hole], hole = keys[parent], heap[parent], parent
-    keys[hole], heap[hole] = key, label
-
-
-@inner
-def _sift_down(labels: Labels, last: int) -> None:
-    """Fill the top of the heap, whose last entry is leaving its place."""
-    keys, heap, hole = labels.keys, labels.heap, 0
-    while 2 * hole + 1 < last:
-        child = 2 * hole + 1
-        child += keys[child + 1] < keys[child]
-        if keys[last] <= keys[child]:
-            break
-        keys[hole], heap[hole], hole = keys[child], heap[child], child
-    keys[hole], heap[hole] = keys[last], heap[last]

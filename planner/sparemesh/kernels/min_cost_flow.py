@@ -1,14 +1,49 @@
-"""Least-cost flow, one unit at a time."""
+"""Least-cost flow, one unit at a time, and the disjoint paths that it gives."""
 
 import numpy as np
 
 from sparemesh.kernels.arrays import Floats, Graph, Ints
-from sparemesh.kernels.compiler import compiled
+from sparemesh.kernels.compiler import compiled, subroutine
 from sparemesh.kernels.dijkstra import explore, new_tree
 
 
 @compiled
-def least_cost_flows(
+def disjoint_flows(
+    split_graph: Graph, weights: Floats, source: int, target: int, most: int, by_node: bool
+) -> Ints:
+    """Row `k` marks the arcs of the lightest `k + 1` paths that share no link, or also no node."""
+    edges = len(split_graph.head) // 2
+    cost, capacity = np.zeros(edges), np.full(edges, 1 if by_node else most)
+    for arc in range(len(weights)):
+        capacity[arc] = weights[arc] < np.inf
+        cost[arc] = weights[arc] if capacity[arc] else 0.0
+    return _least_cost_flows(split_graph, cost, capacity, 2 * source + 1, 2 * target, most)
+
+
+@compiled
+def paths_in(graph: Graph, flow: Ints, source: int, target: int) -> tuple[Ints, Ints]:
+    """Take such a flow apart: path `p` is `paths[p, : hops[p]]`.
+
+    With positive weights a least-cost flow has no cycle to step around.
+    """
+    start, leaving, head = graph
+    left, count, degree = flow.copy(), 0, start[source + 1] - start[source]
+    paths, hops = np.zeros((degree, len(start)), np.int64), np.zeros(degree, np.int64)
+    for first in leaving[start[source] : start[source + 1]]:
+        arc = first
+        while left[arc]:
+            paths[count, hops[count]], left[arc], node = arc, 0, head[arc]
+            hops[count] += 1
+            if node == target:
+                count += 1
+                break
+            for onward in leaving[start[node] : start[node + 1]]:
+                arc = onward if left[onward] else arc
+    return paths[:count], hops[:count]
+
+
+@subroutine
+def _least_cost_flows(
     graph: Graph, cost: Floats, capacity: Ints, source: int, target: int, most: int
 ) -> Ints:
     """Row `k` is a least-cost flow of `k + 1` units on each edge, for as many units as fit.

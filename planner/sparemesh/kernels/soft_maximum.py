@@ -19,6 +19,7 @@ from sparemesh.kernels.spare import (
     adopt_backup,
     cheapest_backup,
     close_arcs,
+    occupy,
     peak,
     price_to_beat,
     row,
@@ -70,22 +71,15 @@ def _weigh_arc(provision: Ints, soft: SoftMaximum, arc: int, highest: int) -> No
 
 
 @inner
-def _occupy(spare: Spare, path: Ints, bits: int, both_ways: bool) -> None:
-    for arc in path:
-        for way in range(1 + both_ways):
-            spare.room[arc ^ way] -= bits
-
-
-@inner
 def _post(spare: Spare, soft: SoftMaximum, flows: Flows, flow: int, sign: int) -> None:
     """Put a flow on its chosen paths, or with a negative sign take it off."""
     option, both_ways = flows.choice[flow], flows.bidirectional[flow]
     if option < 0:
         return
     backup, bits = flows.backups[flow, : flows.hops[flow]], sign * flows.bits[flow]
-    _occupy(spare, row(flows.working_paths, option), sign * flows.working_bits[flow], both_ways)
+    occupy(spare, row(flows.working_paths, option), sign * flows.working_bits[flow], both_ways)
     if not flows.shares[flow]:
-        _occupy(spare, backup, bits, both_ways)
+        occupy(spare, backup, bits, both_ways)
         return
     is_frozen = flows.bits[flow] > FROZEN * soft.temperature
     factor = 1.0 if is_frozen else np.exp(bits / soft.temperature)
@@ -185,14 +179,14 @@ def _try_option(
         flows.choice[flow], flows.hops[flow] = option, 0
         return price
     working, both_ways = row(flows.working_paths, option), flows.bidirectional[flow]
-    _occupy(spare, working, flows.working_bits[flow], both_ways)
+    occupy(spare, working, flows.working_bits[flow], both_ways)
     _backup_metric(spare, soft, flows, flow, failures, scratch)
-    _occupy(spare, working, -flows.working_bits[flow], both_ways)
+    occupy(spare, working, -flows.working_bits[flow], both_ways)
     close_arcs(failure_links, failures, row(flows.closed, flow), scratch.metric)
     limit = (best - price) / bits
     if option == flows.choice[flow]:
         limit = min(limit, price_to_beat(scratch.metric, flows.backups[flow, : flows.hops[flow]]))
-    hops = cheapest_backup(graph, flows, flow, option, limit, scratch)
+    hops = cheapest_backup(graph, flows, flow, option, limit, scratch, True)
     if hops <= 0:
         return float(min(best, price + limit * bits))
     flows.choice[flow] = option

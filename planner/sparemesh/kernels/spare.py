@@ -9,8 +9,10 @@ import numpy as np
 
 from sparemesh.kernels.arrays import Flags, Floats, Graph, Ints, Rows
 from sparemesh.kernels.compiler import compiled_in_place, inlined, inner
-from sparemesh.kernels.dijkstra import PathTree, explore, read_path
+from sparemesh.kernels.dijkstra import PathTree, explore, explore_from_both_ends, read_path
 from sparemesh.kernels.limited_path import Budget, Labels, find_path
+
+_MANY_NODES = 100
 
 
 class Spare(NamedTuple):
@@ -49,13 +51,14 @@ class Flows(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Memory for one thread's backup updates: two arrays of arcs, and a path."""
+    """Memory for one thread's backup updates: its searches, two arrays of arcs, and a path."""
 
     tree: PathTree
     needed: Ints
     metric: Floats
     path: Ints
     labels: Labels
+    back: PathTree
 
 
 @inlined
@@ -109,18 +112,26 @@ def close_arcs(failure_links: Rows, failures: Ints, closed: Ints, metric: Floats
 
 @inner
 def cheapest_backup(
-    graph: Graph, flows: Flows, flow: int, option: int, limit: float, scratch: Scratch
+    graph: Graph,
+    flows: Flows,
+    flow: int,
+    option: int,
+    limit: float,
+    scratch: Scratch,
+    any_tie: bool,
 ) -> int:
     """`find_path` for this option, by the scratch's metric and into its path."""
     budget = Budget(flows.budgets[option, 0], flows.budgets[option, 1])
-    tree, _, metric, path, labels = scratch
+    tree, _, metric, path, labels, back = scratch
     source, target = flows.source[flow], flows.target[flow]
     if budget.hops < np.inf or budget.delay < np.inf:
         return find_path(graph, metric, source, target, limit, budget, tree, labels, path)
     # Handing over the labels would take longer than most searches do.
-    if not explore(graph, metric, source, target, limit, tree):
-        return 0
-    return read_path(graph, tree.via, source, target, path)
+    if any_tie and len(path) >= _MANY_NODES:
+        is_found = explore_from_both_ends(graph, metric, source, target, limit, tree, back)
+    else:
+        is_found = explore(graph, metric, source, target, limit, tree)
+    return read_path(graph, tree.via, source, target, path) if is_found else 0
 
 
 @inner
@@ -128,6 +139,13 @@ def adopt_backup(flows: Flows, flow: int, path: Ints, hops: int) -> None:
     flows.hops[flow] = hops
     for position in range(hops):
         flows.backups[flow, position] = path[position]
+
+
+@inner
+def occupy(spare: Spare, path: Ints, bits: int, both_ways: bool) -> None:
+    for arc in path:
+        for way in range(1 + both_ways):
+            spare.room[arc ^ way] -= bits
 
 
 @compiled_in_place
@@ -184,7 +202,8 @@ def ssr_pass(
         link_metric(spare, needed, bits, both_ways, metric)
         close_arcs(failure_links, failures, row(flows.closed, flow), metric)
         to_beat = price_to_beat(metric, backup[: flows.hops[flow]])
-        hops = cheapest_backup(graph, flows, flow, flows.choice[flow], to_beat, scratch)
+        # Among equals the paper's methods take what a scheme or a user's router would.
+        hops = cheapest_backup(graph, flows, flow, flows.choice[flow], to_beat, scratch, False)
         if hops > 0:
             adopt_backup(flows, flow, scratch.path, hops)
             moved += 1

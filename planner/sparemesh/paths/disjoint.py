@@ -1,10 +1,8 @@
 """Least-cost sets of disjoint paths."""
 
-import numpy as np
-
 from sparemesh.capacity.topology import Topology
-from sparemesh.kernels.arrays import Floats, Ints, ints
-from sparemesh.kernels.min_cost_flow import least_cost_flows
+from sparemesh.kernels.arrays import Floats, Ints
+from sparemesh.kernels.min_cost_flow import disjoint_flows, paths_in
 from sparemesh.model.demand import Demand
 
 
@@ -17,13 +15,8 @@ def disjoint_path_sets(
     largest k for which such paths exist. Weights are positive, and infinity forbids an arc.
     Costs `most` runs of Dijkstra's algorithm.
     """
-    source, target = ends
-    nodes = len(topology.node_ids)
-    usable = np.isfinite(weights)
-    cost = np.concatenate((np.where(usable, weights, 0.0), np.zeros(nodes)))
-    capacity = np.concatenate((usable, np.full(nodes, 1 if by_node else most)))
-    flows = least_cost_flows(topology.split_graph, cost, capacity, 2 * source + 1, 2 * target, most)
-    return [_paths_in(topology, flow[: topology.arc_count], weights, ends) for flow in flows]
+    flows = disjoint_flows(topology.split_graph, weights, *ends, most, by_node)
+    return [_paths_in(topology, flow, weights, ends) for flow in flows]
 
 
 def disjoint_sets_for(
@@ -37,16 +30,6 @@ def disjoint_sets_for(
 
 
 def _paths_in(topology: Topology, flow: Ints, weights: Floats, ends: tuple[int, int]) -> list[Ints]:
-    """Take a flow apart. With positive weights a least-cost flow has no cycle to step around."""
-    source, target = ends
-    head = topology.heads
-    leaving: dict[int, list[int]] = {}
-    for arc in np.flatnonzero(flow).tolist():
-        leaving.setdefault(head[arc ^ 1], []).append(arc)
-    paths = []
-    for first in leaving[source]:
-        path = [first]
-        while (node := head[path[-1]]) != target:
-            path.append(leaving[node].pop())
-        paths.append(ints(path))
+    rows, hops = paths_in(topology.graph, flow, *ends)
+    paths = [row[:length].copy() for row, length in zip(rows, hops.tolist(), strict=True)]
     return sorted(paths, key=lambda path: sum(weights[path].tolist()))

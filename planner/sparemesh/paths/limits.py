@@ -9,15 +9,14 @@ import numpy as np
 
 from sparemesh.capacity.topology import Topology
 from sparemesh.kernels.arrays import Flags, Floats, Ints, ints
-from sparemesh.kernels.dijkstra import new_tree, shortest_path
-from sparemesh.kernels.limited_path import OUT_OF_LABELS, Budget, find_path, new_labels
+from sparemesh.kernels.limited_path import Budget, lightest_path
+from sparemesh.kernels.pair_prices import Bounds
 from sparemesh.model.demand import Demand
 from sparemesh.model.limits import DELAY_SLACK, Limits
 from sparemesh.model.plan import Connection
 
 BOUNDLESS = Budget(math.inf, math.inf)
-LABELS_FOR_AN_ARC = 32
-_MOST_LABELS = 2**22
+_NO_BOUNDS = Bounds(ints(()), ints(()), ints(()), BOUNDLESS, BOUNDLESS, math.inf)
 _NO_LIMITS = Limits()
 
 
@@ -67,13 +66,21 @@ class PathLimits:
     def pin(self) -> Ints:
         return self.topology.arcs(self.demand.source, self.demand.backup_path or ())
 
+    @property
+    def bounds(self) -> Bounds:
+        """All of them, for the compiled search."""
+        if not self.are_any:
+            return _NO_BOUNDS
+        closed = self.closed_to_working, self.closed_to_backup, self.avoided
+        to_working, to_backup, avoided = map(np.flatnonzero, closed)
+        return Bounds(to_working, to_backup, avoided, self.working_budget, *self._of_backups)
+
     def backup_budget(self, failures: Ints) -> Budget:
         """For a backup that is needed under these failures."""
-        limits, most = self.limits, self.limits.backup_delay_ms
-        if limits.backup_stretch is not None:
-            stretched = limits.backup_stretch * self._shortest_round(failures)
-            most = stretched if most is None else min(most, stretched)
-        return _budget(limits.backup_hops, most)
+        budget, stretch = self._of_backups
+        if stretch == math.inf:
+            return budget
+        return Budget(budget.hops, min(budget.delay, stretch * self._shortest_round(failures)))
 
     def shortest_working(self, weights: Floats) -> Ints:
         if self.are_any:
@@ -126,6 +133,12 @@ class PathLimits:
             "backup_stretch": backup_delay / (shortest or 1e-6),
         }
 
+    @cached_property
+    def _of_backups(self) -> tuple[Budget, float]:
+        limits = self.limits
+        stretch = (limits.backup_stretch or math.inf) * (1 + DELAY_SLACK)
+        return _budget(limits.backup_hops, limits.backup_delay_ms), stretch
+
     def _paths_of(self, connection: Connection) -> tuple[list[Ints], list[Ints], Ints]:
         """Split traffic has no one path to keep clear of, so its backups may be on any."""
         topology = self.topology
@@ -148,18 +161,7 @@ class PathLimits:
 
     def _shortest(self, weights: Floats, budget: Budget) -> Ints:
         topology, (source, target) = self.topology, self.topology.ends(self.demand)
-        graph = topology.graph
-        if budget == BOUNDLESS:
-            return shortest_path(graph, weights, source, target)
-        path, count = np.empty(len(topology.node_ids), np.int64), LABELS_FOR_AN_ARC * len(weights)
-        while True:
-            tree, labels = new_tree(graph), new_labels(graph, topology.delays, count)
-            hops = find_path(graph, weights, source, target, math.inf, budget, tree, labels, path)
-            if hops != OUT_OF_LABELS:
-                return path[:hops].copy()
-            if count > _MOST_LABELS:  # The quickest path needs far fewer labels than the lightest.
-                return self._shortest(np.where(weights < np.inf, topology.delays, np.inf), budget)
-            count *= 8
+        return lightest_path(topology.graph, weights, source, target, topology.delays, budget)
 
 
 def _budget(hops: int | None, delay: float | None) -> Budget:

@@ -13,8 +13,8 @@ from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import UNLIMITED, to_bits, to_mbits
 from sparemesh.errors import RefusalError
-from sparemesh.kernels.arrays import ChannelArrays, Ints
-from sparemesh.kernels.dir_search import NONE, UNBUILT, Candidates, Choice, Request, cheapest_choice
+from sparemesh.kernels.arrays import NONE, ChannelArrays, Ints
+from sparemesh.kernels.dir_search import UNBUILT, Candidates, Choice, Request, cheapest_choice
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Route
 from sparemesh.paths.diversity import limits_in

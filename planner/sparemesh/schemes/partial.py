@@ -11,6 +11,7 @@ from sparemesh.capacity.units import to_bits
 from sparemesh.errors import RefusalError
 from sparemesh.kernels.arrays import Floats, Ints
 from sparemesh.kernels.dijkstra import shortest_path
+from sparemesh.kernels.pair_search import LAST_TRIES
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection
 from sparemesh.partial.dpra import pp_dpra
@@ -87,7 +88,7 @@ def _pool(ledger: Ledger, demand: Demand, weights: Floats, unavailable: Set[str]
         for paths in disjoint_sets_for(topology, demand, roomy):
             yield from paths
     yield from _filling_paths(ledger, demand, weights, room)
-    finder = PairFinder(topology, demand, ShortfallPrices(ledger, demand, unavailable), 200)
+    finder = PairFinder(topology, demand, ShortfallPrices(ledger, demand, unavailable), LAST_TRIES)
     yield from filter(len, finder.shortest_protectable() or ())
     yield from _ways_round(topology, demand, np.where(room > DUST, weights, np.inf))
 

@@ -4,6 +4,7 @@ from collections.abc import Set
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
+from sparemesh.kernels.pair_search import LAST_TRIES
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Route
 from sparemesh.paths.protectable import PairFinder, PathPair
@@ -46,7 +47,8 @@ def connection_on(topology: Topology, demand: Demand, pair: PathPair) -> Connect
     working = Route(links=topology.links(pair.working), bandwidth=demand.bandwidth)
     backup = Route(links=topology.links(pair.backup), bandwidth=demand.promised_bandwidth)
     routed = Connection.planned(demand, [working], [backup] if backup.links else [])
-    return routed.replace(uncovered=topology.uncovered(demand))
+    uncovered = topology.uncovered(demand)
+    return routed if uncovered is None else routed.replace(uncovered=uncovered)
 
 
 def _found(finder: PairFinder, ledger: Ledger, unavailable: Set[str]) -> PathPair:
@@ -54,9 +56,7 @@ def _found(finder: PairFinder, ledger: Ledger, unavailable: Set[str]) -> PathPai
     if pair := finder.shortest_protectable():
         return pair
     topology, demand = ledger.topology, finder.demand
-    relaxed = PairFinder(
-        topology, demand, ShortfallPrices(ledger, demand, unavailable), most_tries=200
-    )
+    relaxed = PairFinder(topology, demand, ShortfallPrices(ledger, demand, unavailable), LAST_TRIES)
     nearest = relaxed.shortest_protectable()
     if nearest is None:
         refusal = structural_refusal(topology, demand, unavailable, gave_up=relaxed.gave_up)

@@ -5,11 +5,14 @@ from collections.abc import Set
 import numpy as np
 
 from sparemesh.capacity.ledger import Ledger
-from sparemesh.capacity.units import UNLIMITED, to_bits
-from sparemesh.kernels.arrays import Floats, Ints
-from sparemesh.kernels.spare import Spare, forbid, link_metric, spare_needed
+from sparemesh.capacity.units import to_bits
+from sparemesh.kernels.arrays import Floats, Ints, ints
+from sparemesh.kernels.pair_prices import PairProblem, Terms, backup_weights, working_weights
+from sparemesh.kernels.spare import Spare
 from sparemesh.model.demand import Demand
 from sparemesh.paths.diversity import limits_in
+
+_NO_ARCS = ints(())
 
 
 def spare_of(ledger: Ledger) -> Spare:
@@ -21,50 +24,36 @@ def spare_of(ledger: Ledger) -> Spare:
 class LedgerPrices:
     """Weights for a demand's working path and backup, with arcs that lack room forbidden."""
 
+    may_overbook = False
+
     def __init__(
         self, ledger: Ledger, demand: Demand, unavailable: Set[str], tie_break: float | None = None
     ) -> None:
-        self.limits = limits_in(ledger, demand)
-        self._topology = ledger.topology
-        self._demand = demand
-        self._spare = spare_of(ledger)
+        topology, spare, protection = ledger.topology, spare_of(ledger), demand.protection
         if tie_break is not None:
-            self._spare = self._spare._replace(tie_break=tie_break)
-        self._unavailable = ledger.topology.mask(unavailable)
+            spare = spare._replace(tie_break=tie_break)
+        terms = Terms(
+            working_bits=to_bits(demand.bandwidth),
+            bits=to_bits(demand.promised_bandwidth),
+            both_ways=bool(demand.bidirectional),
+            shares=protection.scheme == "shared",
+            covers_nodes="node" in protection.failures,
+            covered=topology.covered(demand),
+            unavailable=np.flatnonzero(topology.mask(unavailable)) if unavailable else _NO_ARCS,
+        )
+        self.limits, ends = limits_in(ledger, demand), topology.ends(demand)
+        self.problem = PairProblem(
+            topology.arrays, spare, terms, self.limits.bounds, *ends, self.may_overbook
+        )
 
     def working(self) -> Floats:
-        bits = to_bits(self._demand.bandwidth)
-        return self._weights(self._spare, self._spare.shared + bits, bits)
+        return working_weights(self.problem.spare, self.problem.terms, self.may_overbook)
 
     def backup(self, working_path: Ints, failures: Ints) -> Floats:
-        bits = to_bits(self._demand.promised_bandwidth)
-        needed = self._spare.shared + bits
-        if self._demand.protection.scheme == "shared":
-            spare_needed(self._spare.provision, failures, bits, needed)
-        # A backup may run beside its working path on links whose failure is not covered.
-        room = self._spare.room.copy()
-        room[working_path] -= to_bits(self._demand.bandwidth)
-        if self._demand.bidirectional:
-            room[working_path ^ 1] -= to_bits(self._demand.bandwidth)
-        weights = self._weights(self._spare._replace(room=room), needed, bits)
-        forbid(self._topology.failure_links, failures, weights)
-        return weights
-
-    def _weights(self, spare: Spare, needed: Ints, bits: int) -> Floats:
-        weights = np.empty(len(needed))
-        link_metric(spare, needed, bits, self._demand.bidirectional, weights)
-        weights[self._unavailable] = np.inf
-        return weights
+        return backup_weights(self.problem, working_path, failures)
 
 
 class ShortfallPrices(LedgerPrices):
     """Weights that allow full arcs at a price, to find the route that comes nearest to fitting."""
 
-    def _weights(self, spare: Spare, needed: Ints, bits: int) -> Floats:
-        boundless = spare._replace(room=np.full_like(spare.room, 2 * UNLIMITED - 1))
-        shortfall = np.maximum(needed - spare.room, 0) / max(bits, 1)
-        if self._demand.bidirectional:
-            shortfall = shortfall.reshape(-1, 2).max(axis=1).repeat(2)
-        outweighs_any_path = spare.cost.sum() + 1
-        penalty: Floats = ((shortfall > 0) + shortfall) * outweighs_any_path
-        return super()._weights(boundless, needed, bits) + penalty
+    may_overbook = True

@@ -35,10 +35,13 @@ class _Chain(NamedTuple):
     share: float
 
 
-# Many flows gain most from slow cooling, and a few uneven ones from being shaken afterwards.
-_CHAINS = (_Chain(6.0, 0.6, 1.0), _Chain(6.0, 0.4, 0.9))
+# Many flows gain most from slow cooling. A few on each link are still fluid where that ends, so
+# they need a colder chain, and to be shaken afterwards.
+_CHAINS = (_Chain(6.0, 0.6, 1.0), _Chain(2.0, 0.15, 0.9))
 _COOLING_NOISE = 0.03
 _PASSES_FOR_AN_OPTION = 10
+# Flows times arcs times passes: under ten seconds of a chain. Many flows need few passes.
+_MOST_WORK, _FEWEST_PASSES = 200_000_000, 4
 _PASSES_FOR_ARCS = {36: 700, 90: 420, 200: 260, 2000: 14}
 
 
@@ -137,18 +140,28 @@ def typical_sizes(assignment: Assignment) -> tuple[float, float]:
 def anneal(start: Assignment, seed: int, deadline: Deadline) -> Assignment:
     """The best assignment that any chain passes through; never worse than the start."""
     count = max(cores(), len(_CHAINS)) if deadline.is_set else len(_CHAINS)
+    if _affordable_passes(start) < usual_passes(start.topology):
+        count = 1  # Chance evens out over so many flows, and more chains would only take memory.
     chains = [partial(_run, start, chain, deadline) for chain in islice(cycle(_CHAINS), count)]
     return best_of(chains, seed, fallback=start)
+
+
+def _passes_for(start: Assignment) -> int:
+    passes = usual_passes(start.topology)
+    # Uneven flows pack slowly, and with no choice of path a pass is quick.
+    if len(start.flows.budgets) == len(start.connections) and len(set(typical_sizes(start))) > 1:
+        passes += passes // 3
+    return min(passes, _affordable_passes(start))
+
+
+def _affordable_passes(start: Assignment) -> int:
+    return max(_MOST_WORK // (len(start.connections) * start.topology.arc_count), _FEWEST_PASSES)
 
 
 def _run(
     start: Assignment, chain: _Chain, deadline: Deadline, random: np.random.Generator
 ) -> Assignment:
-    annealer, passes = BackupAnnealer(start, random), usual_passes(start.topology)
-    if len(start.flows.budgets) == len(start.connections) and len(set(typical_sizes(start))) > 1:
-        passes += (
-            passes // 3
-        )  # Uneven flows pack slowly, and with no choice of path a pass is quick.
+    annealer, passes = BackupAnnealer(start, random), _passes_for(start)
     assignment, best = start.copy(), start.copy()
     clock = cooling(passes, deadline)
     for progress in clock:
@@ -160,7 +173,10 @@ def _run(
             best = assignment.copy()
         if progress >= chain.share:
             break
-    settle(best, random, 2 + passes // 20)
+    # This also shortens every backup that can be shortened for nothing.
+    settling = 2 + passes // 20 if passes > 2 * _FEWEST_PASSES else 1
+    settle(best, random, settling)
+    cooled = best
     for _ in clock:
         assignment = best.copy()
         tilt = random.normal(size=start.topology.arc_count // 2).repeat(2)
@@ -169,6 +185,6 @@ def _run(
             annealer.run(assignment, annealer.temperature(progress), prices, noise=noise)
         settle(assignment, random, 1)
         best = min(assignment, best, key=lambda each: each.rank)
-    # This also shortens every backup that can be shortened for nothing.
-    settle(best, random, 2 + passes // 20)
+    if best is not cooled:
+        settle(best, random, settling)
     return best

@@ -11,10 +11,10 @@ from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import UNLIMITED, to_bits
 from sparemesh.kernels.arrays import Floats, Ints, ints, rows_of
 from sparemesh.kernels.dijkstra import new_tree
-from sparemesh.kernels.limited_path import new_labels
+from sparemesh.kernels.limited_path import LABELS_FOR_AN_ARC, new_labels
 from sparemesh.kernels.spare import Flows, Scratch, Spare, row, ssr_pass
 from sparemesh.model.plan import Connection
-from sparemesh.paths.limits import BOUNDLESS, LABELS_FOR_AN_ARC, PathLimits
+from sparemesh.paths.limits import BOUNDLESS, PathLimits
 from sparemesh.paths.protectable import PathPair
 from sparemesh.schemes.path_protection import connection_on
 
@@ -58,13 +58,13 @@ class Assignment:
         self._first_room = spare.room.copy()
         self._first = _copied(self.flows)
 
-    def copy(self) -> "Assignment":
+    def copy(self, *, for_this_thread: bool = False) -> "Assignment":
         twin, spare = copy.copy(self), self.spare
         twin.flows = _copied(self.flows)
         twin.spare = spare._replace(
             provision=spare.provision.copy(), shared=spare.shared.copy(), room=spare.room.copy()
         )
-        twin.scratch = new_scratch(self.topology)
+        twin.scratch = self.scratch if for_this_thread else new_scratch(self.topology)
         return twin
 
     def without_backups(self) -> "Assignment":
@@ -122,7 +122,7 @@ class Assignment:
         in_use = np.arange(flows.backups.shape[1]) < flows.hops[:, None]
         rerouted = ((flows.backups != other.backups) & in_use).any(axis=1)
         changed = (flows.choice != other.choice) | (flows.hops != other.hops) | rerouted
-        return [int(flow) for flow in np.flatnonzero(changed)]
+        return list(np.flatnonzero(changed).tolist())
 
     def changes(self) -> tuple[list[str], list[Connection]]:
         """The ids to take out of the ledger, and the connections to put in."""
@@ -153,6 +153,7 @@ def new_scratch(topology: Topology) -> Scratch:
         np.empty(arcs),
         np.empty(nodes, np.int64),
         new_labels(topology.graph, topology.delays, LABELS_FOR_AN_ARC * arcs),
+        new_tree(topology.graph),
     )
 
 

@@ -1,6 +1,6 @@
-"""Two ways to play the same requests: through a ledger for any scheme, or compiled for dir.
+"""Ways to play the same requests: through a ledger for any scheme, or compiled for dir and shared.
 
-Given the same random numbers, both make the same decisions for scheme dir.
+Given the same random numbers, a compiled engine makes the same decisions as the ledger's.
 """
 
 from functools import lru_cache
@@ -11,10 +11,11 @@ from sparemesh.capacity.channels import empty_channels
 from sparemesh.capacity.claim import Claim
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.errors import RefusalError
-from sparemesh.kernels import dir_simulation
-from sparemesh.kernels.arrays import Floats, Ints
+from sparemesh.kernels import dir_simulation, events, pair_simulation
+from sparemesh.kernels.arrays import NONE, Floats, Ints
 from sparemesh.kernels.dir_annealing import Schedule, annealed_choice
-from sparemesh.kernels.dir_search import NONE
+from sparemesh.kernels.pair_prices import PairProblem
+from sparemesh.kernels.pair_search import LAST_TRIES, shortest_protectable
 from sparemesh.model.demand import Demand
 from sparemesh.model.plan import Connection, Route
 from sparemesh.paths.pair_matrix import PathPairMatrix, Pruning
@@ -22,6 +23,7 @@ from sparemesh.plugins.loading import Plugin
 from sparemesh.plugins.router import CheckedRouter
 from sparemesh.schemes import route
 from sparemesh.schemes.differentiated import choose, request_for
+from sparemesh.schemes.prices import LedgerPrices
 from sparemesh.simulation.scenario import Annealing, Scenario
 from sparemesh.simulation.workload import Workload
 
@@ -75,7 +77,7 @@ class LedgerEngine:
             if self._waiting == NONE and self._is_servable[pair]:
                 self._serve(workload, pair, tally)
             else:
-                tally[dir_simulation.BLOCKED] += 1
+                tally[events.BLOCKED] += 1
         return 0
 
     def _serve(self, workload: Workload, pair: int, tally: Floats) -> None:
@@ -88,7 +90,7 @@ class LedgerEngine:
             if self._scenario.buffer and self._up:
                 self._waiting = pair
             else:
-                tally[dir_simulation.BLOCKED] += 1
+                tally[events.BLOCKED] += 1
             return
         spare_before = ledger.spare
         try:
@@ -106,21 +108,80 @@ class LedgerEngine:
 
     def _count(self, connection: Connection, has_not_grown: Ints, tally: Floats) -> None:
         topology = self.ledger.topology
-        tally[dir_simulation.SERVED] += 1
-        tally[dir_simulation.WORKING_HOPS] += _mean_hops(connection.working)
+        tally[events.SERVED] += 1
+        tally[events.WORKING_HOPS] += _mean_hops(connection.working)
         if connection.backup:
-            tally[dir_simulation.BACKUPS] += 1
-            tally[dir_simulation.BACKUP_HOPS] += _mean_hops(connection.backup)
+            tally[events.BACKUPS] += 1
+            tally[events.BACKUP_HOPS] += _mean_hops(connection.backup)
         for backup in connection.backup:
             shared = np.count_nonzero(has_not_grown[topology.arcs(connection.source, backup.links)])
-            tally[dir_simulation.SHARED_HOPS] += shared / len(connection.backup)
+            tally[events.SHARED_HOPS] += shared / len(connection.backup)
         if connection.protection.scheme == "dir":
             unprotected = [topology.link_number[link] for link in connection.unprotected or ()]
             risk = topology.failure_probability[unprotected].sum()
-            tally[dir_simulation.EXCESS] += (connection.protection.mcfp or 0.0) - risk
+            tally[events.EXCESS] += (connection.protection.mcfp or 0.0) - risk
 
 
-class CompiledEngine:
+class SharedEngine:
+    """Scheme shared's searches in a compiled loop, on the bare arrays of a ledger."""
+
+    def __init__(self, workload: Workload, scenario: Scenario, random: np.random.Generator) -> None:
+        topology, slots = workload.topology, _most_at_once(workload, scenario)
+        self._scenario, self._events = scenario, random.spawn(2)[0]
+        self.sample = _sample_for(workload, scenario)
+        self._held = pair_simulation.Connections(
+            order=np.arange(slots),
+            pair=np.zeros(slots, dtype=np.int64),
+            hops=np.zeros((slots, 2), dtype=np.int64),
+            arcs=np.zeros((slots, 2, len(topology.node_ids)), dtype=np.int64),
+        )
+        self._up, self._waiting = 0, NONE
+
+    def prepare(self, workload: Workload, pairs: Ints) -> Ints:
+        """Return those of the pairs that even an empty network would refuse."""
+        known = _pairs_for(workload, self._scenario)
+        known.try_out(pairs)
+        return np.compress(~known.is_servable[pairs], pairs)
+
+    def offer(self, workload: Workload, pairs: Ints, tally: Floats) -> int:
+        """Returns 0, since no request is tried that an empty network would refuse."""
+        scenario, known = self._scenario, _pairs_for(workload, self._scenario)
+        offer = pair_simulation.Offer(scenario.load, scenario.buffer, known.ends, known.is_servable)
+        self._up, self._waiting = pair_simulation.offer_requests(
+            pairs, offer, self.sample, self._held, self._up, self._waiting, self._events, tally
+        )
+        return 0
+
+
+class _Pairs:
+    """The node pairs, each tried on an empty network before the compiled loop meets it."""
+
+    def __init__(self, workload: Workload, scenario: Scenario) -> None:
+        number = workload.topology.node_number
+        self.ends = np.array([(number[a], number[b]) for a, b in workload.pairs], dtype=np.int64)
+        self.is_servable = np.zeros(len(self.ends), dtype=np.bool_)
+        self._is_tried, self._empty = self.is_servable.copy(), _sample_for(workload, scenario)
+
+    def try_out(self, pairs: Ints) -> None:
+        for pair in np.unique(pairs[~self._is_tried[pairs]]).tolist():
+            source, target = self.ends[pair].tolist()
+            problem = self._empty._replace(source=source, target=target)
+            found, _ = shortest_protectable(problem, LAST_TRIES)
+            self.is_servable[pair], self._is_tried[pair] = len(found.working) > 0, True
+
+
+def _sample_for(workload: Workload, scenario: Scenario) -> PairProblem:
+    """A request on an empty network."""
+    return LedgerPrices(Ledger(workload.topology), workload.demand(0, scenario), set()).problem
+
+
+def _most_at_once(workload: Workload, scenario: Scenario) -> int:
+    """The chance of more connections than this is below 1e-50."""
+    channels = sum(link.channels or 0 for link in workload.topology.network.links)
+    return min(2 * channels + 1, int(2 * scenario.load) + 200)
+
+
+class DirEngine:
     """Scheme dir's searches in a compiled loop, on bare channel tables."""
 
     def __init__(self, workload: Workload, scenario: Scenario, random: np.random.Generator) -> None:
@@ -130,8 +191,7 @@ class CompiledEngine:
         self._events, self._moves = random.spawn(2)
         self.channels = empty_channels(topology, max(counts))
         self._request = request_for(Ledger(topology), workload.demand(0, scenario))
-        # The chance of more lightpaths than this at once is below 1e-50.
-        slots = min(2 * sum(counts) + 1, int(2 * scenario.load) + 200)
+        slots = _most_at_once(workload, scenario)
         self._lightpaths = dir_simulation.Lightpaths(
             order=np.arange(slots),
             cells=np.zeros((slots, 2, len(topology.node_ids) + 1), dtype=np.int64),
@@ -231,6 +291,8 @@ def _matrix_for(workload: Workload, pruning: Pruning) -> PathPairMatrix:
 
 
 _rows_for = lru_cache(maxsize=8)(_Rows)
+_pairs_for = lru_cache(maxsize=8)(_Pairs)
+Engine = LedgerEngine | SharedEngine | DirEngine
 
 
 def _mean_hops(routes: tuple[Route, ...]) -> float:

@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from sparemesh.kernels.dir_simulation import EXCESS
+from sparemesh.kernels.events import EXCESS
 from sparemesh.model.network import Network
 from sparemesh.plugins.loading import Plugin
-from sparemesh.simulation.engines import CompiledEngine, LedgerEngine
+from sparemesh.simulation.engines import DirEngine, Engine, LedgerEngine, SharedEngine
 from sparemesh.simulation.scenario import Scenario
 from sparemesh.simulation.workload import Workload, workload_for
 
@@ -30,7 +30,7 @@ class Replication:
         self._network, self._scenario, self.warm_up = network, scenario, warm_up
         self._router = router
         self._pairs, self._random = np.random.default_rng(seed).spawn(2)
-        self._engine: CompiledEngine | LedgerEngine | None = None
+        self._engine: Engine | None = None
         self._batch = 16
         self.length = warm_up + requests
         self.offered = self.hopeless = 0
@@ -54,9 +54,12 @@ class Replication:
             self.offered, self.hopeless, self.seconds = self.length, int(result[0]), result[1]
             self.tally[:] = result[2:]
 
-    def _new_engine(self, workload: Workload) -> CompiledEngine | LedgerEngine:
-        if self._scenario.protection.scheme == "dir" and not self._router:
-            return CompiledEngine(workload, self._scenario, self._random)
+    def _new_engine(self, workload: Workload) -> Engine:
+        protection = self._scenario.protection
+        if protection.scheme == "dir" and not self._router:
+            return DirEngine(workload, self._scenario, self._random)
+        if protection.scheme == "shared" and not (self._router or protection.best_effort):
+            return SharedEngine(workload, self._scenario, self._random)
         return LedgerEngine(workload, self._scenario, self._random, self._router)
 
     def advance(self) -> "Replication":

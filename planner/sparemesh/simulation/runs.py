@@ -13,7 +13,7 @@ from pydantic import Field
 from sparemesh.errors import SparemeshError
 from sparemesh.formats.journal import Journal
 from sparemesh.interruption import is_interrupted
-from sparemesh.kernels import dir_simulation
+from sparemesh.kernels import events
 from sparemesh.model.base import NUMERIC, Model, Seed
 from sparemesh.model.network import Network
 from sparemesh.model.provenance import Provenance, hash_of
@@ -105,6 +105,7 @@ def simulate(
     cases = list(product(plugins or [None], scenarios))
     runs, keys, journal = [], [], Journal(resume)
     origins = {p: Provenance.of(network, sampling.seed, p.digest if p else None) for p, _ in cases}
+    code = {p: (p.name, p.fingerprint() if resume else None) for p in plugins if p}
     for plugin, scenario in cases:
         workload_for(network, scenario.weighted)  # So that bad input is refused before any work.
         usual = math.ceil(_WARM_UP_HOLDING_TIMES * scenario.load)
@@ -115,7 +116,7 @@ def simulate(
                 Replication(network, scenario, skipped, share, [sampling.seed, number], plugin)
             )
             keys.append(
-                hash_of(origins[plugin], scenario, plugin and plugin.name, skipped, share, number)
+                hash_of(origins[plugin], scenario, plugin and code[plugin], skipped, share, number)
             )
             if keys[-1] in journal.finished:
                 runs[-1].restore(journal.finished[keys[-1]])
@@ -182,7 +183,7 @@ def _advancing(runs: list[Replication], executor: Executor, *, in_turn: bool) ->
 
 
 def _outcome(scenario: Scenario, runs: Sequence[Replication], confidence: float) -> Outcome:
-    blocked = [float(run.tally[dir_simulation.BLOCKED]) for run in runs]
+    blocked = [float(run.tally[events.BLOCKED]) for run in runs]
     requests = [run.counted for run in runs]
 
     def mean(place: int, over: int) -> float:
@@ -198,9 +199,9 @@ def _outcome(scenario: Scenario, runs: Sequence[Replication], confidence: float)
         confidence=confidence,
         confidence_interval=blocking_interval(blocked, requests, confidence),
         replications=len(runs),
-        mean_working_hops=mean(dir_simulation.WORKING_HOPS, dir_simulation.SERVED),
-        mean_backup_hops=mean(dir_simulation.BACKUP_HOPS, dir_simulation.BACKUPS),
-        mean_shared_hops=mean(dir_simulation.SHARED_HOPS, dir_simulation.BACKUPS),
-        excess_reliability=max(mean(dir_simulation.EXCESS, dir_simulation.SERVED), 0.0),
+        mean_working_hops=mean(events.WORKING_HOPS, events.SERVED),
+        mean_backup_hops=mean(events.BACKUP_HOPS, events.BACKUPS),
+        mean_shared_hops=mean(events.SHARED_HOPS, events.BACKUPS),
+        excess_reliability=max(mean(events.EXCESS, events.SERVED), 0.0),
         seconds=sum(run.seconds for run in runs),
     )

@@ -8,12 +8,12 @@ import pytest
 from sparemesh import InputError, Protection, verify
 from sparemesh.simulation import replication
 from sparemesh.simulation.confidence import blocking_interval
-from sparemesh.simulation.engines import CompiledEngine, LedgerEngine
+from sparemesh.simulation.engines import DirEngine, LedgerEngine, SharedEngine
 from sparemesh.simulation.runs import simulate
 from sparemesh.simulation.scenario import Annealing, Scenario
 from sparemesh.simulation.workload import Workload
 from sparemesh_topologies import load_network
-from tests.support.networks import TRAP, ask, sketch
+from tests.support.networks import TRAP, ask, random_network, sketch
 from tests.support.reliability import FIGURE_1, channelled
 
 BARE = Protection(mcfp=1)
@@ -47,7 +47,7 @@ def test_one_link_blocks_as_queueing_theory_says(scheme, requests, buffer):
 def test_the_compiled_loop_decides_as_the_controllers_route_does(name, channels, scenario):
     workload = Workload(load_network(name).with_channels(channels), weighted=False)
     pairs = workload.draw_pairs(np.random.default_rng(0), int(4 * scenario.load) + 150)
-    kinds = (CompiledEngine, LedgerEngine)
+    kinds = (DirEngine, LedgerEngine)
     compiled, plain = engines = [
         kind(workload, scenario, np.random.default_rng(1)) for kind in kinds
     ]
@@ -58,6 +58,28 @@ def test_the_compiled_loop_decides_as_the_controllers_route_does(name, channels,
     assert tallies[0] == pytest.approx(tallies[1])
     assert tallies[0, :6].all()
     assert all(map(np.array_equal, compiled.channels, plain.ledger.channels.arrays()))
+    assert verify(plain.ledger.to_plan(plain.ledger.connections)).violations == ()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_compiled_loop_of_scheme_shared_decides_so_too(seed):
+    failures = [["link"], ["link", "node"], ["node", "srlg"]][seed % 3]
+    protection = Protection(failures=failures, fraction=0.5 if seed % 4 == 1 else 1)
+    scenario = Scenario(load=20, protection=protection, bidirectional=seed % 2, buffer=seed < 8)
+    network = random_network(seed, nodes=9, chords=9, capacity=3, ring=seed % 5)
+    workload = Workload(network, weighted=False)
+    pairs = workload.draw_pairs(np.random.default_rng(0), 200)
+    compiled, plain = engines = [
+        kind(workload, scenario, np.random.default_rng(1)) for kind in (SharedEngine, LedgerEngine)
+    ]
+    assert np.array_equal(*(engine.prepare(workload, pairs) for engine in engines))
+    tallies = np.zeros((2, 7))
+    for engine, tally in zip(engines, tallies, strict=True):
+        engine.offer(workload, pairs, tally)
+    assert np.array_equal(*tallies)
+    assert tallies[0, :5].all()
+    assert np.array_equal(compiled.sample.spare.provision, plain.ledger.provision)
+    assert np.array_equal(compiled.sample.spare.room, plain.ledger.room)
     assert verify(plain.ledger.to_plan(plain.ledger.connections)).violations == ()
 
 
