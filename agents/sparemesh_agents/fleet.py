@@ -14,6 +14,7 @@ from typing import Self
 from sparemesh.errors import SparemeshError
 from sparemesh.plugins.loading import Plugin
 from sparemesh_agents.agent import Agent, Endpoint, Faults
+from sparemesh_agents.fork_server import start_fork_server
 
 _RESTART_PAUSE_SECONDS = 0.5
 
@@ -28,8 +29,6 @@ class Fleet:
         self, endpoint: Endpoint, faults: Faults | None = None, policy: Plugin | None = None
     ) -> None:
         self._endpoint, self._faults, self._policy = endpoint, faults, policy
-        self._context = multiprocessing.get_context("forkserver")
-        self._context.set_forkserver_preload(["sparemesh_agents.preload"])
         self.processes: dict[str, BaseProcess] = {}
 
     def __enter__(self) -> Self:
@@ -41,7 +40,9 @@ class Fleet:
     def start(self, nodes: Iterable[str]) -> None:
         for node in nodes:
             arguments = (node, self._endpoint, self._faults, self._policy)
-            self.processes[node] = self._context.Process(target=_run, args=arguments, daemon=True)
+            self.processes[node] = start_fork_server().Process(
+                target=_run, args=arguments, daemon=True
+            )
             self.processes[node].start()
 
     def supervise(self) -> None:

@@ -2,6 +2,8 @@
 
 import gc
 
+import grpc._channel  # noqa: F401 (Otherwise each agent imports it with its first channel.)
+
 import sparemesh_agents.agent  # noqa: F401
 from sparemesh.planning import warm_up
 

@@ -8,7 +8,7 @@ import numpy as np
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
 from sparemesh.capacity.units import UNLIMITED, to_mbits
-from sparemesh.kernels.arrays import ints
+from sparemesh.kernels.arrays import Ints
 from sparemesh.kernels.spare import Spare
 from sparemesh.model.limits import DELAY_SLACK
 from sparemesh.model.network import Network
@@ -27,10 +27,10 @@ class View:
 
     def __init__(self, node: str, snapshot: pb.Snapshot) -> None:
         topology = Topology(_network(snapshot))
-        cells = snapshot.provision
+        failures, arcs, bits = _cells(snapshot.provision)
         provision = np.zeros((len(topology.failures), topology.arc_count), dtype=np.int64)
-        provision[ints(cells.failure), ints(cells.arc)] = ints(cells.bits)
-        shared, room = provision.max(axis=0, initial=0), ints(snapshot.room)
+        provision[failures, arcs] = bits
+        shared, room = provision.max(axis=0, initial=0), np.array(snapshot.room, np.int64)
         spare = Spare(provision, shared, room, topology.cost, topology.tie_break)
         self._assignment = Assignment(
             topology, spare, [_connection(node, each) for each in snapshot.connections]
@@ -53,9 +53,8 @@ class View:
             return True
         if change.previous_version != self.version:
             return False
-        assignment, cells = self._assignment, change.provision
-        rows = np.searchsorted(assignment.rows, ints(cells.failure))
-        assignment.spare.provision[rows, ints(cells.arc)] = ints(cells.bits)
+        assignment, (failures, arcs, bits) = self._assignment, _cells(change.provision)
+        assignment.spare.provision[np.searchsorted(assignment.rows, failures), arcs] = bits
         assignment.spare.shared[:] = assignment.spare.provision.max(axis=0, initial=0)
         for backup in change.backups:
             flow, path = (
@@ -89,7 +88,7 @@ class View:
 
     def updates(self) -> list[pb.Backup]:
         """One pass of the planner's own search over this node's connections."""
-        known, proposed = self._assignment, self._assignment.copy()
+        known, proposed = self._assignment, self._assignment.copy(for_this_thread=True)
         if temperature := self._objective.temperature:
             prices = np.array(self._objective.prices) if self._objective.prices else None
             self._annealer.run(proposed, temperature, prices, noise=_NOISE)
@@ -99,6 +98,11 @@ class View:
             pb.Backup(connection=known.connections[flow].id, links=proposed.backup_links(flow))
             for flow in proposed.differing(known.flows)
         ]
+
+
+def _cells(cells: pb.Cells) -> list[Ints]:
+    """Protobuf hands NumPy a whole field fifty times as fast as it does one number at a time."""
+    return [np.array(each, np.int64) for each in (cells.failure, cells.arc, cells.bits)]
 
 
 def _network(snapshot: pb.Snapshot) -> Network:

@@ -102,11 +102,10 @@ def trial(
     by the time limit.
     """
     from sparemesh.interruption import keeping_best_on_ctrl_c
-    from sparemesh.planning import first_fit
     from sparemesh.plugins.loading import Plugin
+    from sparemesh_agents.fork_server import start_fork_server
     from sparemesh_cli.flags import idle, inputs
     from sparemesh_cli.reports import simulation
-    from sparemesh_cli.runners.trial import run_trial
 
     simulation.check_files(csv, chart)
     if not 0 < confidence < 1:
@@ -133,6 +132,12 @@ def trial(
     read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
     if not read.demands:
         raise InputError(inputs.no_demands(network))
+    if not (is_sweep or external):
+        start_fork_server()
+
+    from sparemesh.planning import first_fit
+    from sparemesh_cli.runners.trial import run_trial
+
     plugins = {name: Plugin.of("policy", name) for name in policy or ()}
     facts: dict[str, object] = {"is_sweep": is_sweep}
     if idle.is_given(context, "kill"):

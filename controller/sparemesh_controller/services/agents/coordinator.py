@@ -224,20 +224,19 @@ class Coordinator:
         objective = messages.objective(self.negotiation.objective)
         self._published[:] = draft.spare.provision
         self.version += 1
+        for_all = pb.Change(
+            previous_version=self.version - 1,
+            version=self.version,
+            provision=cells,
+            objective=objective,
+        )
         for peer in self._present():
-            backups = [
-                pb.Backup(connection=draft.connections[flow].id, links=draft.backup_links(flow))
-                for flow in moved.get(peer.node, ())
-            ]
-            peer.send(
-                pb.Change(
-                    previous_version=self.version - 1,
-                    version=self.version,
-                    provision=cells,
-                    backups=backups,
-                    objective=objective,
-                )
-            )
+            change = pb.Change()
+            change.CopyFrom(for_all)  # Far quicker than giving the cells to each constructor.
+            for flow in moved.get(peer.node, ()):
+                name, links = draft.connections[flow].id, draft.backup_links(flow)
+                change.backups.add(connection=name, links=links)
+            peer.send(change)
 
 
 def _outdated() -> InputError:
