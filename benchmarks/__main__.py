@@ -11,6 +11,7 @@ BENCHMARKS = (
     "spare",
     "limits",
     "routers",
+    "first_run",
     "scale",
     "agents",
     "partial",
