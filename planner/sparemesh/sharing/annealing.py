@@ -40,8 +40,8 @@ class _Chain(NamedTuple):
 _CHAINS = (_Chain(6.0, 0.6, 1.0), _Chain(2.0, 0.15, 0.9))
 _COOLING_NOISE = 0.03
 _PASSES_FOR_AN_OPTION = 10
-# Flows times arcs times passes: under ten seconds of a chain. Many flows need few passes.
-_MOST_WORK, _FEWEST_PASSES = 200_000_000, 4
+# Flows times arcs times passes: about five seconds of a chain. Many flows need few passes.
+_MOST_WORK, _FEWEST_PASSES = 120_000_000, 3
 _PASSES_FOR_ARCS = {36: 700, 90: 420, 200: 260, 2000: 14}
 
 

@@ -173,8 +173,8 @@ def _flows(
     backups = np.zeros((len(connections), len(topology.node_ids)), dtype=np.int64)
     for backup, connection in zip(backups, connections, strict=True):
         own = [topology.arcs(connection.source, route.links) for route in connection.working]
-        others = options.get(connection.id, ())
-        own += [path for path in others if not own or not np.array_equal(path, own[0])]
+        present = own[0].tobytes() if own else None
+        own += [path for path in options.get(connection.id, ()) if path.tobytes() != present]
         paths += own
         failures += [_to_survive(topology, connection, path) for path in own]
         first_option.append(len(paths))
