@@ -44,6 +44,52 @@ def test_an_app_that_cannot_run_stops_the_start_with_its_cause(tmp_path, source,
     assert not (tmp_path / "sparemesh.db").exists()
 
 
+MONITOR = """
+import os, time
+from ryu.base.app_manager import RyuApp
+from ryu.lib import hub
+from ryu.topology import api
+
+class Monitor(RyuApp):
+    def __init__(self):
+        super().__init__()
+        hub.spawn(self.watch)
+        time.sleep(0.1)
+        self.name_for_them = "switches"
+
+    def watch(self):
+        try:
+            print(self.name_for_them, api.get_all_switch(self), flush=True)
+        finally:
+            os._exit(0)
+"""
+IMPATIENT = """
+import os
+from ryu.base.app_manager import RyuApp
+from ryu.lib import hub
+
+class Impatient(RyuApp):
+    def __init__(self):
+        super().__init__()
+        answers = hub.Queue()
+        hub.spawn(answers.put, "answered")
+        print(answers.get(), flush=True)
+        os._exit(0)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("source", "printed"),
+    [(MONITOR, "switches []"), (IMPATIENT, "answered")],
+    ids=["late", "waits"],
+)
+def test_a_thread_that_a_constructor_spawns_begins_when_it_would_in_ryu(tmp_path, source, printed):
+    (tmp_path / "mine.py").write_text(source)
+    ports = (f"--{name}=127.0.0.1:0" for name in ("api", "openflow", "grpc"))
+    assert sparemesh("controller", "--app=mine.py", *ports, cwd=tmp_path).stdout == f"{printed}\n"
+
+
 def test_a_sweeping_delete_still_takes_every_flow_but_ours():
     rng = random.Random(0)
 

@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 from os_ken import cfg
@@ -18,6 +19,8 @@ from sparemesh_controller.services.guests.importing import blaming, import_app
 
 _log = logging.getLogger(__name__)
 _CLOSING_SECONDS = 2.0
+# A constructor that takes longer than this may be waiting for the thread that it has spawned.
+_CONSTRUCTING_SECONDS = 2.0
 _VERSIONS = {1: "1.0", 2: "1.1", 3: "1.2", 5: "1.4", 6: "1.5"}
 
 
@@ -30,14 +33,17 @@ class Guests:
     def __init__(self, names: Sequence[str]) -> None:
         self._manager = AppManager.get_instance()
         self._ours = {type(app): app for app in self._manager.applications.values()}
+        self._are_made, self._are_started = threading.Event(), threading.Event()
         if names:
             _on_own_thread(lambda: self._load(names)).result()
+        self._are_made.set()
         self._apps = [a for a in self._manager.applications.values() if type(a) not in self._ours]
 
     def start(self) -> None:
         for app in self._apps:
             _log.info("Starting app %s", app.name)
             _on_own_thread(app.start, f"App {app.name} failed to start")
+        self._are_started.set()
 
     def close(self) -> None:
         def close_all() -> None:
@@ -51,6 +57,7 @@ class Guests:
         manager = self._manager
         ryu_alias.install()
         hub.Event = threading.Event  # os-ken's own never times out, which stops its topology app.
+        hub.spawn = partial(hub.spawn, self._once_started)
         modules = {import_app(name): name for name in names}
         for module, name in modules.items():
             if manager.load_app(module) is None:
@@ -65,6 +72,12 @@ class Guests:
         contexts = {key: self._make(each, {}) for key, each in manager.contexts_cls.items()}
         for each in manager.applications_cls.values():
             self._make(each, contexts)
+
+    def _once_started(self, work: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+        """Ryu's green threads begin only when all apps exist, and its apps count on that."""
+        if self._are_made.wait(_CONSTRUCTING_SECONDS):
+            self._are_started.wait()
+        return work(*args, **kwargs)
 
     def _make(self, kind: type, contexts: dict[str, Any]) -> Any:
         if made := next((a for a in self._manager.applications.values() if type(a) is kind), None):
