@@ -1,10 +1,7 @@
 """One small network in each format: a triangle, with a second link from Oslo to Tromsø."""
 
-import io
 import itertools
 import json
-
-from openpyxl import Workbook
 
 CITIES = ["Oslo", "Tromsø", "Bergen"]
 PAIRS = [(0, 1), (0, 1), (1, 2), (2, 0)]
@@ -166,14 +163,83 @@ DEMANDS = {
     "matrix": MATRIX,
 }
 
+# Forms that hold less than the network above.
+GRAPHS = {
+    "counted": "# Tromsø\n3\n3\n1 2 80\n2 3 90.5\n3 1 70\n",
+    "matrix": "km,Oslo,Tromsø,Bergen\nOslo,0,80,70\nTromsø,80,0,-\nBergen,70,-,0\n",
+    "brackets": "[('Oslo', 'Tromsø'), ('Tromsø', 'Bergen')]\n",
+    "blocks": f"Links (Gbps)\n{CSV}#Oslo,Bergen,1\n\nDemands\n{CSV_DEMANDS}",
+    "pajek": '*Vertices 3\n1 "Oslo" 0.1 0.2\n2 "Tromsø"\n*Edges\n1 2 5\n*Arcs\n2 3\n3 2\n',
+    "dimacs": "c Tromsø\np edge 3 2\ne 1 2\ne 2 3\n",
+    "edgelist": "Oslo Tromsø {'weight': 2}\nTromsø Bergen {}\n",
+    "gexf": """<gexf><graph><attributes class="edge"><attribute id="0" title="km"/></attributes>
+<nodes><node id="0" label="Oslo"/><node id="1" label="Tromsø"/></nodes><edges>
+<edge source="0" target="1"><attvalues><attvalue for="0" value="80"/></attvalues></edge>
+</edges></graph></gexf>""",
+    "cytoscape": """{"elements": [{"data": {"id": "Oslo"}, "position": {"x": 1, "y": 2}},
+{"data": {"id": "Tromsø"}}, {"data": {"source": "Oslo", "target": "Tromsø"}}]}""",
+}
+# Three switches, the first with a host and with two links to the second.
+_SHAPED = {"bw": 10, "delay": "250us", "loss": 1}
+SWITCHED = {
+    "miniedit": json.dumps(
+        {
+            "hosts": [{"number": "1", "opts": {"hostname": "h1"}, "x": "5.0", "y": "5.0"}],
+            "switches": [{"opts": {"hostname": f"s{n}"}, "x": "9", "y": "9"} for n in "123"],
+            "links": [
+                {"src": "s1", "dest": "s2", "opts": _SHAPED},
+                *({"src": a, "dest": b} for a, b in [("h1", "s1"), ("s2", "s3"), ("s1", "s2")]),
+            ],
+        }
+    ),
+    "script": f"""from mininet.topo import Topo
 
-def workbook(**sheets):
-    book = Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+class Mine(Topo):
+    def build(self):
+        print "Tromsø"
+        shaped = {_SHAPED}
+        left, right = self.addSwitch('s1'), self.addSwitch('s2', cls=OVSSwitch)
+        self.addSwitch('s3')
+        self.addLink(left, right, **shaped)
+        self.addLink(self.addHost('h1'), left)
+        self.addLink(right, 's3')
+        self.addLink(left, right, 7, 7)
+""",
+    "net": """mininet> net
+h1 h1-eth0:s1-eth3
+s1 lo:  s1-eth1:s2-eth1 s1-eth2:s2-eth3 s1-eth3:h1-eth0
+s2 lo:  s2-eth1:s1-eth1 s2-eth2:s3-eth1 s2-eth3:s1-eth2
+s3 lo:  s3-eth1:s2-eth2
+c0
+""",
+    "links": """h1-eth0<->s1-eth3 (OK OK)
+s1-eth1<->s2-eth1 (OK OK)
+s2-eth2<->s3-eth1 (OK OK)
+s1-eth2<->s2-eth3 (OK OK)
+""",
+    "dot": """graph lab {
+  h1 [type=host]; h1 -- s1
+  s1 -- s2 [capacity="10Mbps"]; s2 -- s3; s1 -- s2
+}
+""",
+}
+EVERY_NETWORK = NETWORKS | GRAPHS | SWITCHED
+
+
+def brief(network):
+    """Links as A-B=capacity$cost~length[groups], lone nodes, and then demands as A>B=bandwidth."""
+
+    def link(each):
+        figures = {"=": each.capacity, "$": None if each.cost == 1 else each.cost, "~": each.length}
+        shown = "".join(f"{sign}{x:.10g}" for sign, x in figures.items() if x is not None)
+        return f"{each.source}-{each.target}{shown}" + f"[{';'.join(each.srlgs)}]" * bool(
+            each.srlgs
+        )
+
+    ends = {end for each in network.links for end in (each.source, each.target)}
+    lone = [node.id for node in network.nodes if node.id not in ends]
+    return " ".join([*map(link, network.links), *lone, *brief_demands(network.demands).split()])
+
+
+def brief_demands(demands):
+    return " ".join(f"{each.source}>{each.target}={each.bandwidth:.10g}" for each in demands)

@@ -5,7 +5,9 @@ import re
 from collections.abc import Callable
 
 from sparemesh.errors import InputError
-from sparemesh.formats.reading import read_network
+from sparemesh.formats.detection import RUN
+from sparemesh.formats.files.source import Source
+from sparemesh.formats.reading import network_in, read_network
 from sparemesh.model.base import suggest
 from sparemesh.model.network import Network
 from sparemesh_topologies.generated import grid, ring, torus
@@ -43,3 +45,13 @@ def load_network(name: str | os.PathLike[str]) -> Network:
         f"{name!r} is neither a file nor a named network{hint or ' such as sndlib/polska'}",
         code="unknown_network",
     )
+
+
+def network_of_file(source: Source) -> Network:
+    """A Mininet script is run only if the user has asked for that."""
+    if source.hints.get("format") != RUN:
+        return network_in(source)
+    from sparemesh_topologies.custom_topo import network_of_script
+
+    source.settle("format", {RUN: ""})
+    return network_of_script(source)

@@ -2,6 +2,9 @@
 
 import logging
 import runpy
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +12,14 @@ from mininet.topo import Topo
 from mininet.util import splitArgs
 
 from sparemesh.errors import InputError
+from sparemesh.formats.files.source import Source
+from sparemesh.formats.tools.attributed import Edge, Graph, Vertex
+from sparemesh.formats.tools.mininet import mininet_network
 from sparemesh.model.network import Network
 from sparemesh.model.wiring import standard_wiring
 from sparemesh_topologies.mininet_topo import NetworkTopo, switch_name
 
+_CABLING = ("node1", "node2", "port1", "port2")
 _log = logging.getLogger(__name__)
 
 
@@ -38,18 +45,45 @@ def custom_file(network: Network) -> str:
 
 def read_custom_file(path: Path, choice: str | None = None) -> Network:
     """Run a user's file, and take its switches and their links. `choice` is as for `mn --topo`."""
+    with _users_program(path):
+        return _network_of(_built(path, choice, lambda name: f"--topo {name}"), str(path))
+
+
+def network_of_script(source: Source) -> Network:
+    """The same for planning, which has a use for the links' delays, and may want the hosts."""
+    path, graph = Path(source.name), Graph({})
+    with _users_program(path), redirect_stdout(sys.stderr):
+        topo = _built(path, source.hint("topo"), lambda name: source.flag({"topo": name}))
+        for name in topo.nodes():
+            options = {key: x for key, x in topo.nodeInfo(name).items() if key != "isSwitch"}
+            graph.vertices.append(Vertex(f"node {name!r}", name, options))
+        for one, other, settings in topo.links(sort=True, withInfo=True):
+            options = {key: x for key, x in settings.items() if key not in _CABLING}
+            graph.edges.append(Edge(f"link {one}-{other}", one, other, options, directed=False))
+        hosts = topo.hosts()
+    network = mininet_network(graph, hosts, source).network()
+    source.report()
+    return network
+
+
+def _built(path: Path, choice: str | None, flag: Callable[[str], str]) -> Any:
     name, arguments, keywords = splitArgs(choice) if choice else (None, [], {})
+    defined = runpy.run_path(str(path), run_name="custom")
+    own = {key: value for key, value in defined.items() if _is_own_topo(value)}
+    topos = defined.get("topos") or own
+    if name not in topos and (name or len(topos) != 1):
+        remedy = f"; choose one with {flag(min(topos))} or the like" if topos else ""
+        raise InputError(f"{path} has the topologies {sorted(topos)}{remedy}")
+    return topos[name or next(iter(topos))](*arguments, **keywords)
+
+
+@contextmanager
+def _users_program(path: Path) -> Iterator[None]:
     try:
-        defined = runpy.run_path(str(path), run_name="custom")
-        own = {key: value for key, value in defined.items() if _is_own_topo(value)}
-        topos = defined.get("topos") or own
-        if name not in topos and (name or len(topos) != 1):
-            raise InputError(f"{path} has the topologies {sorted(topos)}; choose one with --topo")
-        topo = topos[name or next(iter(topos))](*arguments, **keywords)
-        return _network_of(topo, str(path))
+        yield
     except InputError:
         raise
-    except (Exception, SystemExit) as error:  # It is the user's own program.
+    except (Exception, SystemExit) as error:
         raise InputError(f"{path} failed: {type(error).__name__}: {error}") from None
 
 

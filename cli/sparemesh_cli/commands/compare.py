@@ -17,6 +17,7 @@ def compare(
     context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
+    hints: options.Hints = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
@@ -37,7 +38,7 @@ def compare(
 
     charts.check_chart_file(chart)
     asked = inputs.protection_from(None, None, failures)
-    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
+    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity, hints=hints)
     if not read.demands:
         raise InputError(inputs.no_demands(network))
     with idle.watching_flags(context, read), keeping_best_on_ctrl_c():

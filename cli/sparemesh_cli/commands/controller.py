@@ -24,6 +24,7 @@ def controller(
     ] = None,
     capacity: options.Capacity = None,
     channels: options.Channels = None,
+    read: options.Hints = None,
     discover: Annotated[bool, typer.Option(help="Find the cabling, or assume the lab's.")] = True,
     host_range: Annotated[
         str, typer.Option(metavar="PREFIX", help="Where to ask for hosts by ARP.")
@@ -89,7 +90,11 @@ def controller(
     logs.start_logging(log_format, log_level)
     if network is None and (capacity is not None or channels is not None):
         raise InputError("--capacity and --channels need a NETWORK")
-    read = inputs.network_from(network, capacity=capacity, channels=channels) if network else None
+    if network is None and read:
+        raise InputError("--read needs a NETWORK")
+    given = None
+    if network:
+        given = inputs.network_from(network, capacity=capacity, channels=channels, hints=read)
 
     read_token = credentials.token_from(read_token_file, "SPAREMESH_READ_TOKEN")
     security = inputs.security_from(token_file, tls_cert, tls_key, read_token, switch_ca)
@@ -126,4 +131,4 @@ def controller(
         router=Plugin.of("router", router) if router else None,
     )
     idle.warn_of_idle_flags(context, None)
-    serve(read, settings, app or ())
+    serve(given, settings, app or ())

@@ -3,7 +3,7 @@
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -12,11 +12,7 @@ from sparemesh.errors import InputError
 from sparemesh_cli.flags import options
 from sparemesh_cli.reports import output
 
-if TYPE_CHECKING:
-    from sparemesh.formats.files.source import Hint, Hints
-
 app = typer.Typer()
-_DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 @app.command()
@@ -37,6 +33,7 @@ def convert(
         str | None, Option("--only", metavar="PART", help="Write just nodes, links or demands.")
     ] = None,
     demands: options.Demands = None,
+    hints: options.Hints = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
@@ -59,7 +56,7 @@ def convert(
         str | None, Option("--layer", metavar="NAME", help="Which Net2Plan layer to read.")
     ] = None,
     directed: Annotated[
-        bool, Option("--directed", help="The table or SNDlib file lists each direction of a link.")
+        bool, Option("--directed", help="The file lists each direction of a link.")
     ] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -70,6 +67,7 @@ def convert(
     from sparemesh.formats.files.text import write_text
     from sparemesh.formats.writing import dump_network, format_of
     from sparemesh_cli.flags import idle, inputs
+    from sparemesh_cli.flags.files import Files
 
     if target and output_file:
         raise InputError("give FILE or --output, not both")
@@ -79,7 +77,7 @@ def convert(
         raise InputError(f"--json and --to {form} cannot both be printed; give a FILE")
     if path and _is_among(path, network, demands):
         raise InputError(f"{path} is also the input; write to another file")
-    given: dict[Hint, str | None] = {
+    given = {
         "encoding": encoding,
         "decimal": decimal,
         "unit": unit,
@@ -87,8 +85,8 @@ def convert(
         "layer": layer,
         "directed": "yes" if directed else None,
     }
-    hints = _checked({name: value for name, value in given.items() if value is not None})
-    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity, hints=hints)
+    files = Files(hints, {name: value for name, value in given.items() if value is not None})
+    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity, hints=files)
     text = dump_network(read, form, only)
     idle.warn_of_idle_flags(context, read)
     if not path:
@@ -107,20 +105,3 @@ def convert(
 def _is_among(path: Path, *inputs: str | Path | None) -> bool:
     exists = os.path.exists  # Unlike Path.exists, it never raises.
     return exists(path) and any(each and exists(each) and path.samefile(each) for each in inputs)
-
-
-def _checked(hints: "Hints") -> "Hints":
-    from sparemesh.formats.records.quantities import scale_of
-
-    try:
-        "a".encode(hints.get("encoding", "ascii"))
-    except (LookupError, ValueError):
-        raise InputError(f"--encoding {hints['encoding']!r} is not a text encoding") from None
-    if "unit" in hints and scale_of(hints["unit"], "rate") is None:
-        raise InputError(f"--unit must be a rate such as kbit/s or Gbps (got {hints['unit']!r})")
-    if "decimal" in hints:
-        mark = _DECIMAL_MARKS.get(hints["decimal"], hints["decimal"])
-        if mark not in _DECIMAL_MARKS.values():
-            raise InputError(f"--decimal must be point or comma (got {mark!r})")
-        return hints | {"decimal": mark}
-    return hints

@@ -16,6 +16,7 @@ app = typer.Typer()
 def demo(
     network: options.NetworkName = "sndlib/polska",
     demands: options.Demands = None,
+    hints: options.Hints = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
@@ -30,7 +31,9 @@ def demo(
     from sparemesh_cli.flags import inputs
     from sparemesh_cli.runners.demo import run_demo
 
-    read = inputs.network_from(network, demands, full_mesh or not demands, bidirectional, capacity)
+    read = inputs.network_from(
+        network, demands, full_mesh or not demands, bidirectional, capacity, hints=hints
+    )
     if silent and bfd_ms == 0:
         raise InputError("only BFD can find a silent cut, so --bfd-ms cannot be 0")
     if any(demand.match for demand in read.demands):

@@ -21,6 +21,7 @@ def design(
     network: options.NetworkName,
     method: options.DesignMethod = None,
     demands: options.Demands = None,
+    hints: options.Hints = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
@@ -43,7 +44,7 @@ def design(
         weights, method=method, extra_paths=extra_paths, time_limit=time_limit, gap=gap, seed=seed
     )
     protection = inputs.protection_from(scheme, fraction, failures, best_effort=best_effort)
-    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
+    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity, hints=hints)
     if not read.demands:
         _log.warning("%s", inputs.no_demands(network))
     if all(link.capacity is None for link in read.links):
@@ -80,6 +81,7 @@ def stress(
     demands: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Offer these in place of random demands.")
     ] = None,
+    hints: options.Hints = None,
     bidirectional: options.Bidirectional = False,
     extra_paths: options.ExtraPaths = None,
     time_limit: options.TimeLimit = None,
@@ -99,10 +101,14 @@ def stress(
         raise InputError("--output writes the plan of one trial, so it cannot go with --trials")
     if bidirectional and not demands:
         raise InputError("--bidirectional is for --demands; random demands are like the plan's")
+    if hints and not demands:
+        raise InputError("--read is for --demands")
     plan = read_plan(plan_file)
     flags = inputs.given(
         demands=demands
-        and inputs.network_from(str(plan_file), demands, bidirectional=bidirectional).demands,
+        and inputs.network_from(
+            plan.network, demands, bidirectional=bidirectional, hints=hints
+        ).demands,
         extra=extra,
         trials=trials,
         sizes=None if sizes is None else sizes.split(","),

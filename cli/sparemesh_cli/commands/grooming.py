@@ -96,6 +96,7 @@ def groom(
     min_grade: MinGrade = None,
     time_limit: TimeLimit = None,
     demands: options.Demands = None,
+    hints: options.Hints = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
@@ -146,11 +147,12 @@ def groom(
                 capacity,
                 channels=channels,
                 failures_by_length=failures_by_length,
+                hints=hints,
             )
     if network and not network.demands:
         _log.warning("%s", inputs.no_demands(source))
     if routed and any(
-        [demands, full_mesh, bidirectional, changes_links, protection.model_fields_set]
+        [demands, hints, full_mesh, bidirectional, changes_links, protection.model_fields_set]
     ):
         raise InputError(
             f"{source} is a plan, whose routes are kept, so it takes no flags for demands, links"

@@ -36,6 +36,7 @@ def up(
     context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
+    hints: options.Hints = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
@@ -83,7 +84,7 @@ def up(
     elif topo:
         raise InputError("--topo is for a Mininet .py file")
     read = inputs.network_from(
-        source, demands, full_mesh, bidirectional, capacity, channels=channels
+        source, demands, full_mesh, bidirectional, capacity, channels=channels, hints=hints
     )
     if shape and all(link.capacity is None for link in read.links):
         raise InputError("--shape needs links with capacities; add --capacity")
@@ -191,6 +192,7 @@ def mend(
 def write_topo(
     network: options.NetworkName,
     output_file: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.py")],
+    hints: options.Hints = None,
 ) -> None:
     """Write a network as a topology file for your own Mininet.
 
@@ -200,7 +202,7 @@ def write_topo(
     from sparemesh_cli.flags import inputs
     from sparemesh_topologies.custom_topo import custom_file
 
-    write_text(output_file, custom_file(inputs.network_from(network)))
+    write_text(output_file, custom_file(inputs.network_from(network, hints=hints)))
 
 
 @app.command()

@@ -17,18 +17,21 @@ def inspect(
     context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
+    hints: options.Hints = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show what was read, and what cannot be protected."""
+    """Show how a file was read, and what cannot be protected."""
     from sparemesh.studies.inspection import inspect_network
     from sparemesh_cli.flags import idle, inputs
+    from sparemesh_cli.flags.files import Files
 
-    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
+    files = Files(hints)
+    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity, hints=files)
     idle.warn_of_idle_flags(context, read)
-    found = inspect_network(read)
+    found = inspect_network(read, files.readings)
     if as_json:
         output.print_json(found.to_data())
     else:
@@ -40,6 +43,7 @@ def plan(
     context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
+    hints: options.Hints = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
@@ -101,6 +105,7 @@ def plan(
         capacity,
         channels=channels,
         failures_by_length=failures_by_length,
+        hints=hints,
     )
     read = inputs.with_terms(read, limits, avoid, priority)
     if not read.demands:

@@ -94,6 +94,7 @@ def simulate(
         Path | None, Option("--csv", metavar="FILE", help="Write the results as a table.")
     ] = None,
     chart: options.Chart = None,
+    hints: options.Hints = None,
     as_json: options.Json = False,
 ) -> None:
     """Offer random requests, and count how many are blocked.
@@ -133,6 +134,7 @@ def simulate(
         capacity=capacity,
         channels=channels,
         failures_by_length=failures_by_length,
+        hints=hints,
     )
     if capacity is not None and all(link.channels for link in read.links):
         raise InputError("each request takes a whole channel, so --capacity would change nothing")

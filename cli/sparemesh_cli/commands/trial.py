@@ -27,6 +27,7 @@ def trial(
     context: typer.Context,
     network: options.NetworkName,
     demands: options.Demands = None,
+    hints: options.Hints = None,
     full_mesh: options.FullMesh = False,
     bidirectional: options.Bidirectional = False,
     capacity: options.Capacity = None,
@@ -129,7 +130,7 @@ def trial(
         )
     security = inputs.security_from(token_file, tls_cert, tls_key)
     protection = inputs.protection_from(scheme, fraction, failures, mcfp, best_effort)
-    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity)
+    read = inputs.network_from(network, demands, full_mesh, bidirectional, capacity, hints=hints)
     if not read.demands:
         raise InputError(inputs.no_demands(network))
     if not (is_sweep or external):

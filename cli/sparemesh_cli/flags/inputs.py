@@ -1,21 +1,18 @@
 """From flags to the planner's and the controller's values."""
 
 import math
-import os
 from collections.abc import Collection, Iterable
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sparemesh.errors import InputError
-from sparemesh.formats.files.source import Hints, Source
-from sparemesh.formats.reading import demands_in, network_in
 from sparemesh.model.demand import Protection
 from sparemesh.model.limits import Avoid, Limits
 from sparemesh.model.network import Network
 from sparemesh_cli.credentials import token_from
 from sparemesh_cli.flags import idle
-from sparemesh_topologies import load_network
+from sparemesh_cli.flags.files import Files
 
 if TYPE_CHECKING:
     from sparemesh.design.settings import DesignSettings
@@ -31,24 +28,17 @@ def network_from(
     *,
     channels: int | None = None,
     failures_by_length: bool = False,
-    hints: Hints | None = None,
+    hints: list[str] | Files | None = None,
 ) -> Network:
     if demands and full_mesh:
         raise InputError("give --demands or --full-mesh, not both")
-    of_network = Source(name if isinstance(name, str) else "", hints)
-    of_demands = Source(str(demands), hints)
-    if isinstance(name, Network):
-        network = name
-    elif os.path.exists(name):  # noqa: PTH110 (Path.exists can raise)
-        network = network_in(of_network)
-    else:
-        network = load_network(name)
+    files = hints if isinstance(hints, Files) else Files(hints)
+    network = name if isinstance(name, Network) else files.network(name)
     if capacity is not None:
         network = network.with_capacity(capacity)
     if demands:
-        network = network.with_demands(demands_in(of_demands, network), str(demands))
-    if unused := set(hints or ()) - of_network.hints_used - of_demands.hints_used:
-        raise InputError(f"--{min(unused)} does not apply to this input")
+        network = network.with_demands(files.demands(demands, network), str(demands))
+    files.refuse_unused()
     if full_mesh:
         network = network.with_full_mesh()
     if bidirectional:

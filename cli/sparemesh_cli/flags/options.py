@@ -15,6 +15,14 @@ PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan file.")]
 Demands = Annotated[
     Path | None, Option("--demands", metavar="FILE", help="Take the demands from this file.")
 ]
+Hints = Annotated[
+    list[str] | None,
+    Option(
+        "--read",
+        metavar="KEY=VALUE",
+        help="How to read a file, as in unit=Gbit/s; `inspect` shows the keys. Repeatable.",
+    ),
+]
 FullMesh = Annotated[
     bool, Option("--full-mesh", help="One bidirectional unit demand for each pair of nodes.")
 ]

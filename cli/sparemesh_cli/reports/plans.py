@@ -51,6 +51,11 @@ def print_inspection(found: "Inspection") -> None:
     if found.unprotectable:
         print(f"{counted(len(found.unprotectable), 'demand')} cannot be protected:")
         print_some([f"{each.demand}: {each.cause}" for each in found.unprotectable])
+    for reading in found.files:
+        print(f"\nHow {reading.file} was read (--read KEY=VALUE overrules a line):")
+        print_facts((f"  {key}", value) for key, value in reading.how.items())
+        for note in reading.notes:
+            print(f"  - {note}")
 
 
 def print_verdict(verdict: "Verdict") -> None:

@@ -21,7 +21,7 @@ def from_networkx(graph: "nx.Graph[Any]") -> Network:
     >>> [link.cost for link in from_networkx(nx.Graph([("a", "b", {"weight": 3})])).links]
     [3.0]
     """
-    found = Graph(graph.graph)
+    found = Graph(graph.graph, multigraph=True)
     for node, attributes in graph.nodes(data=True):
         found.vertices.append(Vertex(f"node {node!r}", node, attributes))
     edges: Any = graph.edges
@@ -64,3 +64,6 @@ def _restore_links(graph: Graph) -> None:
         else edge
         for edge in graph.edges
     ]
+    for number, edge in enumerate(graph.edges):
+        own = {key: each for key, each in edge.attributes.items() if key not in ("order", "start")}
+        graph.edges[number] = replace(edge, attributes=own)

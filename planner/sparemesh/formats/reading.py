@@ -1,11 +1,13 @@
 """Networks and demands in: from Sparemesh's own JSON or YAML, or from any other known format."""
 
+from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
 
 from sparemesh.formats.detection import parse_any
 from sparemesh.formats.files.source import Source
 from sparemesh.formats.files.text import read_bytes
+from sparemesh.formats.hints import all_checked, does_not_apply, unused
 from sparemesh.formats.plans import parse_plan
 from sparemesh.formats.records.raw_network import RawNetwork
 from sparemesh.formats.tables.spreadsheets import Wanted
@@ -18,34 +20,48 @@ class _DemandFile(Model):
     demands: tuple[Demand, ...]
 
 
-def read_network(path: str | PathLike[str]) -> Network:
+def read_network(path: str | PathLike[str], *, hints: Mapping[str, str] | None = None) -> Network:
     """Read a network in any known format, which is told from the file's content.
 
     A plan file serves too: its connections become the demands. Whatever had to be dropped or
-    assumed is logged as a warning.
+    assumed is logged as a warning. `hints` are the keys and values of the commands' `--read`.
     """
-    return network_in(Source(fspath(path)))
+    source = Source(fspath(path), all_checked(hints))
+    network = network_in(source)
+    _refuse_unused(source)
+    return network
 
 
-def read_demands(path: str | PathLike[str], network: Network | None = None) -> tuple[Demand, ...]:
+def read_demands(
+    path: str | PathLike[str],
+    network: Network | None = None,
+    *,
+    hints: Mapping[str, str] | None = None,
+) -> tuple[Demand, ...]:
     """Read a list of demands, a traffic matrix or a network file's demands, in any known format.
 
     Some formats name nodes by position or by transceiver. Those need the `network`.
     """
-    return demands_in(Source(fspath(path)), network)
+    source = Source(fspath(path), all_checked(hints))
+    demands = demands_in(source, network)
+    _refuse_unused(source)
+    return demands
 
 
 def network_in(source: Source) -> Network:
-    data = _load(source, "network")
+    data = _load(source, Wanted("link"))
     network = data.network() if isinstance(data, RawNetwork) else _parse_network(data, source.name)
     source.report()
     return network
 
 
-def demands_in(source: Source, network: Network | None) -> tuple[Demand, ...]:
-    data = _load(source, "demands")
+def demands_in(
+    source: Source, network: Network | None, order: Sequence[str] = ()
+) -> tuple[Demand, ...]:
+    """`order` is the `numbered_nodes` of the network's own source."""
+    data = _load(source, Wanted("demand", [node.id for node in network.nodes] if network else None))
     if isinstance(data, RawNetwork):
-        demands = data.demands_for(network)
+        demands = data.demands_for(network, order)
     elif isinstance(data, dict) and ("nodes" in data or "format" in data):
         demands = _parse_network(data, source.name).demands
     else:
@@ -57,6 +73,11 @@ def demands_in(source: Source, network: Network | None) -> tuple[Demand, ...]:
 
 def _load(source: Source, wanted: Wanted) -> object:
     return parse_any(read_bytes(Path(source.name)), source, wanted)
+
+
+def _refuse_unused(source: Source) -> None:
+    if left := unused(source):
+        raise does_not_apply(min(left))
 
 
 def _parse_network(data: object, origin: str) -> Network:

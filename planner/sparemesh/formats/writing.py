@@ -14,8 +14,10 @@ from sparemesh.formats.files.source import Source
 from sparemesh.formats.files.text import write_text
 from sparemesh.formats.files.yaml_text import dump_yaml
 from sparemesh.formats.records.raw_network import RawNetwork
+from sparemesh.formats.records.risk_groups import is_plain_group
 from sparemesh.formats.records.stated import stated_fields
 from sparemesh.formats.records.vocabulary import MODELS
+from sparemesh.formats.tables.spreadsheets import Wanted
 from sparemesh.formats.tables.table import KIND_HEADING
 from sparemesh.formats.tools.graphml import dump_graphml
 from sparemesh.model.network import Network
@@ -60,7 +62,10 @@ def _dump_table(parts: _Records) -> str:
     ends = dict.fromkeys(
         link[end] for link in parts.get("links", ()) for end in ("source", "target")
     )
-    if parts.get("nodes") == [{"id": name} for name in ends] and "demands" not in parts:
+    pairs = {(link["source"], link["target"]) for link in parts.get("links", ())}
+    # In a plain list, A-B and B-A could be the two directions of one link.
+    is_plain = "demands" not in parts and not any(pair[::-1] in pairs for pair in pairs)
+    if is_plain and parts.get("nodes") == [{"id": name} for name in ends]:
         parts = {"links": parts["links"]}
     records = [
         ({KIND_HEADING: kind} if len(parts) > 1 or kind == "node" else {}) | fields
@@ -84,13 +89,13 @@ def _cell(value: object) -> object:
 
 
 def _is_plain_name(name: object) -> bool:
-    return isinstance(name, str) and set(name).isdisjoint(";,|[{")
+    return isinstance(name, str) and set(name).isdisjoint(";,|[{") and is_plain_group(name)
 
 
 def _reads_back(text: str, network: Network) -> bool:
     """Readers tidy the spaces and accents in names, which native files may hold untidied."""
     try:
-        raw = parse_any(text.encode(), Source(""), "network")
+        raw = parse_any(text.encode(), Source(""), Wanted("link"))
         return isinstance(raw, RawNetwork) and raw.network() == network
     except InputError:
         return False

@@ -5,6 +5,7 @@ from collections import Counter
 
 from sparemesh.capacity.failures import pieces_without
 from sparemesh.capacity.topology import Topology
+from sparemesh.formats.files.source import Reading
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand, FailureKind
 from sparemesh.model.network import Network
@@ -18,7 +19,7 @@ class Unprotectable(Model):
 
 
 class Inspection(Model):
-    """Counts, and the places where no amount of capacity can give protection."""
+    """Counts, the places where no capacity can give protection, and how the files were read."""
 
     nodes: int
     links: int
@@ -31,9 +32,10 @@ class Inspection(Model):
     cut_nodes: tuple[str, ...]
     cut_srlgs: tuple[str, ...]
     unprotectable: tuple[Unprotectable, ...]
+    files: tuple[Reading, ...] = ()
 
 
-def inspect_network(network: Network) -> Inspection:
+def inspect_network(network: Network, files: tuple[Reading, ...] = ()) -> Inspection:
     """Count a network's parts, and find its bridges, cut nodes and cutting risk groups."""
     topology, intact = Topology(network), pieces_without(network, ())
     components, failures = len(set(intact)), topology.failures
@@ -59,6 +61,7 @@ def inspect_network(network: Network) -> Inspection:
         unprotectable=tuple(
             Unprotectable(demand=each.id, cause=why) for each, why in causes if why
         ),
+        files=files,
     )
 
 

@@ -43,6 +43,8 @@ PLUMBING = """--json --output --chart --csv --html --api --workers --scheduler -
     --token-file --read-token-file --tls-cert --tls-key --tls-ca --switch-ca --store --etcd-ca
     --etcd-cert --etcd-key --etcd-credentials-file --log-format --log-level --config --health
     --resume"""
+# Every command refuses a key that its readers did not use, as test_files.py shows.
+PLUMBING += " --read"
 # These would run for ever, or need root. It is enough that they are given what was asked for.
 RUNNERS = """sparemesh_controller.launcher.serve sparemesh_agents.agent.Agent
     sparemesh_cli.runners.testbed.start_testbed sparemesh_cli.runners.demo.run_demo

@@ -1,5 +1,6 @@
 import json
 from collections import Counter
+from itertools import product
 
 import networkx as nx
 import pytest
@@ -38,12 +39,12 @@ def test_demands_are_one_way_and_in_mbits(saved, name):
     assert not demand.bidirectional
 
 
-@pytest.mark.parametrize("name", files.NETWORKS)
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_encodings_and_line_ends_change_nothing(saved, name, encoding):
-    text = files.NETWORKS[name]
+@pytest.mark.parametrize("name", files.EVERY_NETWORK)
+def test_encodings_and_line_ends_change_nothing(saved, name):
+    text = files.EVERY_NETWORK[name]
     clean = read_network(saved(text))
-    assert read_network(saved(text.replace("\n", "\r\n"), encoding=encoding)) == clean
+    for encoding, end in product(["utf-8-sig", "utf-16", "utf-16-be", "cp1252"], ["\r\n", "\r"]):
+        assert read_network(saved(text.replace("\n", end), encoding=encoding)) == clean
 
 
 @pytest.mark.parametrize(
@@ -60,7 +61,7 @@ def test_a_code_page_is_worked_out_and_said(saved, caplog, encoding, names):
     network = read_network(saved(f"from,to\n{','.join(names)}\n", encoding=encoding))
     assert [node.id for node in network.nodes] == names
     assert f"read as {encoding}" in caplog.text
-    assert "convert --encoding" in caplog.text
+    assert "--read encoding=" in caplog.text
 
 
 def test_what_is_dropped_or_renamed_is_said_once(saved, caplog):
@@ -156,10 +157,11 @@ def test_files_that_networkx_writes(tmp_path, write):
         (files.REPETITA_DEMANDS, "give it with --demands"),
         (files.PYNTM.replace("2500", "fast"), "line 4: capacity must be a number .got 'fast'"),
         (files.GNPY.replace('"to_node": "a0"', '"to_node": "zz"'), "unknown element 'zz'"),
-        ("<html></html>", "not a GraphML, SNDlib or Net2Plan network"),
+        ("<html></html>", "a format that is not read: HTML"),
+        ("<map/>", "not GraphML, GEXF, SNDlib or Net2Plan"),
         ("Dear all,\nhere is the network.", "not a known format"),
         ("from,to\nŁódź,Łomża\n".encode() + b"Z\xfcrich,Bern", "line 3: byte 0xfc is not UTF-8"),
-        (b"\xd0\xcf\x11\xe0", "save it as .xlsx"),
+        (b"\xd0\xcf\x11\xe0", "not a readable .xls"),
         (b"PK\x03\x04", "not a readable .xlsx"),
     ],
     ids=lambda value: "" if len(value) > 50 else None,

@@ -86,7 +86,7 @@ def test_any_networkx_graph_is_taken():
 def test_convert_takes_what_only_the_user_knows(tmp_path, saved):
     links = saved("from;to;bw\nPlzeň;Brno;1.250\nBrno;Plzeň;1.250\n", encoding="cp1250")
     out = tmp_path / "out.yaml"
-    assert "--decimal" in sparemesh("convert", links, out, status=2).stderr
+    assert "--read decimal=" in sparemesh("convert", links, out, status=2).stderr
     hints = ["--encoding", "cp1250", "--decimal", "comma", "--unit", "kbit/s", "--directed"]
     assert sparemesh_json("convert", links, "-o", out, *hints)["links"] == 1
     (link,) = read_network(out).links

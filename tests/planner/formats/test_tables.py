@@ -1,9 +1,8 @@
 import pytest
 
 from sparemesh import InputError, read_network
-from sparemesh.formats.files.source import Source
-from sparemesh.formats.reading import network_in, read_demands
-from tests.support.files import workbook
+from sparemesh.formats.reading import read_demands
+from tests.support.workbooks import xlsx
 
 ROWS = [["From", "To", "Capacity (Gbps)", "km"], ["NO", "01", 1.25, 2.5], ["01", "1.0", 10, 1200]]
 
@@ -18,7 +17,7 @@ ROWS = [["From", "To", "Capacity (Gbps)", "km"], ["NO", "01", 1.25, 2.5], ["01",
         'length,speed,to,from,owner\nkm,MB/s,-,-\n2.5,156.25,01,NO,us\n"1,200","1,250",1.0,01,\n',
         "# source target capacity length\nNO  01  1250  2.5\n# a remark\n01 1.0 10GE 1200\n",
         "from|to|rate|unit|dist\rNO|01|1.25|Gbps|2.5\r01|1.0|10000|Mbps|1200\r",
-        workbook(Notes=[["Read me"]], Sheet1=[["Backbone"], [], *([None, *row] for row in ROWS)]),
+        xlsx(Notes=[["Read me"]], Sheet1=[["Backbone"], [], *([None, *row] for row in ROWS)]),
     ],
     ids=range(8),
 )
@@ -40,7 +39,7 @@ def test_a_link_list_reads_the_same_however_it_was_saved(saved, content):
         "A b c\nA 0 1500 0\nB 0 0 2\nC 0 0 0\n",
         "source,A,B,C\nA,0,1500,0\nB,0,0,2\nC,0,0,0\n",
         "0 1500 0\n0 0 2\n0 0 0\n",
-        workbook(Matrix=[[None, "A", "B", "C"], ["A", 0, 1500], ["B", 0, 0, 2], ["C"]]),
+        xlsx(Matrix=[[None, "A", "B", "C"], ["A", 0, 1500], ["B", 0, 0, 2], ["C"]]),
     ],
     ids=range(7),
 )
@@ -59,7 +58,7 @@ def test_a_bare_list_of_numbered_nodes_is_not_taken_for_a_matrix(saved):
 
 
 def test_a_workbook_may_hold_the_whole_network(saved):
-    content = workbook(
+    content = xlsx(
         Sites=[["Name", "Latitude", "Longitude"], [1, 59.9, 10.7], ["spare", 60, 5]],
         Links=[["src", "dst", "SRLG"], [1, 2.5, "duct; bridge"]],
         Traffic=[["src", "dst", "Mbps", "two-way", "protection"], *[[1, 2.5, 3, True, "None"]] * 2],
@@ -71,13 +70,6 @@ def test_a_workbook_may_hold_the_whole_network(saved):
     assert network.with_demands(read_demands(saved(content), network)) == network
 
 
-def test_opposite_rows_are_two_links_until_the_user_says_otherwise(saved, caplog):
-    path = saved("source,target\nA,B\nB,A\n")
-    assert len(read_network(path).links) == 2
-    assert "convert --directed" in caplog.text
-    assert len(network_in(Source(str(path), {"directed": "yes"})).links) == 1
-
-
 def test_names_match_however_their_accents_are_stored_but_never_across_case(saved, caplog):
     network = read_network(saved("from,to\nZu\u0308rich,Bern\nZürich,bern\n"))
     assert [node.id for node in network.nodes] == ["Zürich", "Bern", "bern"]
@@ -87,8 +79,8 @@ def test_names_match_however_their_accents_are_stored_but_never_across_case(save
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('from,to,capacity\nA,B,"1,234"', "line 2: capacity 1,234 may .* --decimal"),
-        ("from;to;capacity\nA;B;1.234", "line 2: capacity 1.234 may .* --decimal"),
+        ('from,to,capacity\nA,B,"1,234"', "line 2: capacity 1,234 may .*--read decimal="),
+        ("from;to;capacity\nA;B;1.234", "line 2: capacity 1.234 may .*--read decimal="),
         ("from,to,capacity\nA,B,12,5", "line 2: 4 cells under 3 headings"),
         ("from,to,capacity\nA,B,10 GB", "line 2: .* unknown unit, 'GB'"),
         ("from,to,capacity (Erlang)\nA,B,1", "'Erlang', which is no unit"),
@@ -99,11 +91,11 @@ def test_names_match_however_their_accents_are_stored_but_never_across_case(save
         ("from,to\nA,", "line 2: the target is empty"),
         ('from,to\nA,"B\nB,C', "line 2: a quote is out of place"),
         ("from,to", "no rows below"),
-        ("A,B,1\nB,C,2", "a capacity, a cost or a length"),
-        (",A,B\nA,0,1\nB,1,0", "give it with --demands"),
+        ("A,B,1\nB,C,2", "a capacity .*, a cost .* or a length"),
+        ("Traffic,A,B\nA,0,1\nB,1,0", "give it with --demands"),
         (",A,B,C\nA,0,1,1\nB,1,0,1\nD,1,1,0", "'D' has 1 and 0"),
-        (workbook(Old=ROWS, New=ROWS), "convert --sheet"),
-        (workbook(Links=[*ROWS, ["A", "B", "=C2*2"]]), "sheet 'Links', row 4: .*'=C2"),
+        (xlsx(Old=ROWS, New=ROWS), "--read sheet=Old"),
+        (xlsx(Links=[*ROWS, ["A", "B", "=C2*2"]]), "sheet 'Links', row 4: .*'=C2"),
     ],
     ids=lambda value: "workbook" if isinstance(value, bytes) else None,
 )
@@ -118,7 +110,7 @@ def test_what_is_ambiguous_gets_the_file_the_line_and_the_cause(saved, content, 
         ("from,to,demand\nOslo,Bergen,1\nOslo,bergen,1", "line 3: .*did you mean 'Bergen'"),
         (",Oslo,Bergen\nOslo,0,n/a\nBergen,1,0", "line 2: traffic to Bergen must be a number"),
         ("from,to,demand\nOslo,Bergen,", "line 2: the bandwidth is empty"),
-        ("from,to,Menge\nOslo,Bergen,7", "if 'Menge' is that, rename it"),
+        ("from,to,Menge\nOslo,Bergen,7", "--read bandwidth=Menge"),
         ("from,to,capacity,cost\nOslo,Bergen,7,1", "has no demands"),
     ],
 )

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from sparemesh.formats.files.text import write_text
 
+# What makes a line a remark, unless it is in quotes.
+REMARK = re.compile(r"[ \t]*(?:#+|//+|%+)[ \t]*")
 # Apostrophes count as padding too, so that guarding can be undone exactly.
 _FORMULA = re.compile(r"['\s]*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]")
 
@@ -22,7 +24,11 @@ def write_csv(
 
 def dump_csv(rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_guarded, row) for row in rows)
+    plain = csv.writer(text, lineterminator="\n")
+    quoted = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        cells = list(map(_guarded, row))
+        (quoted if cells and REMARK.match(str(cells[0])) else plain).writerow(cells)
     return text.getvalue()
 
 

@@ -20,19 +20,22 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp850", 
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]+)")
 _FOREIGN_WORD = re.compile(r"[A-Za-z]{0,20}(?:[^\x00-\x7f][A-Za-z]{0,20}){1,20}")
 _PUNCTUATION = "\xa0\u2018\u2019\u201c\u201d\u2013\u2014\xb0\u20ac"
-_REMEDY = "save the file as UTF-8, or use `sparemesh convert --encoding NAME`"
+# What `convert --encoding` gives. Unlike the hint `encoding`, it leaves Unicode alone.
+CODE_PAGE = "code_page"
 
 
 def decode(content: bytes, source: Source) -> str:
     """The text, with no byte-order mark and with every line ended by a line feed."""
-    stated = source.hint("encoding")
-    encoding = _marked(content) or _unmarked(content, stated, source)
+    page = source.hint(CODE_PAGE)
+    encoding = source.hint("encoding") or _marked(content) or _unmarked(content, page, source)
+    source.found("encoding", encoding)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        complaint = f"byte 0x{content[error.start]:02x} is not {encoding.upper()}; {_REMEDY}"
-        raise source.error(f"line {line}", complaint) from None
+        complaint = f"byte 0x{content[error.start]:02x} is not {encoding.upper()}"
+        remedy = f"save the file as UTF-8, or give {source.flag({'encoding': _page(content)[0]})}"
+        raise source.error(f"line {line}", f"{complaint}; {remedy}") from None
     except (LookupError, ValueError):
         raise InputError(f"{source.name}: {encoding!r} is not a known text encoding") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -61,12 +64,17 @@ def _unmarked(content: bytes, stated: str | None, source: Source) -> str:
         return declared[1].decode()
     if sound_bytes - len(lenient.encode("ascii", "ignore")) > len(content) - sound_bytes:
         return "utf-8"  # Damaged UTF-8, which any code page would garble.
+    page, next_best, word = _page(content)
+    example = f", as in {word!r}" if word else ""
+    return source.assume("encoding", page, f"not UTF-8, so read as {page}{example}", next_best)
+
+
+def _page(content: bytes) -> tuple[str, str, str]:
+    """The likeliest code page, the next, and a word to check the first by."""
     foreign = b"\n".join(line for line in content.splitlines() if not line.isascii())[:20_000]
     words = {page: _FOREIGN_WORD.findall(foreign.decode(page, "replace")) for page in _CODE_PAGES}
-    page = min(words, key=lambda page: sum(map(_oddness, words[page])))
-    example = f", as in {words[page][0]!r}" if words[page] else ""
-    source.note(f"not UTF-8, so read as {page}{example}; if that is wrong, {_REMEDY}")
-    return page
+    best, second, *_ = sorted(words, key=lambda page: sum(map(_oddness, words[page])))
+    return best, second, next(iter(words[best]), "")
 
 
 def _oddness(word: str) -> int:

@@ -7,6 +7,10 @@ MAX_DEPTH = 64
 MAX_ITEMS = 1_000_000
 MAX_VALUES = 5_000_000
 MAX_ALIASED_VALUES = 1_000_000
+MAX_COLUMNS = 16_384
+# Python's parser and pydot's need far more time and memory for each byte than the others do.
+MAX_SCRIPT_BYTES = 2**20
+MAX_DOT_BYTES = 2**18
 
 
 def check_size(size: int, origin: str) -> None:

@@ -1,6 +1,6 @@
 """XML with line numbers, without namespaces, and with no entities to expand or fetch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from xml.sax import ContentHandler, SAXParseException
 from xml.sax.handler import feature_external_ges
@@ -35,6 +35,17 @@ class Element:
         for child in self.children:
             yield child
             yield from child.descendants()
+
+    def note_unread(self, known: Mapping[str, str], source: Source) -> None:
+        """`known` has the tags that a reader uses, each with the attributes that it uses."""
+        unread, wanted = [self], {tag: names.split() for tag, names in known.items()}
+        for element in unread:
+            names = (name for name in element.attributes if name not in wanted.get(element.tag, ()))
+            source.unread(
+                "attributes", (name for name in names if not name.startswith(("xmlns", "xsi:")))
+            )
+            source.unread("elements", (x.tag for x in element.children if x.tag not in known))
+            unread += [child for child in element.children if child.tag in known]
 
     def required(self, attribute: str, source: Source) -> str:
         if attribute not in self.attributes:

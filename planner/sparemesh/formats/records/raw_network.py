@@ -1,7 +1,7 @@
 """A network as another tool's file has it, and the tidying that all such files need."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import count
 from typing import Any
 
@@ -9,7 +9,10 @@ from sparemesh.errors import InputError
 from sparemesh.formats.files import limits
 from sparemesh.formats.files.source import Source
 from sparemesh.formats.records.arcs import Entry, paired
-from sparemesh.formats.records.vocabulary import as_name
+from sparemesh.formats.records.directions import lists_each_direction
+from sparemesh.formats.records.names import as_name, naturally, whole
+from sparemesh.formats.records.numbering import counted_from, first_number, in_order
+from sparemesh.formats.records.risk_groups import tell_groups_apart
 from sparemesh.model.base import suggest
 from sparemesh.model.demand import SMALLEST_BANDWIDTH, Demand
 from sparemesh.model.network import Link, Network, Node
@@ -40,6 +43,10 @@ class RawNetwork:
         # and what is left of a name when only the site that it stands for matters.
         self.by_position = False
         self.site_of: Callable[[str], str] = as_name
+        # The number of rows, if the demands are a matrix with no names.
+        self.matrix_size: int | None = None
+        # Whether the file says that it may have parallel links, or that it may not.
+        self.multigraph: bool | None = None
 
     def add_node(self, place: str, key: str, /, **fields: object) -> None:
         """The node's id is its key, unless `fields` gives one."""
@@ -71,17 +78,16 @@ class RawNetwork:
     def add_demand(self, place: str, /, **fields: object) -> None:
         self.demands.append(self._entry(place, {"bidirectional": False} | fields))
 
-    def settle_direction(self) -> None:
-        """For formats that do not say whether A-B and B-A are two links or one."""
-        if self.source.hint("directed"):
-            self.arcs, self.links = self.links, []
+    def drop_hosts(self, hosts: Iterable[str]) -> None:
+        """Each of our nodes is a switch with its own host, so a host needs no node."""
+        dropped = set(hosts) & self.nodes.keys()
+        if not 0 < len(dropped) < len(self.nodes):
             return
-        ends = Counter(link.ends for link in self.links)
-        if ends and all(ends[pair[::-1]] == times for pair, times in ends.items()):
-            self.source.note(
-                "every link is also listed in reverse, and both were kept as parallel links; if"
-                " they are the two directions of one, use `sparemesh convert --directed`"
-            )
+        remark = "left out the hosts and their links, since each node has a host of its own"
+        if self.source.assume("nodes", "switches", remark, "all") == "switches":
+            self.nodes = {key: node for key, node in self.nodes.items() if key not in dropped}
+            self.links = [link for link in self.links if dropped.isdisjoint(link.ends)]
+            self.arcs = [arc for arc in self.arcs if dropped.isdisjoint(arc.ends)]
 
     def network(self) -> Network:
         if not self.nodes:
@@ -90,18 +96,26 @@ class RawNetwork:
         ids = self._node_ids()
         self._check_degrees()
         nodes = [self._node(entry, ids[key]) for key, entry in self.nodes.items()]
-        found = self._between(self.links, ids, "link")
-        found += paired(self._between(self.arcs, ids, "link"), self.source)
+        found = self._links(ids)
         links = [Link.parse(each.fields, self.source.at(each.place)) for each in self._named(found)]
         if any(link.capacity is not None for link in links):
             for entry, link in zip(found, links, strict=True):
                 if link.capacity is None:
                     self.source.note("links with no capacity are unlimited", entry.place)
-        parts = {"nodes": nodes, "links": links, "demands": self._demands(ids)}
-        return Network.parse(parts, self.source.name)
+        if self.by_position:
+            self.source.numbered_nodes = list(ids.values())
+        elif list(ids) != list(ids.values()) and first_number(ids) is not None:
+            self.source.numbered_nodes = [ids[key] for key in sorted(ids, key=naturally)]
+        parts: dict[str, object] = {"nodes": nodes, "links": links}
+        if self.matrix_size:
+            ids = self._by_number(Network.parse(parts, self.source.name), ())
+        return Network.parse(parts | {"demands": self._demands(ids)}, self.source.name)
 
-    def demands_for(self, network: Network | None) -> tuple[Demand, ...]:
-        """The demands alone, between the nodes of `network` that their ends stand for."""
+    def demands_for(self, network: Network | None, order: Sequence[str] = ()) -> tuple[Demand, ...]:
+        """The demands alone, between the nodes of `network` that their ends stand for.
+
+        `order` has those nodes by their numbers in the network's own file, if it has such.
+        """
         if not self.demands:
             raise InputError(f"{self.source.name} has no demands")
         ends = {end: end for demand in self.demands for end in demand.ends}
@@ -109,12 +123,15 @@ class RawNetwork:
         if network is None:
             return self._demands(names)
         ids = [node.id for node in network.nodes]
-        if self.by_position and not self.nodes:
-            return self._demands({str(position): name for position, name in enumerate(ids)})
+        are_numbers = not self.nodes and all(whole(end) is not None for end in ends)
+        is_said = not self.source.hints.keys().isdisjoint(("numbering", "order"))
+        if self.matrix_size or (are_numbers and (self.by_position or is_said)):
+            return self._demands(self._by_number(network, order))
         known = set(ids)
         if self.by_position and len(names) == len(ids) and known.isdisjoint(names.values()):
             self.source.note("its nodes have other names than the network's, so went by position")
-            return self._demands(dict(zip(names, ids, strict=True)))
+            ordered = in_order(network, order, self.source)
+            return self._demands(dict(zip(names, ordered, strict=True)))
         sites = self._sites(network)
         matched = {
             key: name if name in known else sites.get(self.site_of(name), name)
@@ -123,8 +140,43 @@ class RawNetwork:
         for demand in self.demands:
             for name in (matched.get(end, end) for end in demand.ends):
                 if name not in known:
-                    raise self._unknown(demand.place, name, ids)
+                    advice = self._numbering_advice(ends, len(ids)) if are_numbers else ""
+                    raise self._unknown(demand.place, name, ids, advice)
         return self._demands(matched)
+
+    def _by_number(self, network: Network, order: Sequence[str]) -> dict[str, str]:
+        """The node that each of the demands' ends stands for."""
+        size = len(network.nodes)
+        if self.matrix_size not in (None, size):
+            complaint = f"a matrix with no names needs a row for each of the network's {size} nodes"
+            raise self.source.error("", f"{complaint}, but this has {self.matrix_size}")
+        nodes = in_order(network, order, self.source)
+        used = {end: whole(end) or 0 for demand in self.demands for end in demand.ends}
+        # A format that counts from 0 may have been typed for nodes that are named 1, 2, 3...
+        may_be_ids = not order and set(nodes) == {str(number + 1) for number in range(size)}
+        usual = "0" if self.by_position and not may_be_ids else ""
+        first = 0 if self.matrix_size else counted_from(used.values(), size, self.source, usual)
+        ids = {end: nodes[n - first] for end, n in used.items() if 0 <= n - first < size}
+        for demand in self.demands:
+            for end in set(demand.ends) - ids.keys():
+                advice = f"; the network's {size} nodes are numbered from {first}"
+                raise self._unknown(demand.place, end, (), advice)
+        return ids
+
+    def _numbering_advice(self, ends: Iterable[str], size: int) -> str:
+        used = {whole(end) or 0 for end in ends}
+        firsts = [first for first in (0, 1) if first <= min(used) and max(used) < first + size]
+        flags = [self.source.flag({"numbering": str(first)}) for first in firsts]
+        return f"; if the numbers count the nodes, give {' or '.join(flags)}" if flags else ""
+
+    def _links(self, ids: dict[str, str]) -> list[Entry]:
+        tell_groups_apart(self.links + self.arcs, self.source)
+        links, arcs = (self._between(each, ids, "link") for each in (self.links, self.arcs))
+        if arcs and self.source.settle("directed", {"yes": ""}) == "no":
+            return links + arcs
+        if lists_each_direction(links, self.source, multigraph=self.multigraph):
+            return paired(links + arcs, self.source)
+        return links + paired(arcs, self.source)
 
     def _entry(self, place: str, fields: dict[str, Any], circuit: Hashable = None) -> Entry:
         if sum(map(len, (self.nodes, self.links, self.arcs, self.demands))) >= limits.MAX_ITEMS:
@@ -204,6 +256,6 @@ class RawNetwork:
                 numbers[name] = count(2)
         return entries
 
-    def _unknown(self, place: str, name: str, known: Iterable[str]) -> InputError:
-        complaint = f"unknown node {name!r}{suggest(name, known)}"
+    def _unknown(self, place: str, name: str, known: Iterable[str], advice: str = "") -> InputError:
+        complaint = f"unknown node {name!r}{advice or suggest(name, known)}"
         return InputError(f"{self.source.at(place)}: {complaint}", code="unknown_node")

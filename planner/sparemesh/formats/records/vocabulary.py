@@ -1,26 +1,37 @@
 """What the headings of tables and the attributes of graphs mean, and how their values are read."""
 
+import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 from typing import Literal
 
 from sparemesh.formats.files.json_text import parse_json
-from sparemesh.formats.files.source import Source
-from sparemesh.formats.records.quantities import Dimension, Numbers, scale_of
+from sparemesh.formats.files.source import Remark, Source
+from sparemesh.formats.records.names import as_name, fold, members
+from sparemesh.formats.records.quantities import Numbers, is_figure
+from sparemesh.formats.records.risk_groups import groups_in
+from sparemesh.formats.records.units import Dimension, scale_of
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Demand
 from sparemesh.model.network import Link, Node
 
 Kind = Literal["node", "link", "demand"]
 MODELS: dict[Kind, type[Model]] = {"node": Node, "link": Link, "demand": Demand}
+FIELDS = tuple(dict.fromkeys(field for model in MODELS.values() for field in model.model_fields))
 DIMENSIONS: dict[str, Dimension] = {
     **dict.fromkeys(("capacity", "bandwidth"), "rate"),
     **dict.fromkeys(("cost", "channels", "delay_ms", "lat", "lon", "x", "y"), "plain"),
     "length": "length",
+}
+# What a file's one figure for each link may be, and the words by which a title says so.
+LINK_FIGURES = {
+    "capacity": re.compile(r"capacit|bandwidth|speed|[kmgt]b(?:it)?(?:ps|/s)", re.I),
+    "cost": re.compile(r"\bcosts?\b|\bmetrics?\b", re.I),
+    "length": re.compile(r"distan|length|\bkm\b|kilomet|\bmiles\b", re.I),
 }
 
 # Where a file has several of a field's synonyms, the earliest here wins.
@@ -44,7 +55,8 @@ _SYNONYMS: dict[Kind, dict[str, str]] = {
         "capacity": "cap linkcapacity bandwidth bw speed linkspeed rate bitrate",
         "cost": "linkcost weight metric igpmetric igpcost",
         "length": "distance dist len linklength fiberlength fibrelength",
-        "srlgs": "srlg srg srgs riskgroup riskgroups sharedriskgroup sharedriskgroups",
+        "srlgs": "srlg srg srgs riskgroup riskgroups sharedriskgroup sharedriskgroups"
+        " srlgid srlgids sharedrisklinkgroup sharedrisklinkgroups",
         "channels": "wavelengths",
     },
     "demand": _ENDS
@@ -56,6 +68,9 @@ _SYNONYMS: dict[Kind, dict[str, str]] = {
         "working_path": "",
     },
 }
+# These are taken for the capacity only where they hold figures.
+_LOOSE_CAPACITIES = ("maxcapacity", "maxbandwidth", "maxbw", "linkbandwidth", "linkbw", "datarate")
+_LOOSE = 100
 # Other tools have their own uses for these headings, so only values of these forms are read.
 BORROWED_WORDS = {
     "priority": re.compile(r"([0-7])(?:\.0)?"),
@@ -63,6 +78,8 @@ BORROWED_WORDS = {
     **dict.fromkeys(("limits", "avoid"), re.compile(r"(\{.*)", re.S)),
 }
 _UNLIMITED = ("unlimited", "inf", "infinity", "infinite", "\u221e")
+# No heading starts with a figure, and most cells that are asked about do.
+_WORDY = re.compile(r"[\W_]*[^\W\d_]")
 _BRACKETS = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]\W*")
 _WORDS = re.compile(r"[A-Z]?[a-z]+\d*(?:/s\w*)?|[A-Z]+(?:/s|ps|it/s|it)?\d*|[^\W_]+")
 
@@ -76,15 +93,11 @@ class Meaning:
     unit: str = ""
 
 
-def fold(text: str) -> str:
-    """A word without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
-
-
 @lru_cache
 def _known_words(kind: Kind) -> dict[str, Meaning]:
     synonyms = dict.fromkeys(MODELS[kind].model_fields, "") | _SYNONYMS[kind]
-    return {
+    loose = enumerate(_LOOSE_CAPACITIES if kind == "link" else (), _LOOSE)
+    return {word: Meaning("capacity", rank) for rank, word in loose} | {
         fold(word): Meaning(field, rank)
         for field, words in synonyms.items()
         for rank, word in enumerate([field, *words.split()])
@@ -106,6 +119,10 @@ def meaning_of(heading: str, kind: Kind) -> Meaning | None:
         found = known.get(fold(bracketed[1]))
         unit = bracketed[2].strip().removeprefix("in ")
         return Meaning(found.field, found.rank, unit) if found else None
+    if kind == "link" and re.fullmatch(r"(?:srl?g|riskgroup)s?\d+", fold(heading)):
+        return known["srlgs"]
+    if heading[-1:].isdigit():  # No unit ends in one.
+        return None
     words = [word for word in _WORDS.findall(heading) if word.lower() != "in"]
     for cut in reversed(range(len(words))):
         name, unit = fold("".join(words[:cut])), "".join(words[cut:])
@@ -119,12 +136,41 @@ def meaning_of(heading: str, kind: Kind) -> Meaning | None:
     return None
 
 
-def as_name(value: object) -> str:
-    """Text as it was typed, whichever way its accents and spaces were stored."""
-    text = str(tuple(value) if isinstance(value, list) else value)
-    if text.isascii() and text.isprintable():
-        return text.strip()
-    return re.sub(r"[\xa0\u202f]|[\t\n\r]+", " ", unicodedata.normalize("NFC", text)).strip()
+def meaning_in(source: Source, heading: str, kind: Kind) -> Meaning | None:
+    """What a heading stands for in this file, where the user may have said."""
+    if source.hints:
+        if is_ignored(heading, source):
+            return None
+        name = fold(heading) or heading
+        for field in MODELS[kind].model_fields.keys() & source.hints.keys():
+            if name == (fold(source.hints[field]) or source.hints[field]):
+                source.hint(field)
+                return Meaning(field, -1, _unit_named_in(heading, field))
+    return meaning_of(heading, kind) if _WORDY.match(heading) else None
+
+
+def is_ignored(heading: str, source: Source) -> bool:
+    names = source.hints["ignore"].split(",") if "ignore" in source.hints else ()
+    is_named = any((fold(name) or name) == (fold(heading) or heading) for name in names)
+    return is_named and bool(source.hint("ignore"))
+
+
+def _unit_named_in(heading: str, field: str) -> str:
+    words = _WORDS.findall(heading[:100])
+    tails = ("".join(words[cut:]) for cut in range(len(words)))
+    dimension = DIMENSIONS.get(field, "plain")
+    return next((tail for tail in tails if len(tail) > 1 and scale_of(tail, dimension)), "")
+
+
+def misspelt(name: str, missing: Iterable[str]) -> str | None:
+    """The field, of those that a file lacks, which an unknown name all but spells."""
+    fields = sorted(set(missing) - BORROWED_WORDS.keys())
+    return next(iter(difflib.get_close_matches(fold(name[:100]), fields, 1, 0.85)), None)
+
+
+def figures_named_in(remarks: Iterable[Remark]) -> list[str]:
+    text = " ".join(remark.text for remark in remarks).replace("_", " ")
+    return [field for field, words in LINK_FIGURES.items() if words.search(text)]
 
 
 def read_value(value: object, meaning: Meaning, place: str, numbers: Numbers) -> object:
@@ -132,6 +178,11 @@ def read_value(value: object, meaning: Meaning, place: str, numbers: Numbers) ->
     field, source = meaning.field, numbers.source
     if field == "capacity" and str(value).lower() in _UNLIMITED:
         return None
+    if meaning.rank >= _LOOSE and not is_figure(value):
+        source.note(f"ignored each {field} that is no figure", place)
+        return None
+    if field == "srlgs":
+        return groups_in(value, place, source)
     if field in BORROWED_WORDS and isinstance(value, str | int | float):
         if not (found := BORROWED_WORDS[field].fullmatch(str(value).strip())):
             source.note(f"ignored each {field} that does not have the form of ours", place)
@@ -143,17 +194,11 @@ def read_value(value: object, meaning: Meaning, place: str, numbers: Numbers) ->
         return as_name(value)
     if isinstance(value, str) and value.startswith(("[", "{")):
         return parse_json(value, f"{source.at(place)}: {field}")
-    if field in ("srlgs", "working_path", "backup_path", "diverse_from"):
-        return [name for name in map(as_name, _members(value)) if name]
+    if field in ("working_path", "backup_path", "diverse_from"):
+        return [name for name in map(as_name, members(value)) if name]
     if field == "protection" and isinstance(value, str):
         return {"scheme": value.lower()}
     return value
-
-
-def _members(value: object) -> Sequence[object]:
-    if isinstance(value, set | frozenset):
-        return sorted(value, key=str)
-    return value if isinstance(value, list | tuple) else re.split("[;,|]", str(value))
 
 
 def _scale(meaning: Meaning, place: str, source: Source) -> Decimal | None:

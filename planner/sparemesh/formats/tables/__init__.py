@@ -1,1 +1,1 @@
-"""Lists and traffic matrices, from CSV and from Excel."""
+"""Lists and matrices, from text files and from workbooks."""

@@ -1,71 +1,103 @@
-"""CSV and its kin, with whatever separator the file was saved."""
+"""CSV and its kin, with whatever separator the file was saved, and lists as programs print them."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator
-from itertools import chain, islice
+from dataclasses import replace
 
-from sparemesh.formats.files.csv_text import unguarded
+from sparemesh.formats.files.csv_text import REMARK
 from sparemesh.formats.files.limits import check_values
 from sparemesh.formats.files.source import Source
-from sparemesh.formats.records.vocabulary import meaning_of
-from sparemesh.formats.tables.sheet import Row, Sheet, trimmed
-from sparemesh.formats.tables.table import MOST_TITLE_ROWS, heading_row
+from sparemesh.formats.records.quantities import is_figure
+from sparemesh.formats.tables.separators import SEPARATORS, rows_in, separators_of
+from sparemesh.formats.tables.sheet import Cell, Row, Sheet, trimmed
 
-_SEPARATORS = "\t;,| "
-_EXCEL_SEPARATOR = re.compile(r'"?sep=([^\w\n"])"?[;,\t ]*\n')
+_EXCEL_SEPARATOR = re.compile(r'"?sep=([^\w\n"])"?[;,\t ]*(?=\n)', re.I)
+_OPENING = re.compile(r"\s*(?:[\w.]{1,40} ?= ?)?(?:[\w.]{1,20}(?=\(\[))?(?=[(\[])")
+_WHOLE_REMARK = re.compile(f"^{REMARK.pattern}.*", re.M)
+_GROUP = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_ITEM = re.compile(r""""([^"]*)"|'([^']*)'|([^\s,"']+)""")
+_ARROW = re.compile(r" ?(?:<?--?>|--|\u2194|\u2192) ?| [-\u2013] ")
+_AFTERTHOUGHT = re.compile(r"(?:^|\s)(?:#|//)")
 
 
 def parse_delimited(text: str, source: Source) -> Sheet:
-    stated = _EXCEL_SEPARATOR.match(text)
-    separator = stated[1] if stated else _separator(text, source)
-    check_values(text.count(separator) + text.count("\n"), source.name, "cells")
-    rows = list(_rows(text, separator, source, strict=True))
-    return Sheet("", rows[1:] if stated else rows, "," if separator == ";" else ".")
+    if "separator" not in source.hints and is_bracketed(text):
+        source.found("separator", "brackets")
+        return Sheet("", _bracketed(text, source))
+    if stated := _EXCEL_SEPARATOR.match(text):
+        text, head = text[stated.end() :], None
+        names = {sign: name for name, sign in SEPARATORS.items()}
+        separator = source.hint("separator") or names.get(stated[1], stated[1])
+    else:
+        separator, head = separators_of(text, source)
+    source.found("separator", separator)
+    top, spaced = head.number if head else 0, separator == "space"
+    rows = list(rows_in(text, separator, source, top + 1))
+    rows = [head if head and row.number == top else row for row in rows]
+    if "#" in text or "//" in text:
+        rows = _without_afterthoughts(rows, spaced)
+    return Sheet("", _without_arrows(rows), "," if separator == "semicolon" else ".", spaced)
 
 
-def _separator(text: str, source: Source) -> str:
-    """The one that reveals known headings, or failing that, the first that splits the last row."""
-    start = text[:100_000]
-    trials = {
-        separator: list(islice(_rows(start, separator, source, strict=False), MOST_TITLE_ROWS))
-        for separator in _SEPARATORS
-    }
-
-    def splits_most(separator: str) -> bool:
-        rows = trials[separator]
-        return 2 * sum(len(row.cells) > 1 for row in rows) > len(rows) or (
-            bool(rows) and len(rows[-1].cells) > 1
-        )
-
-    def has_headings(separator: str) -> bool:
-        top = heading_row(trials[separator])
-        # Split at its spaces, a title such as "Traffic from Oslo to Bergen" is no row of headings.
-        return top is not None and (separator != " " or _is_all_headings(trials[separator][top]))
-
-    best = chain(filter(has_headings, _SEPARATORS), filter(splits_most, _SEPARATORS))
-    return next(best, ",")
+def is_bracketed(text: str) -> bool:
+    """Whether the text is only such as (0, 1), [[0, 1], [1, 0]] or [0 1; 1 0]."""
+    code = _WHOLE_REMARK.sub("", text[:100_000])
+    if not _OPENING.match(code) or "{" in code:
+        return False
+    code = _OPENING.sub("", _WHOLE_REMARK.sub("", text), 1)
+    return bool(_ITEM.search(code.strip("()[] \n"))) and not _GROUP.sub("", code).strip(
+        "()[],; \t\n"
+    )
 
 
-def _is_all_headings(row: Row) -> bool:
-    words = map(str, row.cells)
-    return all(meaning_of(word, "link") or meaning_of(word, "demand") for word in words)
+def _bracketed(text: str, source: Source) -> list[Row]:
+    lines = text.split("\n")
+    remarks = {n: found for n, line in enumerate(lines) if (found := REMARK.match(line))}
+    code = _WHOLE_REMARK.sub("", text)
+    check_values(code.count(",") + code.count(" "), source.name, "cells")
+    groups = list(_GROUP.finditer(code))
+    rows = [Row(f"line {n + 1}", [lines[n][x.end() :]], 0, x[0]) for n, x in remarks.items()]
+    line, counted_to = 1, 0
+    for group in groups:
+        line, counted_to = line + code.count("\n", counted_to, group.start()), group.start()
+        for part in re.split("[;\n]", group[1]) if len(groups) == 1 else [group[1]]:
+            if cells := trimmed(["".join(item).strip() for item in _ITEM.findall(part)]):
+                rows.append(Row(f"line {line}", cells, len(rows) + 1))
+    return [row for row in rows if row.filled]
 
 
-def _rows(text: str, separator: str, source: Source, *, strict: bool) -> Iterator[Row]:
-    # A space between a closing quote and the end of the line is common, and harmless.
-    lines = (line.rstrip(" \n") + "\n" for line in io.StringIO(text))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for cells in reader:
-            row = Row(f"line {line}", trimmed([unguarded(cell.strip()) for cell in cells]))
-            line = reader.line_num + 1
-            if separator == " " and row[0] == "#":  # A remark, unless it names the columns.
-                words = Row(row.place, row.cells[1:])
-                row = words if _is_all_headings(words) else Row(row.place, [])
-            if row.cells:
-                yield row
-    except csv.Error as error:
-        raise source.error(f"line {line}", f"a quote is out of place ({error})") from None
+def _without_afterthoughts(rows: list[Row], spaced: bool) -> list[Row]:
+    """A remark may follow a row. But "Duct # 5" is a name, so what is left must be a known cell."""
+    known = {cell for row in rows if not row.mark for cell in row.cells}
+    kept = []
+    for row in rows:
+        cells, remark = row.cells, ""
+        for column, cell in enumerate(() if row.mark else map(str, cells)):
+            if not column or not (found := _AFTERTHOUGHT.search(cell)):
+                continue
+            before = cell[: found.start()].strip()
+            is_word = bool(re.fullmatch(r"#\w+", cell)) and (cell[1].isdigit() or not spaced)
+            if (is_figure(before) or before in known) if before else spaced and not is_word:
+                remark = " ".join([cell[found.end() :], *map(str, cells[column + 1 :])]).strip()
+                cells = trimmed([*cells[:column], before])
+                break
+        if cells:
+            kept.append(replace(row, cells=cells))
+        if remark:
+            kept.append(Row(row.place, [remark], row.number, "# "))
+    return kept
+
+
+def _without_arrows(rows: list[Row]) -> list[Row]:
+    """A -> B and A - B are two cells, if all rows are so."""
+
+    def parted(row: Row) -> list[Cell] | None:
+        if len(row.cells) > 2 and _ARROW.fullmatch(f" {row[1]} "):
+            return [row[0], *row.cells[2:]]
+        ends = _ARROW.split(str(row[0])[:600])
+        if len(ends) == 1 and len(row.cells) == 1:
+            ends = ends[0].split("-")
+        return [*ends, *row.cells[1:]] if len(ends) == 2 and all(ends) else None
+
+    if any(not row.mark and parted(row) is None for row in rows):
+        return rows
+    return [row if row.mark else replace(row, cells=parted(row) or []) for row in rows]

@@ -1,95 +1,92 @@
 """Lists of links, demands or nodes: one a row, under a row of headings."""
 
-import difflib
+import re
 from dataclasses import replace
 
-from sparemesh.formats.files.limits import check_values
-from sparemesh.formats.files.source import Source
-from sparemesh.formats.records.quantities import Numbers, is_quantity, scale_of
+from sparemesh.formats.files.limits import MAX_COLUMNS, check_values
+from sparemesh.formats.files.source import Remark, Source
+from sparemesh.formats.records.names import fold
+from sparemesh.formats.records.quantities import Numbers, is_figure
 from sparemesh.formats.records.raw_network import RawNetwork
+from sparemesh.formats.records.risk_groups import is_blank
+from sparemesh.formats.records.units import scale_of
 from sparemesh.formats.records.vocabulary import (
-    BORROWED_WORDS,
     DIMENSIONS,
     MODELS,
     Kind,
-    Meaning,
-    fold,
+    meaning_in,
     meaning_of,
     read_value,
 )
-from sparemesh.formats.tables.sheet import Row, Sheet
+from sparemesh.formats.tables.blocks import Block, kinds_named
+from sparemesh.formats.tables.columns import Columns, account_for, columns_of, measured
+from sparemesh.formats.tables.headings import ENDS, fields_of, names_ends
+from sparemesh.formats.tables.sheet import Cell, Row
 
-MOST_TITLE_ROWS = 50
 KIND_HEADING = "kind"
-_ENDS = {"source", "target"}
-_NODE_HEADINGS = ({"id", "lat", "lon"}, {"id", "x", "y"})
-
-
-def _fields(row: Row, kind: Kind) -> set[str]:
-    meanings = (meaning_of(str(cell), kind) for cell in row.cells)
-    return {meaning.field for meaning in meanings if meaning}
-
-
-def heading_row(rows: list[Row]) -> int | None:
-    """The row that names both ends, or a node and its position. Titles may stand above it."""
-    for number, row in enumerate(rows[:MOST_TITLE_ROWS]):
-        if _fields(row, "link") >= _ENDS and not _may_be_nodes(row, rows[number + 1 :]):
-            return number
-        if any(needed <= _fields(row, "node") for needed in _NODE_HEADINGS):
-            return number
-    return None
-
-
-def _may_be_nodes(row: Row, below: list[Row]) -> bool:
-    """Whether the row names the ends only by letters, such as A and B, that could be nodes."""
-    ends = [word for word in map(str, row.filled) if _is_end(word)]
-    if _fields(Row("", [word for word in ends if len(word) > 1]), "link") >= _ENDS:
-        return False
-    if any(word in each.cells for each in below for word in ends):
-        return True
-    return _fields(row, "link") == _ENDS and (any(map(is_quantity, row.cells)) or "A" in ends)
+_DITTO = ('"', "''", "\u3003", "\u201d", '-"-', "ditto", "same as above", "as above")
+_DASH = re.compile("[-\u2010-\u2015]+|n/a", re.I)
 
 
 class Table:
-    """A sheet with headings. A `kind` column lets one table hold nodes, links and demands."""
+    """A block with headings. A `kind` column lets one table hold nodes, links and demands."""
 
-    def __init__(self, sheet: Sheet, top: int, source: Source) -> None:
-        self._sheet = sheet
+    def __init__(self, block: Block, head: Row, rows: list[Row], source: Source) -> None:
+        self.block = block
         self._source = source
-        self._head = sheet.rows[top]
-        self._headings = [str(cell) for cell in self._head.cells]
-        self._body = [row for row in sheet.rows[top + 1 :] if not self._is_remark(row)]
-        check_values(len(self._headings) * len(self._body), source.name, "cells")
+        self._head = head
+        if len(head.cells) > MAX_COLUMNS:
+            raise source.error(head.place, f"more than the limit of {MAX_COLUMNS:,} columns")
+        check_values(len(head.cells) * len(rows), source.name, "cells")
+        self._link_fields = fields_of(head, "link", source)
+        self._ends = [n for n, field in enumerate(self._link_fields) if field in ENDS]
+        self._body, self._footnotes = self._without_footer(list(rows))
         self._units = self._body.pop(0) if self._has_units_row() else Row("", [])
         self._kinds = self._kind_column()
 
     @property
     def evident_kind(self) -> Kind | None:
         """What the headings or the sheet's title show the rows to be, if they do."""
-        if not _fields(self._head, "link") >= _ENDS:
+        if not names_ends(self._head, self._source):
             return "node"
         if self._kinds is not None:
             return None
-        title = fold(self._sheet.title)
-        if any(word in title for word in ("demand", "traffic", "service", "request")):
-            return "demand"
-        if any(word in title for word in ("link", "edge", "topology")):
-            return "link"
-        of_links = _fields(self._head, "link") - _ENDS - {"id", "unit"}
-        if not of_links and "bandwidth" in _fields(self._head, "demand"):
+        if named := kinds_named(self.block.sheet.title):
+            return named[0]
+        of_links = set(self._link_fields) - ENDS - {"id", "unit", ""}
+        if not of_links and "bandwidth" in fields_of(self._head, "demand", self._source):
             return "demand"
         return "link" if of_links - {"capacity"} and not self._may_have_traffic() else None
 
-    def read_into(self, raw: RawNetwork, default: Kind) -> None:
-        kinds = [default if self._kinds is None else _kind(row[self._kinds]) for row in self._body]
-        columns = {kind: self._columns(kind) for kind in MODELS if kind in kinds}
-        if not columns:
-            raise self._source.error(self._head.place, "there are headings, but no rows below")
-        self._check_unread(columns)
-        measured = {n for each in columns.values() for n in each if each[n].field in DIMENSIONS}
-        values = (row[column] for row in self._body for column in measured)
-        numbers = Numbers.inferred_from(self._source, values, self._sheet.usual_decimal)
-        for row, kind in zip(self._body, kinds, strict=True):
+    @property
+    def has_capacities(self) -> bool:
+        return any(fold(str(heading)).startswith("capacity") for heading in self._head.cells)
+
+    @property
+    def pairs(self) -> list[tuple[Cell, ...]]:
+        return [tuple(row[column] for column in self._ends[:2]) for row in self._body]
+
+    @property
+    def figures(self) -> list[str]:
+        """The headings of what it measures, were its rows links."""
+        named = zip(self._head.cells, self._link_fields, strict=True)
+        return [str(heading) for heading, field in named if field in DIMENSIONS]
+
+    def read_into(self, raw: RawNetwork, default: Kind, notes: list[Remark]) -> None:
+        source, body = self._source, self._body
+        kinds = [default if self._kinds is None else _kind(row[self._kinds]) for row in body]
+        if not kinds:
+            raise source.error(self._head.place, "there are headings, but no rows below")
+        body = self._completed(body)
+        columns = {kind: self._columns(kind, body) for kind in MODELS if kind in kinds}
+        account_for(self._head, body, columns, self._kinds, source)
+        figures = measured(columns)
+        values = (row[column] for row in body for column in figures)
+        remarks = [*self.block.about, *self._footnotes, *self._asides(columns), *notes]
+        numbers = Numbers.inferred_from(source, values, self.block.sheet.usual_decimal, remarks)
+        if self._is_ours():
+            raw.multigraph = True
+        for row, kind in zip(body, kinds, strict=True):
             assert kind is not None
             fields = self._read(row, kind, columns[kind], numbers)
             if kind == "node":
@@ -97,33 +94,65 @@ class Table:
             else:
                 (raw.add_link if kind == "link" else raw.add_demand)(row.place, **fields)
 
+    def _is_ours(self) -> bool:
+        """In what `convert` wrote, each row is a link of its own."""
+        is_plain = self._head.cells[:3] == ["id", "source", "target"] and "cost" in self._head.cells
+        numbered = (row[0] == f"L{number}" for number, row in enumerate(self._body))
+        return self._kinds is not None or (is_plain and all(numbered))
+
+    def _asides(self, columns: dict[Kind, Columns]) -> list[Remark]:
+        """Text beside the headings, over no cells."""
+        read = {column for each in columns.values() for column in each}
+        return [
+            Remark(self._head.place, str(heading))
+            for column, heading in enumerate(self._head.cells)
+            if column not in read and all(row[column] == "" for row in self._body)
+        ]
+
     def _may_have_traffic(self) -> bool:
-        meanings = (meaning_of(heading, "demand") for heading in self._headings)
+        meanings = (meaning_in(self._source, str(each), "demand") for each in self._head.cells)
         last_resort = meaning_of("capacity", "demand")
         return any(each and each.field == "bandwidth" and each != last_resort for each in meanings)
 
-    def _is_remark(self, row: Row) -> bool:
-        first = str(row.filled[0])
-        if first.startswith("# ") or (first.startswith("#") and len(row.filled) == 1):
-            return True
-        if row.is_total and row is self._sheet.rows[-1]:
-            ends = [n for n, word in enumerate(self._headings) if _is_end(word)]
-            if any(row[column] == "" for column in ends):
-                self._source.note("skipped a row of totals", row.place)
-                return True
-        return row.cells == self._head.cells
+    def _without_footer(self, rows: list[Row]) -> tuple[list[Row], list[Remark]]:
+        notes = []
+        while rows and len(self._ends) > 1:
+            last = rows[-1]
+            if last.is_total and (
+                any(last[n] == "" for n in self._ends)
+                or (self.block.sheet.spaced and len(last.cells) < len(self._head.cells))
+            ):
+                self._source.note("skipped a row of totals", last.place)
+            elif len(rows) > 1 and self._is_footnote(last, rows[-2]):
+                self._source.note("skipped text below the table", last.place)
+                notes.append(last.as_remark)
+            else:
+                break
+            rows.pop()
+        return rows, notes
+
+    def _is_footnote(self, row: Row, above: Row) -> bool:
+        is_apart = row.number > above.number + 1
+        if self.block.sheet.spaced:
+            return is_apart and not any(map(is_figure, row.cells)) and len(row.cells) > 3
+        is_sentence = len(words := str(row.filled[0]).split()) > 2 or words[0].endswith(":")
+        return (
+            len(row.filled) == 1
+            and not row.merged
+            and (is_sentence or (is_apart and words[1:] != []))
+        )
 
     def _has_units_row(self) -> bool:
-        if not self._body or any(map(is_quantity, self._body[0].cells)):
+        if not self._body or any(map(is_figure, self._body[0].cells)):
             return False
         return not fold("".join(map(str, self._body[0].cells))) or any(
             scale_of(str(cell).strip("()[]"), DIMENSIONS.get(meaning.field, "plain"))
-            for heading, cell in zip(self._headings, self._body[0].cells, strict=False)
+            for heading, cell in zip(map(str, self._head.cells), self._body[0].cells, strict=False)
             if (meaning := meaning_of(heading, "link") or meaning_of(heading, "demand"))
         )
 
     def _kind_column(self) -> int | None:
-        for column, heading in enumerate(self._headings):
+        for column, heading in enumerate(map(str, self._head.cells)):
             if fold(heading) == KIND_HEADING and any(_kind(row[column]) for row in self._body):
                 for row in self._body:
                     if not _kind(row[column]):
@@ -132,73 +161,72 @@ class Table:
                 return column
         return None
 
-    def _columns(self, kind: Kind) -> dict[int, Meaning]:
-        best: dict[str, tuple[int, Meaning]] = {}
-        for column, heading in enumerate(self._headings):
-            meaning = meaning_of(heading, kind)
-            if meaning is None or (self._kinds is not None and meaning.rank):
-                continue
-            if unit := str(self._units[column]).strip("()[]-"):
-                meaning = replace(meaning, unit=unit)
-            rival = best.get(meaning.field)
-            if rival and rival[1].rank == meaning.rank:
-                both = f"{self._headings[rival[0]]!r} and {heading!r}"
-                raise self._source.error(self._head.place, f"{both} both give the {meaning.field}")
-            if not rival or meaning.rank < rival[1].rank:
-                best[meaning.field] = column, meaning
-        return dict(best.values())
+    def _columns(self, kind: Kind, body: list[Row]) -> Columns:
+        if self._kinds is None:
+            return columns_of(self._head, self._units, body, kind, self._source)
+        # Among several kinds, one's synonym is another's own field.
+        meanings = (meaning_in(self._source, str(each), kind) for each in self._head.cells)
+        own = zip(self._head.cells, meanings, strict=True)
+        head = replace(self._head, cells=[x if each and each.rank <= 0 else "" for x, each in own])
+        return columns_of(head, self._units, [], kind, self._source)
 
-    def _check_unread(self, columns: dict[Kind, dict[int, Meaning]]) -> None:
-        """Skip a column that is none of our business, but never one that may be a misspelling."""
-        read = {column for each in columns.values() for column in each} | {self._kinds}
-        found = {meaning.field for each in columns.values() for meaning in each.values()}
-        missing = {field for kind in columns for field in MODELS[kind].model_fields} - found
-        no_bandwidth = "bandwidth" in missing
-        unread = []
-        for column, heading in enumerate(self._headings):
-            cells = [row[column] for row in self._body if row[column] != ""]
-            if column in read or not cells:
-                continue
-            if near := difflib.get_close_matches(
-                fold(heading), sorted(missing - BORROWED_WORDS.keys()), 1, 0.85
-            ):
-                complaint = f"unknown column {heading!r}; did you mean {near[0]!r}?"
-                raise self._source.error(self._head.place, complaint)
-            if no_bandwidth and heading and all(map(is_quantity, cells)):
-                complaint = f"no column is named bandwidth; if {heading!r} is that, rename it"
-                raise self._source.error(self._head.place, complaint)
-            unread.append(repr(heading) if heading else f"number {column + 1}")
-        if unread:
-            self._source.note(f"ignored these columns: {', '.join(unread)}")
-        if no_bandwidth:
-            self._source.note("no column gives a bandwidth, so each demand is 1 Mbit/s")
+    def _completed(self, body: list[Row]) -> list[Row]:
+        """A merged cell is in each row that it spans, and a ditto mark repeats the cell above."""
+        source, rows = self._source, list(body)
+        risks = [n for n, field in enumerate(self._link_fields) if field == "srlgs"]
+        for at, row in enumerate(body):
+            cells = {n: each for n, each in (row.merged or {}).items() if each != self._head[n]}
+            remark = "gave the value of a merged cell to each of its rows"
+            if cells and source.assume("merged", "all", remark, "first", row.place) == "first":
+                cells = {}
+            for column in risks if at else ():
+                if str(row[column]).casefold() in _DITTO:
+                    source.note("took ditto marks for the risk groups above", row.place)
+                    cells[column] = rows[at - 1][column]
+            if cells:
+                width = max(len(row.cells), min(max(cells) + 1, len(self._head.cells)))
+                rows[at] = replace(row, cells=[cells.get(n, row[n]) for n in range(width)])
+        return rows
 
-    def _read(
-        self, row: Row, kind: Kind, columns: dict[int, Meaning], numbers: Numbers
-    ) -> dict[str, object]:
-        if len(row.cells) > len(self._headings):
-            complaint = f"{len(row.cells)} cells under {len(self._headings)} headings"
-            raise self._source.error(row.place, f"{complaint}; quote any that hold the separator")
-        required = {"id"} if kind == "node" else _ENDS | {"bandwidth"}
+    def _read(self, row: Row, kind: Kind, columns: Columns, numbers: Numbers) -> dict[str, object]:
+        source = self._source
+        if len(row.cells) > len(self._head.cells):
+            complaint = f"{len(row.cells)} cells under {len(self._head.cells)} headings"
+            raise source.error(row.place, f"{complaint}; quote any that hold the separator")
+        required = {"id"} if kind == "node" else ENDS | {"bandwidth"}
         unit = next((str(row[n]) for n, each in columns.items() if each.field == "unit"), "")
-        fields = {}
+        fields: dict[str, object] = {}
         for column, meaning in columns.items():
-            cell = row[column]
-            if cell == "" and meaning.field in required:
-                raise self._source.error(row.place, f"the {meaning.field} is empty")
-            if unit and DIMENSIONS.get(meaning.field) == "rate":
+            cell, field = row[column], meaning.field
+            if cell == "" and field in required:
+                skipping = source.flag({"skip": str(row.number)})
+                remedy = f"fill it in, or leave the row out with {skipping}"
+                raise source.error(row.place, f"the {field} is empty; {remedy}")
+            if unit and DIMENSIONS.get(field) == "rate":
                 meaning = replace(meaning, unit=unit)
-            if cell != "" and meaning.field != "unit":
-                fields[meaning.field] = read_value(cell, meaning, row.place, numbers)
+            if (
+                cell == ""
+                or field == "unit"
+                or (field not in required and self._is_gap(cell, field, row))
+            ):
+                continue
+            value, earlier = read_value(cell, meaning, row.place, numbers), fields.get(field)
+            are_lists = isinstance(earlier, list) and isinstance(value, list)
+            fields[field] = [*earlier, *value] if are_lists else value  # type: ignore[misc]
         if absent := sorted(required - {"bandwidth"} - set(fields)):
-            raise self._source.error(row.place, f"no column gives the {kind}'s {absent[0]}")
+            raise source.error(row.place, f"no column gives the {kind}'s {absent[0]}")
         return fields
+
+    def _is_gap(self, cell: Cell, field: str, row: Row) -> bool:
+        if field not in DIMENSIONS or not isinstance(cell, str):
+            return False
+        if ("blanks" in self._source.hints or _DASH.fullmatch(cell)) and is_blank(
+            cell, self._source
+        ):
+            self._source.note(f"took {cell!r} for an empty {field}", row.place)
+            return True
+        return False
 
 
 def _kind(cell: object) -> Kind | None:
     return next((kind for kind in MODELS if kind == str(cell).lower()), None)
-
-
-def _is_end(heading: str) -> bool:
-    meaning = meaning_of(heading, "link")
-    return meaning is not None and meaning.field in _ENDS

@@ -9,13 +9,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sparemesh.formats.files.limits import MAX_DEPTH, check_values, too_deep
-from sparemesh.formats.files.source import Source
+from sparemesh.formats.files.source import Remark, Source
 from sparemesh.formats.records.raw_network import RawNetwork
 from sparemesh.formats.tools.attributed import Edge, Graph, Vertex, read_graph
 
-SIGNATURE = re.compile(r"(?:^|[\"\d][ \t])[ \t]{0,80}graph\s{0,80}\[", re.M)
+SIGNATURE = re.compile(r"(?:^|[\"\d][ \t])[ \t]{0,80}graph\s{0,80}\[", re.M | re.I)
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|\n|[\[\]"]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,8};")
+_COMMENT = re.compile(r"^[ \t]{0,80}#(.*)", re.M)
+_KEYWORDS = {"graph", "node", "edge", "id", "source", "target", "directed", "multigraph"}
 _LIST_START = "_networkx_list_start"
 
 
@@ -41,11 +43,14 @@ class _Block:
 
 
 def read_gml(text: str, source: Source) -> RawNetwork:
-    graphs = _parse(text, source).blocks("graph")
+    top = _parse(text, source)
+    graphs = top.blocks("graph")
     if len(graphs) != 1:
         raise source.error("", f"a GML file must hold one graph, and this has {len(graphs)}")
-    graph = Graph(graphs[0].attributes())
-    directed = graph.attributes.get("directed") == "1"
+    about = {key: value for key, value in top.pairs if key != "graph"} | graphs[0].attributes()
+    directed, multigraph = about.pop("directed", None) == "1", about.pop("multigraph", None)
+    graph = Graph(about, multigraph=None if multigraph is None else multigraph == "1")
+    graph.remarks = [Remark("a comment", each) for each in _COMMENT.findall(text, 0, 10_000)]
 
     def take(attributes: dict[str, Any], key: str, place: str) -> object:
         if key not in attributes:
@@ -58,6 +63,7 @@ def read_gml(text: str, source: Source) -> RawNetwork:
     for edge in graphs[0].blocks("edge"):
         attributes = edge.attributes()
         start, end = (take(attributes, key, edge.place) for key in ("source", "target"))
+        attributes.pop("key", None)  # networkx's, which tells parallel edges apart.
         graph.edges.append(Edge(edge.place, start, end, attributes, directed))
     return read_graph(graph, source)
 
@@ -73,7 +79,7 @@ def _parse(text: str, source: Source) -> _Block:
         elif key is None and token == "]" and len(blocks) > 1:
             blocks.pop()
         elif key is None and token[0] not in '[]"':
-            key = token
+            key = token.lower() if token.lower() in _KEYWORDS else token
         elif key is None or token in ("]", '"'):
             wanted = "a key" if key is None else f"a value for {key[:40]!r}"
             raise source.error(f"line {line}", f"not valid GML: expected {wanted}")

@@ -6,12 +6,24 @@ from typing import Any
 
 from sparemesh.formats.files.json_text import objects_in
 from sparemesh.formats.files.source import Source
-from sparemesh.formats.records.quantities import Numbers, scale_of
+from sparemesh.formats.records.names import as_name, fold
+from sparemesh.formats.records.quantities import Numbers
 from sparemesh.formats.records.raw_network import RawNetwork
-from sparemesh.formats.records.vocabulary import as_name, fold
+from sparemesh.formats.records.units import scale_of
 
 _ROLE = re.compile(r"^(?:roadm|trx|transceiver)|(?:roadm|trx|transceiver)$")
 _LISTS = ("elements", "connections", "path-request")
+_READ = (
+    "uid",
+    "type",
+    "params",
+    "length",
+    "length_units",
+    "metadata",
+    "location",
+    "latitude",
+    "longitude",
+)
 _Object = dict[str, Any]
 
 
@@ -24,10 +36,13 @@ def gnpy_parts(data: _Object) -> _Object:
     return parts if "path-request" in parts or {"elements", "connections"} <= set(parts) else {}
 
 
-def read_gnpy(parts: _Object, source: Source) -> RawNetwork:
+def read_gnpy(data: _Object, source: Source) -> RawNetwork:
     """Nodes are ROADMs, and a link is the chain of fibres and amplifiers between two of them."""
-    raw = RawNetwork(source)
-    raw.site_of = _site
+    raw, parts = RawNetwork(source), gnpy_parts(data)
+    source.unread(
+        "keys", (key for key in data if key not in _LISTS and not gnpy_parts({key: data[key]}))
+    )
+    raw.site_of = site_of
     homes = _Plant(parts, source).read_into(raw) if "elements" in parts else {}
     requests = objects_in(parts, "path-request", source) if "path-request" in parts else []
     for place, request in requests:
@@ -47,7 +62,7 @@ def read_gnpy(parts: _Object, source: Source) -> RawNetwork:
     return raw
 
 
-def _site(name: str) -> str:
+def site_of(name: str) -> str:
     """GNPy calls the ROADM and the transceiver of Brest "roadm Brest" and "trx Brest"."""
     return _ROLE.sub("", fold(name))
 
@@ -80,6 +95,8 @@ class _Plant:
             if uid in self._elements:
                 raise source.error(place, f"uid {uid!r} is also at {self._places[uid]}")
             self._elements[uid], self._places[uid] = element, place
+            keys = [*element, *_within(element, "params"), *_within(element, "metadata")]
+            source.unread("attributes of elements", (key for key in keys if key not in _READ))
             self._types[uid] = _text(element, "type", place, source).lower()
         for place, connection in objects_in(parts, "connections", source):
             start, end = (_text(connection, key, place, source) for key in ("from_node", "to_node"))
@@ -97,7 +114,7 @@ class _Plant:
                 if (self._types[one], self._types[other]) == ("transceiver", "roadm"):
                     homes[one] = other
         # A transceiver that is not named after its ROADM labels it, so that requests can find it.
-        labels = {roadm: uid for uid, roadm in homes.items() if _site(uid) != _site(roadm)}
+        labels = {roadm: uid for uid, roadm in homes.items() if site_of(uid) != site_of(roadm)}
         sites = [uid for uid, kind in self._types.items() if kind in ("roadm", "transceiver")]
         for uid in sites:
             if uid not in homes:

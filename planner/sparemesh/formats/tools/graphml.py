@@ -35,7 +35,7 @@ class _Keys:
             key = data.attributes.get("key", "")
             found[self._names.get(key, key)] = data.text
             for part in data.descendants():  # yEd keeps names and positions in its drawing.
-                if part.tag == "NodeLabel" and part.text:
+                if part.tag in ("NodeLabel", "EdgeLabel") and part.text:
                     found.setdefault("label", part.text)
                 elif part.tag == "Geometry":
                     found.setdefault("graphics", part.attributes)
@@ -48,7 +48,8 @@ def read_graphml(root: Element, source: Source) -> RawNetwork:
         raise source.error("", f"a GraphML file must hold one graph, and this has {len(tops)}")
     keys = _Keys(root)
     graph = Graph(keys.attributes(tops[0]))
-    for level in _levels(tops[0], source):
+    levels = list(_levels(tops[0], source))
+    for level in levels:
         for node in level.all("node"):
             key = node.required("id", source)
             graph.vertices.append(Vertex(node.place, key, keys.attributes(node)))
@@ -60,6 +61,10 @@ def read_graphml(root: Element, source: Source) -> RawNetwork:
             graph.edges.append(Edge(edge.place, start, end, attributes, directed))
         for hyperedge in level.all("hyperedge"):
             source.note("dropped hyperedges", hyperedge.place)
+    known = {"key", "default", "graph", "node", "edge", "hyperedge", "data"}
+    holders = [root, *(each for level in levels for each in (level, *level.children))]
+    tags = (child.tag for each in holders if each.tag != "data" for child in each.children)
+    source.unread("elements", (tag for tag in tags if tag not in known))
     return read_graph(graph, source)
 
 

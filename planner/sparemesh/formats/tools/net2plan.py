@@ -2,16 +2,30 @@
 
 import re
 from collections import defaultdict
-from decimal import Decimal
 
 from sparemesh.formats.files.source import Source
 from sparemesh.formats.files.xml_text import Element
-from sparemesh.formats.records.quantities import Numbers, declared_rate
+from sparemesh.formats.records.names import as_name
+from sparemesh.formats.records.quantities import Numbers
 from sparemesh.formats.records.raw_network import RawNetwork
-from sparemesh.formats.records.vocabulary import as_name
+from sparemesh.formats.records.units import declared_rate
 
 _UNLIMITED = 1e300  # Net2Plan writes the largest double.
 _CHANNEL_UNITS = re.compile("slot|channel|wavelength|lambda", re.I)
+_READ = {
+    "network": "version",
+    "layer": "id name isDefaultLayer demandTrafficUnitsName linkCapacityUnitsName",
+    "node": "id nodeId layerId name xCoord yCoord isUp",
+    "link": "id linkId layerId name originNodeId destinationNodeId capacity linkCapacityInErlangs"
+    " lengthInKm linkLengthInKm bidirectionalPairId isUp",
+    **dict.fromkeys(
+        ("demand", "demandEntry"),
+        "id name ingressNodeId egressNodeId offeredTraffic offeredTrafficInErlangs",
+    ),
+    "srg": "id name nodes links",
+    **dict.fromkeys(("nodeEntry", "linkEntry"), "id nodeId linkId layerId"),
+    **dict.fromkeys(("physicalTopology", "demandSet", "srgInfo"), ""),
+}
 
 
 def read_net2plan(root: Element, source: Source) -> RawNetwork:
@@ -38,9 +52,7 @@ def read_net2plan(root: Element, source: Source) -> RawNetwork:
             target=demand.required("egressNodeId", source),
             bandwidth=numbers.read(traffic, demand.place, "offered traffic", "rate", scale),
         )
-    for element in layer.descendants():
-        if element.tag in ("multicastDemand", "route"):
-            source.note(f"ignored <{element.tag}> elements", element.place)
+    root.note_unread(_READ, source)
     if any(each.attributes.get("isUp") == "false" for each in root.descendants()):
         source.note("nodes and links that are marked as down were read as up")
     return raw
@@ -59,18 +71,14 @@ def _chosen_layer(root: Element, source: Source) -> Element:
     if not layers:
         return root
     names = [layer.attributes.get("name") or _id(layer, n) for n, layer in enumerate(layers)]
-    if asked := source.hint("layer"):
-        if asked not in names:
-            raise source.error("", f"there is no layer {asked!r}, only {', '.join(names)}")
-        return layers[names.index(asked)]
     defaults = (n for n, x in enumerate(layers) if x.attributes.get("isDefaultLayer") == "true")
-    chosen = next(defaults, 0)
-    if len(layers) > 1:
-        source.note(
-            f"read layer {names[chosen]} of {', '.join(names)}; for another,"
-            " use `sparemesh convert --layer NAME`"
-        )
-    return layers[chosen]
+    usual = names[next(defaults, 0)]
+    chosen = source.settle("layer", {usual: ""})
+    if chosen not in names:
+        raise source.error("", f"there is no layer {chosen!r}, only {', '.join(names)}")
+    if others := [name for name in names if name != chosen]:
+        source.assume("layer", usual, f"read layer {usual} of {', '.join(names)}", others[0])
+    return layers[names.index(chosen)]
 
 
 def _add_links(raw: RawNetwork, root: Element, layer: Element) -> None:
@@ -80,7 +88,7 @@ def _add_links(raw: RawNetwork, root: Element, layer: Element) -> None:
         return
     unit = layer.attributes.get("linkCapacityUnitsName", "")
     in_channels = _CHANNEL_UNITS.search(unit)
-    scale = Decimal(1) if in_channels else declared_rate(unit, source)
+    scale = None if in_channels else declared_rate(unit, source)
     sizes = [_either(link, "capacity", "linkCapacityInErlangs") or "0" for link in links]
     figures = [
         numbers.read(size, link.place, "capacity") for size, link in zip(sizes, links, strict=True)
@@ -93,7 +101,11 @@ def _add_links(raw: RawNetwork, root: Element, layer: Element) -> None:
         ends = [link.required(end, source) for end in ("originNodeId", "destinationNodeId")]
         size = None
         if any(figures) and figure < _UNLIMITED:
-            size = numbers.read(figure, link.place, "capacity", "rate", scale)
+            size = (
+                figure
+                if in_channels
+                else numbers.read(figure, link.place, "capacity", "rate", scale)
+            )
         length = _either(link, "lengthInKm", "linkLengthInKm")
         twin = link.attributes.get("bidirectionalPairId", "-1")
         risks = groups["link", key] + groups["node", ends[0]] + groups["node", ends[1]]
@@ -103,7 +115,7 @@ def _add_links(raw: RawNetwork, root: Element, layer: Element) -> None:
             id=as_name(link.attributes.get("name", "")),
             source=ends[0],
             target=ends[1],
-            length=numbers.read(length, link.place, "length") if length else None,
+            length=numbers.read(length, link.place, "length", "length") if length else None,
             srlgs=list(dict.fromkeys(risks)),
             **({"channels": size or None} if in_channels else {"capacity": size}),
         )

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 
 from sparemesh.formats.files.source import Source
+from sparemesh.formats.records.names import as_name
 from sparemesh.formats.records.quantities import Numbers
 from sparemesh.formats.records.raw_network import RawNetwork
-from sparemesh.formats.records.vocabulary import as_name
 
-SIGNATURE = re.compile(r'^"?INTERFACES_TABLE\b', re.M)
-_TITLE = re.compile(r'"?([A-Z_]+)_TABLE"?[,;\s"]*')
+SIGNATURE = re.compile(r'^"?INTERFACES_TABLE\b', re.M | re.I)
+_TITLE = re.compile(r'"?([A-Z_]+)_TABLE"?[,;|\s"]*', re.I)
 
 # pyNTM goes by position, and its files' headings are often out of step with their rows.
 _COLUMNS = {
@@ -22,18 +22,23 @@ _COLUMNS = {
 def read_pyntm(text: str, source: Source) -> RawNetwork:
     raw = RawNetwork(source)
     numbers = Numbers(source)
-    for table, headings, place, cells in _rows(text):
+    for table, headings, place, cells in _rows(text, source):
         if table not in _COLUMNS:
             source.note(f"ignored the {table}_TABLE")
             continue
         if len(cells) < len(_COLUMNS[table]):
             raise source.error(place, f"expected: {', '.join(_COLUMNS[table])}")
+        has_circuit = len(cells) > 5 and headings[5:6] != ["rsvp_enabled"]
+        used = {"NODES": 3, "INTERFACES": 5 + has_circuit, "DEMANDS": 4}[table]
+        further = (n for n in range(used, len(cells)) if cells[n])
+        source.unread(
+            "columns", ("".join(headings[n : n + 1]) or f"column {n + 1}" for n in further)
+        )
         if table == "NODES":
             axes = zip(("lon", "lat"), cells[1:], strict=False)
             position = {axis: numbers.read(cell, place, axis) for axis, cell in axes if cell}
             raw.add_node(place, cells[0], **position)
         elif table == "INTERFACES":
-            has_circuit = len(cells) > 5 and headings[5:6] != ["rsvp_enabled"]
             raw.add_arc(
                 place,
                 cells[5] if has_circuit else None,
@@ -52,17 +57,21 @@ def read_pyntm(text: str, source: Source) -> RawNetwork:
     return raw
 
 
-def _rows(text: str) -> Iterator[tuple[str, list[str], str, list[str]]]:
+def _rows(text: str, source: Source) -> Iterator[tuple[str, list[str], str, list[str]]]:
     """Each row with its table's name and headings, and its place."""
     table = ""
     headings: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
         if title := _TITLE.fullmatch(line.strip()):
-            table, headings = title[1], []
-        elif table and line.strip(',;" \t') and not line.startswith("#"):
-            separator = next((each for each in ";," if each in line and "\t" not in line), None)
+            table, headings = title[1].upper(), []
+        elif not line.strip(',;|" \t'):
+            continue
+        elif not table or line.startswith("#"):
+            source.note("skipped remarks, and lines outside the tables", f"line {number}")
+        else:
+            separator = next((each for each in ";,|" if each in line and "\t" not in line), None)
             cells = [as_name(cell.strip().strip('"')) for cell in line.split(separator)]
             if headings:
                 yield table, headings, f"line {number}", cells
             else:
-                headings = cells
+                headings = [cell.lower() for cell in cells]

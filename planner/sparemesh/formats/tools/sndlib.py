@@ -6,15 +6,29 @@ from dataclasses import dataclass
 
 from sparemesh.formats.files.source import Source
 from sparemesh.formats.files.xml_text import Element
-from sparemesh.formats.records.quantities import Numbers, declared_rate
+from sparemesh.formats.records.names import as_name
+from sparemesh.formats.records.quantities import Numbers
 from sparemesh.formats.records.raw_network import RawNetwork
-from sparemesh.formats.records.vocabulary import as_name
+from sparemesh.formats.records.units import declared_rate
 
-SIGNATURE = re.compile(r"^[ \t]*(?:\?SNDlib|(?:NODES|LINKS|DEMANDS)[ \t]*\([ \t]*$)", re.M)
-_SECTION = re.compile(r"([A-Z_]+)\s*\((.*)")
+SIGNATURE = re.compile(r"^[ \t]*(?:\?SNDlib|(?:NODES|LINKS|DEMANDS)[ \t]*\([ \t]*$)", re.M | re.I)
+_SECTION = re.compile(r"([A-Za-z_]+)\s*\((.*)")
 _NODE = re.compile(r"([^\s()]+)\s*(?:\(\s*(?:([^\s(),]+)[\s,]+([^\s()]+)\s*)?\))?")
 _BETWEEN = re.compile(r"([^\s()]+)\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)([^()]*)(?:\(([^()]*)\))?")
-_UNIT = re.compile(r"^[ \t]*(?:META[ \t]*\([ \t]*)?unit[ \t]*=[ \t]*([\w/]+)", re.M)
+_OUT_OF_USE = re.compile(r"\s*#\s*[\w.-]+ \( ?[\w.-]+ [\w.-]+ ?\)")
+_UNIT = re.compile(r"^[ \t]*(?:META[ \t]*\([ \t]*)?unit[ \t]*=[ \t]*([\w/]+)", re.M | re.I)
+_XML_READ = {
+    **dict.fromkeys(
+        ("meta", "unit", "networkStructure", "links", "demands", "source", "target"), ""
+    ),
+    **dict.fromkeys(
+        ("preInstalledModule", "additionalModules", "addModule", "capacity", "cost"), ""
+    ),
+    **dict.fromkeys(("coordinates", "x", "y", "routingCost", "demandValue", "maxPathLength"), ""),
+    **dict.fromkeys(("node", "link", "demand"), "id"),
+    "network": "version",
+    "nodes": "coordinatesType",
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,9 @@ class _Instance:
 
     def __init__(self, source: Source, unit: str | None) -> None:
         self.raw = RawNetwork(source)
+        self.raw.multigraph = (
+            True  # Each link has an id, and only a model file gives it a direction.
+        )
         self._source = source
         self._numbers = Numbers(source)
         self._scale = declared_rate(unit, source)
@@ -80,7 +97,6 @@ class _Instance:
                 self._source.note("capacities are those installed, with no further modules")
         if offers and not any(offer.capacity for offer in offers):
             self._source.note("no capacity is installed, so the links are unlimited")
-        self.raw.settle_direction()
         return self.raw
 
     def _rate(self, value: str | None, place: str, what: str) -> float:
@@ -92,8 +108,8 @@ def _named(names: list[str]) -> dict[str, str]:
 
 
 def read_sndlib_native(text: str, source: Source) -> RawNetwork:
-    if other := re.match(r"\s*\?SNDlib[^\n]*type:\s*(model|solution)", text):
-        raise source.error("", f"this is an SNDlib {other[1]} file; give the network file")
+    if other := re.match(r"\s*\?SNDlib[^\n]*type:\s*(model|solution)", text, re.I):
+        raise source.error("", f"this is an SNDlib {other[1].lower()} file; give the network file")
     unit = _UNIT.search(text)
     instance = _Instance(source, unit[1] if unit else None)
     for section, place, line in _entries(text, source):
@@ -110,10 +126,15 @@ def read_sndlib_native(text: str, source: Source) -> RawNetwork:
             names = list(found.groups()[:3])
             if section == "LINKS":
                 instance.link(place, names, figures[0], figures[2], (found[5] or "").split())
+                fixed = {"cost of installed capacity": figures[1], "setup cost": figures[3]}
+                source.unread("columns", (name for name in fixed if fixed[name].strip("0.")))
             else:
                 instance.demand(place, names, figures[1], figures[2])
+                source.unread("columns", ["routing unit"] if figures[0] != "1" else [])
         elif section == "ADMISSIBLE_PATHS":
             source.note("ignored the admissible paths")
+        elif not _UNIT.match(line):
+            source.unread("sections", [section])
     return instance.finished()
 
 
@@ -122,12 +143,14 @@ def _entries(text: str, source: Source) -> Iterator[tuple[str, str, str]]:
     section, depth = "", 0
     for number, whole in enumerate(text.split("\n"), 1):
         line = re.split(r"(?:^|\s)#", whole, maxsplit=1)[0].strip()
+        if not line and _OUT_OF_USE.match(whole):
+            source.note("skipped rows that are commented out with #", f"line {number}")
         if not line or line.startswith("?"):
             continue
         if not depth:
             if not (start := _SECTION.fullmatch(line)):
                 raise source.error(f"line {number}", "expected a section, such as NODES (")
-            section, depth, line = start[1], 1, start[2].strip()
+            section, depth, line = start[1].upper(), 1, start[2].strip()
         depth += line.count("(") - line.count(")")
         if depth <= 0:
             depth, line = 0, line.removesuffix(")").strip()
@@ -161,6 +184,5 @@ def read_sndlib_xml(root: Element, source: Source) -> RawNetwork:
     for demand in root.all("demands", "demand"):
         most_hops = demand.text_at("maxPathLength") or "UNLIMITED"
         instance.demand(demand.place, names(demand), demand.text_at("demandValue"), most_hops)
-        if demand.all("admissiblePaths", "admissiblePath"):
-            source.note("ignored the admissible paths")
+    root.note_unread(_XML_READ, source)
     return instance.finished()

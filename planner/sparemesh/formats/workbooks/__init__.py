@@ -1,0 +1,1 @@
+"""Workbooks, opened into sheets of rows."""
