@@ -238,6 +238,8 @@ NETWORKS = cases(
         ("3 3\n0 1 2 5\n1 2 3 6\n2 3 1 7\n", "1-2~5 2-3~6 3-1~7", "id, source"),
         ("3\nP 0 0\nQ 1 0\nR 2 0\n2\nP Q 5\nQ R 6\n", "P-Q~5 Q-R~6", "rows of nodes"),
         ("3 2 320\n1 2 5\n2 3 6\n", "1-2~5 2-3~6", "figure after the counts"),
+        ("3\n2\n0 2\n1 0\n", "0-2 1-0", "no headings"),
+        ("3\n3\n0 1 5\n2 0 6\n1 2 7\n", "0-1~5 2-0~6 1-2~7", "for a length"),
         ("2 1\n1 3\n", "2-1 1-3", "no headings"),
         ("# capacities\n3 2\n1 2 5\n2 3 6\n", "1-2=5 2-3=6", "capacity"),
         ("3 3\n1 2 3\n2 3 1\n3 1 2\n", "1-2~3 2-3~1 3-1~2", "for a length"),

@@ -136,7 +136,7 @@ class Bare:
         if not all(is_data(replace(row, cells=row.cells[1:] or row.cells)) for row in rows[:50]):
             return None
         is_square = len(rows) > 1 and all(len(row.cells) == len(rows) for row in rows)
-        hollow = is_hollow(rows)
+        hollow = is_hollow(rows) and not (self.counts and self.counts.nodes not in (None, width))
         if width <= 3 and not (is_said or hollow):
             is_list = nodes is None or all({str(r[0]), str(r[1])} <= set(nodes) for r in rows)
             is_ranked = not self.source.hints.keys().isdisjoint(("numbering", "order"))
