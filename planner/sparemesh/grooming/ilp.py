@@ -70,8 +70,8 @@ class _Formulation:
         for flow, spans, copies in zip(problem.flows, problem.spans, self.copies, strict=True):
             chains: Counter[Chain] = Counter()
             for copy in copies:
-                riding = zip(spans, values[copy].tolist(), strict=True)
-                legs = [(*span, round(units)) for span, units in riding]
+                carried = zip(spans, values[copy].tolist(), strict=True)
+                legs = [(*span, round(units)) for span, units in carried]
                 chains.update(dict(chains_of(legs, 0, len(flow.path))))
             packing.append(dict(chains))
         return packing
@@ -85,8 +85,8 @@ class _Formulation:
             chains += [(problem.single_hops(flow), 0)] * (problem.splits - len(chains))
             copies = [self._add_virtual_demand(flow, *each) for each in chains]
         else:
-            riding = [sum(n for chain, n in chains if pipe in chain) for *_, pipe in spans]
-            copies = [self._add_conserved(flow, riding, units)]
+            carried = [sum(n for chain, n in chains if pipe in chain) for *_, pipe in spans]
+            copies = [self._add_conserved(flow, carried, units)]
         leaving = [column for copy in copies for column in self._leaving(flow, copy)]
         self.program.add_row(leaving, lower=units, upper=units)
         for number, (*_, pipe) in enumerate(spans):
@@ -98,12 +98,12 @@ class _Formulation:
     def _add_virtual_demand(self, flow: int, chain: Chain, weight: int) -> list[int]:
         units = self.problem.flows[flow].units
         taken = [int(pipe in chain) for *_, pipe in self.problem.spans[flow]]
-        riding = self._add_conserved(flow, [weight * each for each in taken], units)
+        carried = self._add_conserved(flow, [weight * each for each in taken], units)
         chosen = self._add_conserved(flow, taken, 1)
         self.program.add_row(self._leaving(flow, chosen), lower=1, upper=1)
-        for pair in zip(riding, chosen, strict=True):
+        for pair in zip(carried, chosen, strict=True):
             self.program.add_row(pair, [1, -units], upper=0)
-        return riding
+        return carried
 
     def _add_conserved(self, flow: int, start: Sequence[int], most: int) -> list[int]:
         """A column for each span. Equation 1: what leaves a pipe on the way enters another."""
