@@ -24,7 +24,7 @@ from sparemesh.plugins.router import CheckedRouter, Router
 from sparemesh.schemes import SCHEMES, Scheme, route
 from sparemesh.schemes.path_protection import route_shared, route_shortest
 from sparemesh.schemes.prices import spare_of
-from sparemesh.schemes.refusals import interrupted
+from sparemesh.schemes.refusals import CUT_OFF, interrupted
 from sparemesh.schemes.untangling import add_with_partners_moved
 from sparemesh.sharing.annealing import anneal, most_options
 from sparemesh.sharing.assignment import Assignment, sharing_connections
@@ -116,7 +116,9 @@ class _Planner:
                 self._carry_more(waiting)
 
     def admit_the_blocked(self) -> None:
-        self.admit(each for alike in by_priority(self.blocked.values()) for each in alike)
+        """But for those that the network's shape rules out, whatever else moves."""
+        hopeful = (c for c in self.blocked.values() if not (c.reason and c.reason.code in CUT_OFF))
+        self.admit(each for alike in by_priority(hopeful) for each in alike)
 
     def admit(self, demands: Iterable[Demand]) -> None:
         """Add each demand that fits, and note why the others do not."""

@@ -16,6 +16,7 @@ _SEPARATORS = {
     "node": ("cut_node", "is a cut node"),
     "srlg": ("shared_risk", "is a risk that all paths share"),
 }
+CUT_OFF = frozenset(code for code, _ in _SEPARATORS.values())
 _MOST_LINKS_LISTED = 6
 _ADVICE = "; best effort would cover all other failures"
 

@@ -162,7 +162,7 @@ def _run(
     start: Assignment, chain: _Chain, deadline: Deadline, random: np.random.Generator
 ) -> Assignment:
     annealer, passes = BackupAnnealer(start, random), _passes_for(start)
-    assignment, best = start.copy(), start.copy()
+    assignment, best = start.copy(), start
     clock = cooling(passes, deadline)
     for progress in clock:
         temperature = annealer.temperature(min(progress / chain.share, 1), chain.hot, chain.cold)
@@ -170,11 +170,12 @@ def _run(
         annealer.learn(assignment, temperature)
         # While it is hot, an assignment is never the best.
         if progress > 0.4 * chain.share and assignment.rank < best.rank:
-            best = assignment.copy()
+            best = assignment if progress >= chain.share else assignment.copy()
         if progress >= chain.share:
             break
+    best = start.copy() if best is start else best
     # This also shortens every backup that can be shortened for nothing.
-    settling = 2 + passes // 20 if passes > 2 * _FEWEST_PASSES else 1
+    settling = 2 + passes // 20 if passes >= 10 else 1
     settle(best, random, settling)
     cooled = best
     for _ in clock:

@@ -27,6 +27,8 @@ _ROUNDS_IN_A_STAGE = 2
 # Shakes times arcs: small networks have quick rounds, and need more luck.
 _SHAKING = 1200
 _MOST_SHAKES = 30
+# So few shakes seldom gain, and on a network that large they would be nearly half of the time.
+_FEWEST_SHAKES = 8
 _SHAKE = ((0.55, 0.4), (0.8, 0.15), (1.0, 0.0))
 
 
@@ -108,7 +110,8 @@ class Negotiation:
         topology, annealer = self.draft.topology, BackupAnnealer(self.draft, self._random)
         for progress in np.linspace(0, 1, _COOLING_STAGES):
             yield Objective(annealer.temperature(progress))
-        for _ in range(min(_MOST_SHAKES, _SHAKING // topology.arc_count)):
+        shakes = min(_MOST_SHAKES, _SHAKING // topology.arc_count)
+        for _ in range(shakes if shakes >= _FEWEST_SHAKES else 0):
             tilt = self._random.normal(size=topology.arc_count // 2).repeat(2)
             for progress, disturbance in _SHAKE:
                 prices = topology.cost * np.exp(disturbance * tilt) if disturbance else None

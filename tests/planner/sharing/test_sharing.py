@@ -196,3 +196,12 @@ def test_exact_gives_the_reference_optimum(name):
         answer["working"],
         answer["spare_lower_bound"],
     )
+
+
+def test_a_search_whose_effort_is_capped_still_gains_and_verifies(monkeypatch):
+    mesh = load_network("grid/10x11").with_full_mesh()
+    mesh = mesh.with_demands(mesh.demands[::25])
+    monkeypatch.setattr("sparemesh.sharing.annealing._MOST_WORK", 1)
+    made, one_pass = plan(mesh), plan(mesh, search=Search(method="sr", orders=1))
+    assert verify(made).ok
+    assert made.totals.cost < one_pass.totals.cost
