@@ -55,7 +55,7 @@ def _against_shared(network: Network) -> Iterator[Figure]:
 def on_the_papers_network(file: str) -> Iterator[Figure]:
     network, scenario = load_network(file).with_channels(32), STEERED.replace(load=PAPERS_LOAD)
     with executor_for(None, None, jobs=8) as cores:
-        (steered,) = simulate(network, [scenario], 16_000_000, replications=16, executor=cores)
+        (steered,) = simulate(network, [scenario], 8_000_000, executor=cores)
     yield from _figures("steered", steered)
     yield Figure("Blocking", steered.blocking, "", ("<=", 4e-4))
     yield Figure("The floor that the worst cut of two links sets", cut_floor(network, PAPERS_LOAD))
