@@ -17,7 +17,7 @@ from hatchling import build
 from hatchling.build import *  # noqa: F403
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-_PLANNERS_NEEDS = ("highspy", "lazy-loader", "networkx", "numba", "numpy", "pydantic")
+_PLANNERS_NEEDS = ("highspy", "lazy-loader", "numba", "numpy", "pydantic")
 
 
 def _is_wanted() -> bool:
