@@ -39,7 +39,7 @@ class _Chain(NamedTuple):
 # they need a colder chain, and to be shaken afterwards.
 _CHAINS = (_Chain(6.0, 0.6, 1.0), _Chain(2.0, 0.15, 0.9))
 _COOLING_NOISE = 0.03
-_PASSES_FOR_AN_OPTION = 10
+_PASSES_FOR_AN_OPTION, _PASSES_FOR_A_FLOW = 10, 50
 # Flows times arcs times passes: about five seconds of a chain. Many flows need few passes.
 _MOST_WORK, _FEWEST_PASSES = 120_000_000, 3
 _PASSES_FOR_ARCS = {36: 700, 90: 420, 200: 260, 2000: 14}
@@ -49,6 +49,11 @@ def usual_passes(topology: Topology) -> int:
     """Fewer on large networks, where each takes longer; not fewer for more flows."""
     arcs, passes = np.log(list(_PASSES_FOR_ARCS.items())).T
     return round(math.exp(np.interp(math.log(max(topology.arc_count, 1)), arcs, passes)))
+
+
+def useful_passes(start: Assignment) -> int:
+    """A handful of flows settles in far fewer."""
+    return min(usual_passes(start.topology), _PASSES_FOR_A_FLOW * max(len(start.connections), 1))
 
 
 def most_options(topology: Topology) -> int:
@@ -140,14 +145,14 @@ def typical_sizes(assignment: Assignment) -> tuple[float, float]:
 def anneal(start: Assignment, seed: int, deadline: Deadline) -> Assignment:
     """The best assignment that any chain passes through; never worse than the start."""
     count = max(cores(), len(_CHAINS)) if deadline.is_set else len(_CHAINS)
-    if _affordable_passes(start) < usual_passes(start.topology):
+    if _affordable_passes(start) < useful_passes(start):
         count = 1  # Chance evens out over so many flows, and more chains would only take memory.
     chains = [partial(_run, start, chain, deadline) for chain in islice(cycle(_CHAINS), count)]
     return best_of(chains, seed, fallback=start)
 
 
 def _passes_for(start: Assignment) -> int:
-    passes = usual_passes(start.topology)
+    passes = useful_passes(start)
     # Uneven flows pack slowly, and with no choice of path a pass is quick.
     if len(start.flows.budgets) == len(start.connections) and len(set(typical_sizes(start))) > 1:
         passes += passes // 3

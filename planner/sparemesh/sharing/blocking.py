@@ -7,7 +7,7 @@ more than that at these prices makes way for several that cost less. No step eve
 import numpy as np
 
 from sparemesh.interruption import Deadline
-from sparemesh.sharing.annealing import BackupAnnealer, cooling, usual_passes
+from sparemesh.sharing.annealing import BackupAnnealer, cooling, useful_passes
 from sparemesh.sharing.assignment import Assignment
 from sparemesh.sharing.multistart import best_of
 
@@ -31,7 +31,7 @@ def minimise_blocking(start: Assignment, seed: int, deadline: Deadline) -> Assig
         assignment, best = start.copy(), start
         annealer = BackupAnnealer(start, random)
         prices = np.full(assignment.topology.arc_count, 0.05 / size)
-        for step, progress in enumerate(cooling(usual_passes(start.topology), deadline, share=0.5)):
+        for step, progress in enumerate(cooling(useful_passes(start), deadline, share=0.5)):
             temperature = annealer.temperature(float(np.interp(progress, (0, 1), _COOLING)))
             annealer.run(assignment, temperature, prices, worth)
             pressure = np.clip(1 - (assignment.spare.room - assignment.spare.shared) / size, -1, 1)
