@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.runtime import rtsys
 
 # The folder beside a kernel's source in which a wheel has it compiled.
 PREBUILT = "prebuilt"
@@ -28,6 +29,11 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._cache_file._version = numba.__version__, _sources_digest()
         beside = Path(function.__code__.co_filename).parent
         self._read_only = beside / PREBUILT, beside / "__pycache__"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first ready its whole compiler, of which loading needs only the runtime."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def _load_overload(self, signature: Any, context: Any) -> Any:
         own = self._cache_file
