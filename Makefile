@@ -20,12 +20,12 @@ LAB_PYTEST := $(AS_ROOT) $(PYTEST) -p no:cacheprovider
 SIDE_BY_SIDE := -n $(AT_ONCE) --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-kernel test-lowest quick lint stubs bench check-installs
-.PHONY: setup tools packages test-packages guest
+.PHONY: setup tools kernels packages test-packages guest
 
 demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, and measure
 	$(AS_ROOT) $(BIN)/sparemesh demo
 
-test: tools packages test-packages  ## All tests, those with real packets and a browser too
+test: kernels packages test-packages  ## All tests, those with real packets and a browser too
 	$(PYTEST) -n $(AT_ONCE) --dist worksteal -m "not lab"
 	$(LAB_PYTEST) $(SIDE_BY_SIDE) -m "lab and not exclusive"
 	$(LAB_PYTEST) -m "lab and exclusive"
@@ -38,12 +38,12 @@ test-kernel: guest  ## The tests marked `kernel`, or pytest's ONLY="...", on the
 # This Numba overwrites the compiled code of .venv's, so the next make must compile again.
 # The recorded Python signatures hold NumPy's own types, which its older versions spell otherwise.
 test-lowest: $(LOWEST)/.installed test-packages  ## The tests with no lab, on the lowest versions
-	@rm -f .venv/.compiled
+	@rm -f .venv/.compiled .venv/.kernels
 	$(LOWEST)/bin/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
 	$(LOWEST)/bin/pytest -q -n auto --dist worksteal -m "not lab" \
 		--deselect tests/release/test_surfaces.py::test_python_names_and_signatures
 
-quick: tools  ## The tests for everyday use: no root, no subprocesses
+quick: kernels  ## The tests for everyday use: no root, no subprocesses
 	$(PYTEST) -n auto --dist worksteal -m "not lab and not slow"
 
 lint: tools  ## Style, types, import rules and current stubs
@@ -65,6 +65,8 @@ check-installs: packages  ## A wheel and a git URL each install and run the demo
 setup: .venv/.compiled
 
 tools: setup .venv/.tools
+
+kernels: tools .venv/.kernels
 
 packages:
 	@scripts/install-packages $(LAB_PACKAGES)
@@ -114,4 +116,9 @@ $(LOWEST)/.installed: pyproject.toml scripts/lowest-versions | .venv/.tools
 	@echo "Compiling the planner's inner loops"
 	@$(BIN)/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
 	@$(BIN)/python -m compileall -q $(SOURCES)
+	@touch $@
+
+# The demo needs only some. Each of the tests' processes would compile the others for itself.
+.venv/.kernels: .venv/.compiled | .venv/.tools
+	@$(BIN)/python -m sparemesh.precompiling
 	@touch $@
