@@ -52,11 +52,11 @@ class Rates(Model):
             raise InputError(f"link {link.id!r} has no length, so a rate per km cannot apply to it")
         return (self.failures_per_link or 0.0) + (self.failures_per_km or 0.0) * (link.length or 0)
 
-    def unavailability(self, index: NetworkIndex) -> Floats:
+    def unavailability(self, atlas: NetworkIndex) -> Floats:
         """For each link, MTTR / (MTTF + MTTR)."""
         for name in self.link_rates:
-            index.link(name)
-        odds = np.array([self.of(link) for link in index.links.values()], dtype=np.float64)
+            atlas.link(name)
+        odds = np.array([self.of(link) for link in atlas.links.values()], dtype=np.float64)
         odds = np.minimum(odds * self.repair_hours / _HOURS_A_YEAR, 1e12)  # Never quite certain.
         return odds / (1 + odds)
 
