@@ -5,8 +5,8 @@ import logging
 import socket
 import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import uvicorn
@@ -75,8 +75,8 @@ class Server:
                 stack.callback(leadership.resign)
                 stand_by(leadership, api, security)
             store = stack.enter_context(closing(Store(file or Etcd(settings.store, leadership))))
-            self._clients = self._assemble(stack, store, SwitchSessions(leadership))
-            gc.freeze()
+            with _never_collected():
+                self._clients = self._assemble(stack, store, SwitchSessions(leadership))
             uvloop.run(self._clients.serve(api, on_started))
 
     def stop(self) -> None:
@@ -198,8 +198,19 @@ def _network_and_cabling(
     return network, None
 
 
+@contextmanager
+def _never_collected() -> Iterator[None]:
+    """What a start builds is millions of objects, and none of them is garbage."""
+    gc.disable()
+    try:
+        yield
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 def tune_the_interpreter() -> None:
     # Rules are many small tuples with no cycles; scanning them often would slow bulk changes.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(200_000, 200, 20)
     # A request changes thread several times, and must not wait 5 ms for a busy one at each.
     sys.setswitchinterval(0.0005)

@@ -60,7 +60,7 @@ class SwitchModel:
 
     def read(self, switches):
         self._require(switches)
-        return [rule for switch in switches for rule in self.tables[switch].values()]
+        yield from [rule for switch in switches for rule in self.tables[switch].values()]
 
     def snapshot(self):
         return {key: rule for table in self.tables.values() for key, rule in table.items()}

@@ -34,7 +34,8 @@ class EventDetector:
 
     def note_network(self) -> None:
         """Record the changes of links and switches. This is cheap enough to precede recovery."""
-        self._controller.events.append(self._of_network(self._controller.conditions))
+        conditions = self._controller.upkeep.network_conditions()
+        self._controller.events.append(self._of_network(conditions))
 
     def note(self) -> None:
         """Record all that has changed."""

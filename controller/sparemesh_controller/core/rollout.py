@@ -187,9 +187,10 @@ class Rollout:
         elif number in table.leaving and table.topology.capacity.min(initial=UNLIMITED) < UNLIMITED:
             table.linger(number, self._mover.unconfirmed_ingresses(number))
 
-    def _rules(self, circuit: Circuit) -> Iterator[Rule]:
-        if circuit.id not in self.table.shut_out:
-            yield from compile_circuit(circuit, self.table.topology.index, self.table.wiring)
+    def _rules(self, circuit: Circuit) -> Iterable[Rule]:
+        if circuit.id in self.table.shut_out:
+            return ()
+        return compile_circuit(circuit, self.table.topology.index, self.table.wiring)
 
 
 @contextmanager

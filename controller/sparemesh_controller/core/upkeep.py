@@ -41,11 +41,15 @@ class Upkeep:
         self._review_at: float | None = None
         self.is_failing = False
 
+    def network_conditions(self) -> Conditions:
+        """Of links and switches alone, so however many connections are on the move."""
+        return self._liveness.conditions(self._clock(), self._mover.unread)
+
     def conditions(self, drains: Drains | None = None) -> Conditions:
         """As they are now, or as they would be with other drains."""
         table = self._transactions.table
         closed = (drains or self._transactions.intent.drains).closed_links(table.wiring)
-        now = self._liveness.conditions(self._clock(), self._mover.unread).draining(closed)
+        now = self.network_conditions().draining(closed)
         moving = (table.by_number.get(n) for n in self._mover.moving if isinstance(n, int))
         unconfirmed = frozenset(circuit.id for circuit in moving if circuit)
         if unconfirmed or table.shut_out:
@@ -137,9 +141,9 @@ class Upkeep:
 
     def _review(self) -> None:
         mover, rollout = self._mover, self._rollout
-        for switch in sorted(mover.unread & self._connected):
+        for switch, listing in mover.ask_unread(self._connected):
             with self._retrying():
-                edits = mover.read(switch)
+                edits = mover.read(switch, listing)
                 _log.info("The switch of node %s will be in step after %d edits", switch, edits)
                 self._must_unlearn = True
         rollout.account()

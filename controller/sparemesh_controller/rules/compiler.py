@@ -12,6 +12,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from sparemesh.capacity.failover import lanes_of
@@ -54,8 +55,8 @@ def compile_circuit(circuit: Circuit, index: NetworkIndex, wiring: Wiring) -> It
     """The rules for a circuit's present routes, in each of its directions, and for its pipes."""
     paths = Paths(index, wiring, circuit.lsp_numbers)
     tunnels = tunnels_of(circuit.present, circuit.pipes)
-    for way, classifier in enumerate(classifiers_of(circuit.present, wiring)):
-        yield from _Direction(circuit, way, classifier, paths).rules(tunnels)
+    ways = enumerate(classifiers_of(circuit.present, wiring))
+    return chain.from_iterable(_Direction(circuit, *way, paths).rules(tunnels) for way in ways)
 
 
 class _Path(NamedTuple):

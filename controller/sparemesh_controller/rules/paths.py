@@ -25,6 +25,7 @@ from sparemesh_controller.rules.values import (
     Flow,
     Group,
     Rule,
+    flow_of,
 )
 from sparemesh_controller.state.tunnels import Lsp, PipeTunnel
 
@@ -59,7 +60,7 @@ def _turn_back_group(in_port: int, out_port: int) -> int:
 
 def label_flow(switch: str, in_port: int, label: int, actions: Actions, cookie: int) -> Flow:
     fields = LABELLED, _field("in_port", in_port), _field("mpls_label", label)
-    return Flow(switch, _LABEL_PRIORITY, fields, actions, cookie)
+    return flow_of((switch, _LABEL_PRIORITY, fields, actions, cookie, None, 0))
 
 
 # Most of the controller's memory is rules, and most of a rule's parts are in many others too.
@@ -93,6 +94,9 @@ class Leg(NamedTuple):
         return self.turns_back or (self.pipe is not None and self.pipe.turns_back)
 
 
+_leg = lru_cache(maxsize=4096)(Leg)
+
+
 @dataclass(frozen=True)
 class Paths:
     """Lays paths over one network, with the labels of one circuit and of its pipes."""
@@ -104,12 +108,12 @@ class Paths:
     def legs(
         self, start: str, links: Sequence[str], guarded: Sequence[str], pipes: Sequence[PipeTunnel]
     ) -> list[Leg]:
-        legs = []
+        legs, ports = [], self.wiring[start].ports
         for name in links:
             link = self.index.links[name]
             end = link.target if start == link.source else link.source
-            out_port, in_port = self.wiring[start].ports[name], self.wiring[end].ports[name]
-            legs.append(Leg(start, out_port, end, in_port, name in guarded))
+            out_port, ports = ports[name], self.wiring[end].ports
+            legs.append(_leg(start, out_port, end, ports[name], name in guarded))
             start = end
         for pipe in pipes:
             first = next(number for number, leg in enumerate(legs) if leg.start == pipe.source)

@@ -1,5 +1,7 @@
 """Switch rules as plain, comparable values. Switches are named by their node's id."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Literal, NamedTuple
 
 IPV4 = 0x0800
@@ -94,6 +96,11 @@ class Flow(NamedTuple):
     @property
     def key(self) -> "Key":
         return self.switch, self.table, self.priority, self.match
+
+
+# From all its fields in order, and twice as quick as the constructor.
+flow_of: Callable[[tuple[str, int, Fields, tuple[Action, ...], int, int | None, int]], Flow]
+flow_of = partial(tuple.__new__, Flow)
 
 
 class Bucket(NamedTuple):

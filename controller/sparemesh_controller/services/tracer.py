@@ -52,7 +52,7 @@ class Tracer:
         circuit = controller.circuit(connection_id)
         self._present, cookie = circuit.present, COOKIE | circuit.number
         self._switches, self._wiring = controller.switches, controller.wiring
-        self._read = cache(lambda switch: self._switches.read([switch]))
+        self._read = cache(lambda switch: list(self._switches.read([switch])))
         rules = compile_circuit(circuit, controller.topology.index, self._wiring)
         self._flows = [r for r in rules if isinstance(r, Flow) and r.cookie == cookie]
         connected = controller.transactions.mover.in_touch()

@@ -7,9 +7,10 @@ Each connection moves by itself, so a switch that is away delays only those that
 """
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from sparemesh_controller.rules.values import (
@@ -25,7 +26,7 @@ from sparemesh_controller.rules.values import (
 )
 from sparemesh_controller.switches.protocol import SwitchError, Switches
 from sparemesh_controller.switches.stages import deletions, installations, steers
-from sparemesh_controller.switches.tables import RuleTables
+from sparemesh_controller.switches.tables import RuleTables, shrink
 
 # Old paths outlive a switch-over by this long. Packets are still on them, and Open vSwitch
 # answers a barrier before it has dropped the old actions from its datapath's cache.
@@ -94,10 +95,15 @@ class Mover:
         move.may_have_packets_in_flight = True
         self._keep(move, _by_key(rules))
 
-    def read(self, switch: str) -> int:
+    def ask_unread(self, among: Set[str]) -> Iterator[tuple[str, Iterable[Rule]]]:
+        """Listings to `read`. Each switch is asked a turn ahead, and so works while we do."""
+        asked = ((each, self._switches.read([each])) for each in sorted(self.unread & among))
+        return (first for first, _ in pairwise(chain(asked, [("", ())])))
+
+    def read(self, switch: str, listing: Iterable[Rule] | None = None) -> int:
         """Find out what a switch holds. Returns how many of its rules are not as they should be."""
         self.unread.add(switch)
-        unwanted = self._tables.note_reading(switch, self._switches.read([switch]))
+        unwanted = self._tables.note_reading(switch, listing or self._switches.read([switch]))
         self.unread.remove(switch)
         if outstanding := self._tables.outstanding[switch]:
             for owner, rules in self._rules.items():
@@ -116,15 +122,14 @@ class Mover:
 
     def prepare(self, *, hurry: bool = False) -> None:
         tables, in_touch = self._tables, self.in_touch()
-        rules = [each for switch in in_touch for each in tables.outstanding[switch].items()]
+        pairs = [pair for switch in in_touch for pair in tables.lacking(switch)]
         lost, self._lost = self._lost, {}  # A switch that misses them now will be read again.
-        rules += (
-            (key, rule)
+        pairs += (
+            (rule, tables.held[rule.switch].get(key))
             for key, rule in lost.items()
             if rule.switch in in_touch and key in self._kept and key not in tables.wanted[key[0]]
         )
-        pairs = ((rule, tables.held[key[0]].get(key)) for key, rule in rules)
-        self._send(installations(pair for pair in pairs if not self._steers(*pair)), hurry)
+        self._send(installations([pair for pair in pairs if not self._steers(*pair)]), hurry)
 
     def is_prepared(self, owner: Owner) -> bool:
         held = self._tables.held
@@ -176,6 +181,7 @@ class Mover:
     def finish(self, owner: Owner) -> None:
         """Nothing is entering the owner's earlier rules, so they can go."""
         move = self.moving.pop(owner, _Move())
+        shrink(self.moving)
         idle_at = self._clock() + GRACE_SECONDS * move.may_have_packets_in_flight
         for key in move.earlier:
             if (keepers := self._kept.pop(key)) > 1:
@@ -192,6 +198,7 @@ class Mover:
         due = [key for key, when in self._retires_at.items() if when <= now]
         for key in due:
             del self._retires_at[key]
+        shrink(self._retires_at)
         idle = (key for key in due if key not in self._kept and tables.is_unwanted(key))
         with suppress(SwitchError):
             self._send(deletions(tables.held[k[0]][k] for k in idle if k[0] in in_touch), True)
@@ -243,7 +250,7 @@ class Mover:
     def _note_losses(self, switch: str) -> None:
         """Earlier rules are put back too, since an ingress may still send packets by them."""
         held = self._tables.held[switch]
-        for move in self.moving.values():
+        for move in self.moving.values() if self._kept else ():
             for key, rule in move.earlier.items():
                 if rule.switch == switch and key not in held:
                     self._lost[key] = rule

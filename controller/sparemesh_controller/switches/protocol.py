@@ -1,6 +1,6 @@
 """What the controller needs of its switches."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Protocol
 
 from sparemesh.errors import SparemeshError
@@ -29,4 +29,5 @@ class Switches(Protocol):
         that falls a second behind the others is given up, and is not connected until it answers.
         """
 
-    def read(self, switches: Collection[str]) -> list[Rule]: ...
+    def read(self, switches: Collection[str]) -> Iterable[Rule]:
+        """They are asked at once. The wait and any error come with going through the rules."""

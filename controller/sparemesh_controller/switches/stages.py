@@ -1,6 +1,7 @@
 """Which stage of a move each edit belongs to, and its place there."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
 
 from sparemesh_controller.rules.values import (
     INGRESS_TABLE,
@@ -25,12 +26,13 @@ def steers(rule: Rule, held: Rule | None) -> bool:
     return isinstance(rule, Meter)
 
 
-def installations(pairs: Iterable[tuple[Rule, Rule | None]]) -> list[Edit]:
+def installations(pairs: Sequence[tuple[Rule, Rule | None]]) -> list[Edit]:
     """The edits that put each rule in place of the held one, if any."""
-    pairs = list(pairs)
-    if not any(held for _, held in pairs):
-        rules = sorted([rule for rule, _ in pairs], key=lambda rule: _RANK[type(rule)])
-        return [Edit("add", rule) for rule in rules]
+    if not any(map(itemgetter(1), pairs)):
+        by_kind: dict[type, list[Edit]] = {kind: [] for kind in _RANK}
+        for rule, _ in pairs:
+            by_kind[type(rule)].append(Edit("add", rule))
+        return [edit for alike in by_kind.values() for edit in alike]
     admitting = {(r.switch, r.meter) for r, _ in pairs if isinstance(r, Flow) and admits_traffic(r)}
 
     def rank(pair: tuple[Rule, Rule | None]) -> int:

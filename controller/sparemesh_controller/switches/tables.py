@@ -2,8 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Set
+from typing import Any
 
 from sparemesh_controller.rules.values import Edit, Key, Rule
+
+
+def shrink(table: dict[Any, Any]) -> None:
+    """Listing an emptied dict takes as long as when it was full, until it is cleared."""
+    if not table:
+        table.clear()
 
 
 class RuleTables:
@@ -19,12 +26,13 @@ class RuleTables:
 
     def want(self, rules: Mapping[Key, Rule]) -> None:
         for key, rule in rules.items():
-            wanted = self.wanted[rule.switch]
+            wanted = self.wanted[key[0]]
             known = len(wanted)
             wanted[key] = rule
             if len(wanted) == known:
                 self._further_users[key] += 1
-            self._compare(key, rule)
+            if key[0] in self.held:
+                self._compare(key, rule)
 
     def give_up(self, keys: Iterable[Key]) -> None:
         for key in keys:
@@ -33,6 +41,13 @@ class RuleTables:
             elif not users:
                 del self.wanted[key[0]][key]
                 self.outstanding[key[0]].pop(key, None)
+
+    def lacking(self, switch: str) -> list[tuple[Rule, Rule | None]]:
+        """What is outstanding there, with what the switch holds instead."""
+        outstanding = self.outstanding[switch]
+        shrink(outstanding)
+        held = map(self.held[switch].get, outstanding)
+        return list(zip(outstanding.values(), held, strict=True))
 
     def is_unwanted(self, key: Key) -> bool:
         """Whether its switch holds this rule, or may, and should not."""
@@ -51,7 +66,7 @@ class RuleTables:
         self.held[switch] = known = wanted | others
         for key in outstanding.keys() - others.keys():
             del known[key]
-        self.outstanding[switch] = dict(outstanding.items())  # An emptied dict is slow to list.
+        self.outstanding[switch] = dict(outstanding.items())
         self._doubtful.pop(switch, None)
         return [rule for key, rule in others.items() if key not in wanted]
 
@@ -78,9 +93,8 @@ class RuleTables:
 
     def _compare(self, key: Key, wanted: Rule) -> None:
         switch = key[0]
-        if switch in self.held:
-            held, doubtful = self.held[switch].get(key), self._doubtful.get(switch)
-            if (held is not wanted and held != wanted) or (doubtful and key in doubtful):
-                self.outstanding[switch][key] = wanted
-            else:
-                self.outstanding[switch].pop(key, None)
+        held, doubtful = self.held[switch].get(key), self._doubtful.get(switch)
+        if (held is not wanted and held != wanted) or (doubtful and key in doubtful):
+            self.outstanding[switch][key] = wanted
+        else:
+            self.outstanding[switch].pop(key, None)

@@ -52,12 +52,12 @@ class Classifier(NamedTuple):
 
     def overlaps(self, other: "Classifier") -> bool:
         """Whether some packet fits both."""
+        for name, value in self.headers.items():
+            if other.headers.get(name, value) != value:
+                return False
         if self.is_ethernet or other.is_ethernet:
-            meet = not set(self.entry.ports).isdisjoint(other.entry.ports)
-        else:
-            meet = self.target.overlaps(other.target) and self.source.overlaps(other.source)
-        headers = self.headers.items()
-        return meet and all(other.headers.get(name, value) == value for name, value in headers)
+            return not set(self.entry.ports).isdisjoint(other.entry.ports)
+        return self.target.overlaps(other.target) and self.source.overlaps(other.source)
 
     def takes_all_of(self, other: "Classifier") -> bool:
         """Whether this is of whole frames, and leaves the other none at some port."""

@@ -77,6 +77,8 @@ class Match(Model):
 
     def mirrored(self) -> Self:
         """The match for the replies."""
+        if not (self.has_ports or self.source_address or self.target_address):
+            return self
         return self.replace(
             source_address=self.target_address,
             target_address=self.source_address,

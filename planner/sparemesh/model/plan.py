@@ -84,8 +84,7 @@ class Connection(Demand):
     def planned(
         demand: Demand, working: Iterable[Route], backup: Iterable[Route] = ()
     ) -> "Connection":
-        asked = {key: getattr(demand, key) for key in Demand.__pydantic_fields__}
-        return _UNROUTED.replace(**asked, working=tuple(working), backup=tuple(backup))
+        return _UNROUTED.replace(**_asked(demand), working=tuple(working), backup=tuple(backup))
 
     @staticmethod
     def blocked(demand: Demand, refusal: RefusalError) -> "Connection":
@@ -119,7 +118,11 @@ class Connection(Demand):
 
     def routed_as(self, other: "Connection") -> "Connection":
         """This connection's demand, on all that was found for another."""
-        return other.replace(**dict(self.as_demand()))
+        return other.replace(**_asked(self))
+
+
+def _asked(demand: Demand) -> dict[str, object]:
+    return {key: getattr(demand, key) for key in Demand.__pydantic_fields__}
 
 
 # Copying a connection is several times as fast as building one.

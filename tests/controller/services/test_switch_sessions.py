@@ -115,12 +115,12 @@ def test_the_others_do_not_wait_for_a_slow_switch_which_then_catches_up():
 def test_switches_that_answer_only_echoes_are_waited_for_together_and_dropped():
     with plugged("ABC") as (side, first, second, _):
         first.ignores_barriers = second.ignores_barriers = True
-        reading = side.in_background(side.sessions.read, "ABCF")
+        reading = side.in_background(lambda: list(side.sessions.read("ABCF")))
         wait_until(first.closed.is_set, "the first to be dropped")
         let_ticks_pass(side, transport.PATIENCE_TICKS // 2)
         assert second.closed.is_set()
         assert failure_of(reading.result).suspects == set("ABF")
-        assert side.sessions.read("C") == []
+        assert list(side.sessions.read("C")) == []
 
 
 @pytest.mark.parametrize("addressed", ["A", "AB"])

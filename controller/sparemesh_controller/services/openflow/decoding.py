@@ -21,6 +21,8 @@ from sparemesh_controller.services.openflow.encoding import (
     HASH_WITH_PORTS,
     METER_FLAGS,
     SAME_PORT,
+    SET_WORD,
+    SETS_A_LABEL,
     encode_action,
 )
 
@@ -28,6 +30,7 @@ FOREIGN = Action("foreign")
 _SET_BY: dict[str, ActionKind] = {field: kind for kind, field in FIELDS_SET.items()}
 _SET_BY["in_port"] = "set_in_port"
 _CONSTANTS = {encode_action(Action(kind)): Action(kind) for kind in CONSTANT_ACTIONS}
+_LABEL_SETTERS = {SET_WORD.unpack(encode_action(Action(kind)))[0]: kind for kind in SETS_A_LABEL}
 
 
 def decode_rules(switch: str, entries: Iterable[Any]) -> Iterator[Rule]:
@@ -46,6 +49,10 @@ def is_live(port: Any) -> bool:
 
 
 def decode_action(data: bytes) -> Action:
+    if len(data) == SET_WORD.size:
+        head, value = SET_WORD.unpack(data)
+        if kind := _LABEL_SETTERS.get(head):
+            return Action(kind, value)
     return _CONSTANTS.get(data) or _action(parser.OFPAction.parser(data, 0))
 
 

@@ -49,6 +49,9 @@ FIELDS_SET: dict[ActionKind, str] = {
     "set_tag": "vlan_tci",
     "set_vlan": "vlan_vid",
 }
+# Labels are too many to remember, so these actions are packed and unpacked without os-ken.
+SETS_A_LABEL: tuple[ActionKind, ...] = "set_label", "set_tunnel"
+SET_WORD = struct.Struct("!8sI4x")
 # The actions that take no value. A switch gives them back byte for byte.
 CONSTANT_ACTIONS: dict[ActionKind, Any] = {
     "learn": LEARN,
@@ -66,9 +69,10 @@ CONSTANT_ACTIONS: dict[ActionKind, Any] = {
 }
 
 _MODULO = 0
-_FLOW_MOD = struct.Struct(ofp.OFP_HEADER_PACK_STR + ofp.OFP_FLOW_MOD_PACK_STR0[1:])
-_FOR_ANY_PACKET = ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0
-_LABEL_FIELD, _SET_WORD = struct.Struct("!II"), struct.Struct("!8sI4x")
+# Version and type, length, xid, cookie and its mask, table, command, no time-outs, and priority.
+_FLOW_MOD, _FLOW_MOD_TYPE = struct.Struct("!HHIQQBB4xH"), ofp.OFP_VERSION << 8 | ofp.OFPT_FLOW_MOD
+_FOR_ANY_PACKET = struct.pack("!III4x", ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY)
+_LABEL_FIELD, _LABEL_MATCH = struct.Struct("!II"), struct.Struct("!22sI6x")
 _GROUP_VERBS = {"add": ofp.OFPGC_ADD, "modify": ofp.OFPGC_MODIFY, "delete": ofp.OFPGC_DELETE}
 _METER_VERBS = {"add": ofp.OFPMC_ADD, "modify": ofp.OFPMC_MODIFY, "delete": ofp.OFPMC_DELETE}
 # A field must follow those that it depends on.
@@ -127,18 +131,32 @@ def _meter_mod(verb: str, meter: Meter) -> Any:
 
 def _flow_mod(verb: str, flow: Flow, xid: int) -> bytes:
     """Joined from fields and actions that os-ken encoded once, since its messages are slow."""
-    body, command, mask = _match(flow.match), ofp.OFPFC_ADD, 0
+    switch, priority, fields, actions, cookie, meter, table = flow
+    body, command, mask = _match(fields), ofp.OFPFC_ADD, 0
     if verb == "delete":
-        is_all = flow == all_learnt(flow.switch)
+        is_all = flow == all_learnt(switch)
         command, mask = ofp.OFPFC_DELETE if is_all else ofp.OFPFC_DELETE_STRICT, COOKIE_MASK
     else:  # An add replaces a flow whole, which a modify would not do for its cookie.
-        body += _instructions(flow.meter, flow.actions)
-    length = _FLOW_MOD.size + len(body)
-    terms = length, xid, flow.cookie, mask, flow.table, command, 0, 0, flow.priority
-    return _FLOW_MOD.pack(ofp.OFP_VERSION, ofp.OFPT_FLOW_MOD, *terms, *_FOR_ANY_PACKET) + body
+        body += _instructions(meter, actions)
+    length = len(_FOR_ANY_PACKET) + _FLOW_MOD.size + len(body)
+    head = _FLOW_MOD.pack(_FLOW_MOD_TYPE, length, xid, cookie, mask, table, command, priority)
+    return head + _FOR_ANY_PACKET + body
 
 
 def _match(fields: Fields) -> bytes:
+    match fields:
+        case (first, ("in_port", port), ("mpls_label", int(label))) if first == LABELLED:
+            return _LABEL_MATCH.pack(_before_the_label(port), label)
+    return _any_match(fields)
+
+
+@lru_cache(maxsize=1024)
+def _before_the_label(port: FieldValue) -> bytes:
+    """Four flows in five match a label on a port, and differ in nothing else."""
+    return _any_match((LABELLED, ("in_port", port), ("mpls_label", 0)))
+
+
+def _any_match(fields: Fields) -> bytes:
     if not (fields and fields[0] is LABELLED):
         fields = tuple(sorted(fields, key=lambda field: _PREREQUISITES.get(field[0], 2)))
     body = b"".join(map(_field, fields))
@@ -167,8 +185,8 @@ def _instructions(meter: int | None, actions: tuple[Action, ...]) -> bytes:
 
 @lru_cache(maxsize=4096)
 def encode_action(action: Action) -> bytes:
-    if action.kind in ("set_label", "set_tunnel") and action.value:  # Too many to remember.
-        return _SET_WORD.pack(encode_action(Action(action.kind)), action.value)
+    if action.kind in SETS_A_LABEL and action.value:
+        return SET_WORD.pack(encode_action(Action(action.kind)), action.value)
     return _serialized(_action(action))
 
 

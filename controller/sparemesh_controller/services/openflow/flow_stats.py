@@ -10,7 +10,14 @@ from functools import lru_cache
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from sparemesh_controller.rules.values import LEARNT_TABLE, Action, FieldValue, Flow
+from sparemesh_controller.rules.values import (
+    LEARNT_TABLE,
+    Action,
+    Fields,
+    FieldValue,
+    Flow,
+    flow_of,
+)
 from sparemesh_controller.services.openflow.decoding import FOREIGN, decode_action
 from sparemesh_controller.services.openflow.encoding import APPLY
 
@@ -18,6 +25,7 @@ _MULTIPART = struct.Struct("!8xHH4x")
 # Length, table, priority, both time-outs, cookie, and the length of the match.
 _ENTRY = struct.Struct("!HBx8xHHH6xQ16x2xH")
 _TYPE_AND_LENGTH = struct.Struct("!HH")
+_LABEL = ofp.OXM_OF_MPLS_LABEL.to_bytes(4)
 _action = lru_cache(maxsize=4096)(decode_action)
 
 
@@ -38,27 +46,41 @@ def decode_flows(switch: str, message: bytes) -> Iterator[Flow]:
         if table == LEARNT_TABLE and hard:  # The switch made it, and will drop it by itself.
             start += length
             continue
-        position, fields = start + _ENTRY.size, []
-        match_end = position + match_length - 4
-        while position < match_end:
-            following = position + 4 + message[position + 3]
-            fields.append(_field(message[position:following]))
-            position = following
-        meter, actions = _instructions(message[match_end + -match_length % 8 : start + length])
-        fields.sort()
-        yield Flow(
-            switch,
-            priority,
-            tuple(fields),
-            (FOREIGN, *actions) if idle or hard else actions,
-            cookie,
-            meter,
-            table,
-        )
-        start += length
+        match_start = start + _ENTRY.size
+        match_end, start = match_start + match_length - 4, start + length
+        fields = _match(message[match_start:match_end])
+        meter, actions = _instructions(message[match_end + -match_length % 8 : start])
+        actions = (FOREIGN, *actions) if idle or hard else actions
+        yield flow_of((switch, priority, fields, actions, cookie, meter, table))
 
 
-@lru_cache(maxsize=65536)
+def _match(data: bytes) -> Fields:
+    """Most end in a label. What comes before it is the same in many."""
+    if data[-8:-4] == _LABEL and (others := _before_a_label(data[:-8])):
+        return *others, ("mpls_label", int.from_bytes(data[-4:]))
+    return tuple(sorted(map(_field, _fields(data))))
+
+
+@lru_cache(maxsize=4096)
+def _before_a_label(data: bytes) -> Fields | None:
+    """None unless these are whole fields, and the label sorts after them."""
+    parts = _fields(data)
+    if not parts or sum(4 + part[3] for part in parts) != len(data):
+        return None
+    fields = tuple(sorted(map(_field, parts)))
+    return fields if fields[-1][0] < "mpls_label" else None
+
+
+def _fields(data: bytes) -> list[bytes]:
+    start, parts = 0, []
+    while start + 4 <= len(data):
+        end = start + 4 + data[start + 3]
+        parts.append(data[start:end])
+        start = end
+    return parts
+
+
+@lru_cache(maxsize=4096)
 def _field(data: bytes) -> tuple[str, FieldValue]:
     number, value, mask, _ = ofp.oxm_parse(data, 0)
     name, decoded = ofp.oxm_to_user(number, value, mask)

@@ -118,17 +118,12 @@ class SwitchSessions:
             exchange.add_wave(xid, encoded)
         exchange.finish()
 
-    def read(self, switches: Collection[str]) -> list[Rule]:
+    def read(self, switches: Collection[str]) -> Iterator[Rule]:
         exchange = self._exchange(switches)
         for switch in switches:  # A wave each, since listing a large table is bulk work too.
             xid = self._next_xid()
             exchange.add_wave(xid, {switch: read_requests(xid)})
-        rules: list[Rule] = []
-        for switch, entries in exchange.finish().items():
-            for entry in entries:
-                is_raw = isinstance(entry, bytes)
-                rules += decode_flows(switch, entry) if is_raw else decode_rules(switch, [entry])
-        return rules
+        return itertools.chain.from_iterable(_listings(exchange))
 
     def forward(self, probe: Probe) -> Probe | None:
         exchange, xid = self._exchange([probe.switch]), self._next_xid()
@@ -164,6 +159,13 @@ class SwitchSessions:
         if self.leadership and switches:
             self.leadership.confirm()
         return _Exchange(dict(self.by_switch), hurry=hurry)
+
+
+def _listings(exchange: _Exchange) -> Iterator[Iterator[Rule]]:
+    for switch, entries in exchange.finish().items():
+        for entry in entries:
+            is_raw = isinstance(entry, bytes)
+            yield decode_flows(switch, entry) if is_raw else decode_rules(switch, [entry])
 
 
 def _waves(queues: Mapping[str, list[Edit]]) -> Iterator[dict[str, list[Edit]]]:
