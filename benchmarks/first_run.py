@@ -1,4 +1,4 @@
-"""The first plan after `pip install`, for its owner and for a user who can write nowhere."""
+"""The first plan and the first lab after `pip install`, and a plan by one who can write nowhere."""
 
 import os
 import subprocess
@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.figures import Figure, timed
+from sparemesh_topologies.lab.system import missing_prerequisites
 
 CHECKOUT = Path(__file__).parents[1]
 NOBODY = 65534
@@ -39,6 +40,21 @@ def runs_of(environment: Path) -> Iterator[Figure]:
     yield Figure(note, first / warm, "x", ("<", 3))
     if stranger:
         yield Figure("The same for a user who can write nowhere", stranger / warm, "x", ("<", 3))
+    if not missing_prerequisites():
+        first, warm = _lab_up(environment), median(_lab_up(environment) for _ in range(3))
+        note = f"The first lab of polska ({first:.1f} s) over a warm one ({warm:.1f} s)"
+        yield Figure(note, first / warm, "x", ("<", 2))
+
+
+def _lab_up(environment: Path) -> float:
+    """In a folder of its own, which leaves a user's lab alone."""
+    settings = os.environ | {"SPAREMESH_RUN_DIR": str(environment / "run")}
+    run = partial(subprocess.run, check=True, capture_output=True, cwd="/", env=settings)
+    lab = [environment / "bin/sparemesh", "lab"]
+    try:
+        return timed(lambda: run([*lab, "up", "sndlib/polska"]))[0]
+    finally:
+        run([*lab, "down"], check=False)
 
 
 def _plan(environment: Path, user: int | None = None) -> float:
