@@ -26,7 +26,7 @@ from sparemesh_topologies import load_network
 from tests.support.rig import HOLD_OFF, Rig
 
 FEW, SOME, MANY = 1_000, 2_000, 10_000
-_REPEATS = 21
+_REPEATS, _TURNS = 21, 5
 
 
 class Busy:
@@ -112,10 +112,14 @@ def run() -> Iterator[Figure]:
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
         yield from in_trouble(Busy(SOME, Path(folder)))
-        few, many = (_everyday(Busy(each, Path(folder))) for each in (FEW, MANY))
-    for name in few:
-        yield Figure(f"{name} beside {FEW:,} connections", few[name], "ms")
-        yield Figure(f"  Beside {MANY:,}, over that", many[name] / few[name], "x", ("<", 1.5))
+        small, large = (Busy(each, Path(folder)) for each in (FEW, MANY))
+        # In turns, so that a change in the machine's speed meets both.
+        turns = [(_everyday(small), _everyday(large)) for _ in range(_TURNS)]
+    for name in turns[0][0]:
+        time_of_few = median(few[name] for few, _ in turns)
+        growth = median(many[name] / few[name] for few, many in turns)
+        yield Figure(f"{name} beside {FEW:,} connections", time_of_few, "ms")
+        yield Figure(f"  Beside {MANY:,}, over that", growth, "x", ("<", 1.5))
 
 
 def in_trouble(busy: Busy) -> Iterator[Figure]:

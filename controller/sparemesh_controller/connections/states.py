@@ -57,7 +57,7 @@ class States:
             return None
         shifted, overbooking = then.dead ^ now.dead, live.free.clip(max=0)
         present = [live.claim(name) for name in touched if name in live.connections]
-        has_only_grown = not shifted and touched.isdisjoint(self.by_id)
+        has_only_grown = not shifted and self.by_id.keys().isdisjoint(touched)
         if not np.array_equal(overbooking, self._overbooking):
             return None
         if overbooking.any() and not (
