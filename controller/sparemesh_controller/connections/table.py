@@ -106,6 +106,11 @@ class ConnectionTable:
     def exchange(self, old: Sequence[Circuit], new: Sequence[Circuit]) -> None:
         """Replace some circuits by others, or refuse with the cause and change nothing."""
         revision, self.revision = self.revision, self.revision + 1
+        if self._keeps_every_plan(old, new):
+            for before, after in zip(old, new, strict=True):
+                self._release(before)
+                self._hold(after)
+            return
         for circuit in old:
             self._remove(circuit)
         added = []
@@ -150,6 +155,14 @@ class ConnectionTable:
             self.numbering.release(circuit)
         return list(earlier)
 
+    def _keeps_every_plan(self, old: Sequence[Circuit], new: Sequence[Circuit]) -> bool:
+        """As recovery does. Nothing can be refused then, and only the live ledger changes."""
+        return (
+            len(old) == len(new)
+            and not self.shut_out
+            and all(one.planned is other.planned for one, other in zip(old, new, strict=True))
+        )
+
     def _add(self, circuit: Circuit) -> None:
         classifiers, reason = classifiers_of(circuit.planned, self.wiring), None
         try:
@@ -162,15 +175,18 @@ class ConnectionTable:
         self.planned.add(circuit.planned)
         if reason:
             self.shut_out[circuit.id] = reason
+        self._classifiers.add(circuit.id, classifiers)
+        for end in ends_of(circuit.planned):
+            self.by_end.setdefault(end, set()).add(circuit.id)
+        self._hold(circuit)
+
+    def _hold(self, circuit: Circuit) -> None:
         known = None if circuit.is_displaced or self.live.dead else self.planned.claim(circuit.id)
         self.live.add(circuit.present, overbook=True, claim=known)
-        self._classifiers.add(circuit.id, classifiers)
         self.numbering.hold(circuit)
         self.circuits[circuit.id] = self.by_number[circuit.number] = circuit
         if circuit.is_displaced:
             self.displaced.add(circuit.id)
-        for end in ends_of(circuit.planned):
-            self.by_end.setdefault(end, set()).add(circuit.id)
         self._note(circuit, +1)
 
     def _note(self, circuit: Circuit, sign: int) -> None:
@@ -192,15 +208,18 @@ class ConnectionTable:
         self._classifiers.refuse_ties(name, classifiers)
 
     def _remove(self, circuit: Circuit) -> None:
-        self._note(circuit, -1)
+        self._release(circuit)
         for end in set(ends_of(circuit.planned)):
             self.by_end[end].remove(circuit.id)
             if not self.by_end[end]:
                 del self.by_end[end]
         self.shut_out.pop(circuit.id, None)
         self.planned.remove(circuit.id)
-        self.live.remove(circuit.id)
         self._classifiers.remove(circuit.id, classifiers_of(circuit.planned, self.wiring))
+
+    def _release(self, circuit: Circuit) -> None:
+        self._note(circuit, -1)
+        self.live.remove(circuit.id)
         self.numbering.release(circuit)
         del self.circuits[circuit.id], self.by_number[circuit.number]
         self.displaced.discard(circuit.id)

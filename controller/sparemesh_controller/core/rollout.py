@@ -62,11 +62,13 @@ class Rollout:
             if is_cut_off or mover.admits_nothing(number):
                 yield circuit
 
-    def needs_an_absent_switch(self, number: int) -> bool:
-        """Once all has been prepared that can be."""
-        mover = self._mover
-        return number in mover.moving and not (
-            mover.is_prepared(number) and mover.unconfirmed_ingresses(number) <= mover.in_touch()
+    def need_an_absent_switch(self, numbers: Iterable[int]) -> bool:
+        """Whether any of them does, once all has been prepared that can be."""
+        mover, in_touch = self._mover, self._mover.in_touch()
+        return not in_touch >= self.table.wiring.keys() and not all(
+            mover.is_prepared(number) and mover.unconfirmed_ingresses(number) <= in_touch
+            for number in numbers
+            if number in mover.moving
         )
 
     def begin(self, leaving: Mapping[int, Circuit], new: Iterable[Circuit]) -> None:

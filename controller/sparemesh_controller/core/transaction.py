@@ -149,7 +149,7 @@ class Transactions:
         """A removal is made even if its ingress is away, which is told when it returns."""
         try:
             self.mover.prepare()
-            if any(self.rollout.needs_an_absent_switch(circuit.number) for circuit in new):
+            if self.rollout.need_an_absent_switch(circuit.number for circuit in new):
                 raise self._held_up()  # Before any traffic has moved.
             self.rollout.advance(steps)
             if any(circuit.number in self.mover.moving for circuit in new):

@@ -44,10 +44,14 @@ class Audit(NamedTuple):
 
 @dataclass
 class _Move:
-    """`earlier` are the rules that packets may follow until the move is confirmed."""
+    """`earlier` are the rules that packets may follow until the move is confirmed.
+
+    The `entrances` are those of them that admit packets.
+    """
 
     switches: set[str] = field(default_factory=set)
     earlier: dict[Key, Rule] = field(default_factory=dict)
+    entrances: list[Key] = field(default_factory=list)
     has_begun: bool = False
     may_have_packets_in_flight: bool = False
 
@@ -152,11 +156,9 @@ class Mover:
     def unconfirmed_ingresses(self, owner: Owner) -> set[str]:
         """The switches that may still be sending packets by the owner's earlier rules."""
         held, move = self._tables.held, self.moving[owner]
-        unread = {
-            r.switch for r in move.earlier.values() if r.switch not in held and admits_traffic(r)
-        }
+        unread = {key[0] for key in move.entrances if key[0] not in held}
         steering = {pair[0].switch for pair in self._outstanding(owner) if self._steers(*pair)}
-        return unread | steering | {rule.switch for rule in self._closing(owner)}
+        return unread | steering | {key[0] for key in self._closing(owner)}
 
     def switch_over(self, owners: Sequence[Owner], *, hurry: bool = False) -> None:
         """Move these prepared owners at every ingress that is in touch."""
@@ -166,7 +168,7 @@ class Mover:
         for owner in owners:
             move = self.moving[owner]
             pairs = [pair for pair in self._outstanding(owner) if pair[0].switch in in_touch]
-            closed = [rule.key for rule in self._closing(owner) if rule.switch in in_touch]
+            closed = [key for key in self._closing(owner) if key[0] in in_touch]
             move.has_begun |= bool(pairs or closed)
             move.may_have_packets_in_flight |= bool(pairs)
             opening += pairs
@@ -245,6 +247,7 @@ class Mover:
     def _keep(self, move: _Move, rules: Mapping[Key, Rule]) -> None:
         further = {key: rule for key, rule in rules.items() if key not in move.earlier}
         move.earlier |= further
+        move.entrances += (key for key, rule in further.items() if admits_traffic(rule))
         self._kept.update(further.keys())
 
     def _note_losses(self, switch: str) -> None:
@@ -270,14 +273,10 @@ class Mover:
             if (lacks := lacking[key[0]]) and (wanted := lacks.get(key))
         ]
 
-    def _closing(self, owner: Owner) -> list[Rule]:
+    def _closing(self, owner: Owner) -> list[Key]:
         """The owner's earlier flows that may still admit packets, and are to go."""
-        earlier = self.moving[owner].earlier.items()
-        return [
-            rule
-            for key, rule in earlier
-            if admits_traffic(rule) and rule.switch in self._names and self._tables.is_unwanted(key)
-        ]
+        entrances = self.moving[owner].entrances
+        return [key for key in entrances if key[0] in self._names and self._tables.is_unwanted(key)]
 
     def _send(self, edits: list[Edit], hurry: bool) -> None:
         try:

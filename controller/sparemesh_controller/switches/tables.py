@@ -79,11 +79,10 @@ class RuleTables:
                 held.setdefault(key, rule)
             elif verb == "delete":
                 del held[key]
-            elif self.outstanding[rule.switch].get(key) is rule and not self._doubtful:
-                held[key] = self.outstanding[rule.switch].pop(key)
-                continue
             else:
                 held[key] = rule
+                if self.outstanding[rule.switch].pop(key, None) is rule and not self._doubtful:
+                    continue
             if wanted := self.wanted[rule.switch].get(key):
                 self._compare(key, wanted)
 
