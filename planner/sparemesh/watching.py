@@ -13,9 +13,9 @@ from sparemesh.idle.table import warnings_for
 from sparemesh.model.base import Model
 from sparemesh.model.demand import Protection
 from sparemesh.model.plan import Plan
-from sparemesh.verifier import verify
+from sparemesh.verifier import only_on_paper
 from sparemesh.verifier.ceilings import check_ceilings
-from sparemesh.verifier.violation import is_of_switches
+from sparemesh.verifier.contention import has_mixed_covers
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -57,14 +57,12 @@ def _log_idle(call: Call) -> None:
 
 def _needs_replay(plan: Plan) -> bool:
     """Most plans do not: a scheme's own routes hold, and so does one cover for all."""
-    protections = [each.protection for each in plan.connections]
-    is_mixed = len({each.failures for each in protections if each.surviving_fraction}) > 1
-    return is_mixed or bool(plan.proof and any(each.scheme == "partial" for each in protections))
+    is_solved = plan.proof and any(each.protection.scheme == "partial" for each in plan.connections)
+    return bool(is_solved) or has_mixed_covers(plan.connections)
 
 
 def _log_what_holds_only_on_paper(plan: Plan) -> None:
-    found = verify(plan).warnings if _needs_replay(plan) else check_ceilings(plan)
-    warnings = list(filter(is_of_switches, found))
+    warnings = list(only_on_paper(plan) if _needs_replay(plan) else check_ceilings(plan))
     for code in dict.fromkeys(each.code for each in warnings):
         first, *others = (each for each in warnings if each.code == code)
         more = f" (and {len(others):,} more like it, which `verify` lists)" if others else ""

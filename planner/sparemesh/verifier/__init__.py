@@ -9,7 +9,7 @@ from pydantic import Field
 from sparemesh.model.base import Model
 from sparemesh.model.plan import Plan, Totals
 from sparemesh.verifier.ceilings import check_ceilings
-from sparemesh.verifier.contention import ContentionCheck
+from sparemesh.verifier.contention import ContentionCheck, has_mixed_covers
 from sparemesh.verifier.demands import check_demands
 from sparemesh.verifier.limits import LimitCheck
 from sparemesh.verifier.pipes import PipeCheck
@@ -53,7 +53,7 @@ def verify(plan: Plan) -> Verdict:
             violations += SummaryCheck(pipes, plan.grooming, plan.grooming.summary).check()
         violations += [*check_proof(replay, pipes), *check_trial(replay)]
     violations += check_demands(replay)
-    warnings = [*check_switching(replay), *check_ceilings(plan), *ContentionCheck(replay).check()]
+    warnings = _of_switches(replay)
     if not violations:
         violations, stale_reasons = check_room(replay)
         warnings += stale_reasons
@@ -64,6 +64,23 @@ def verify(plan: Plan) -> Verdict:
         failures_replayed=replay.failures_replayed,
         totals=totals.replace(pipe_cost=pipes.cost),
     )
+
+
+def only_on_paper(plan: Plan) -> list[Violation]:
+    """Only the warnings of what the switches would not do, for a plan that is sound on paper."""
+    replay = Replay(plan)
+    list(replay.check_routes())
+    if has_mixed_covers(replay.loaded.values()):
+        list(replay.check_failures())
+    return _of_switches(replay)
+
+
+def _of_switches(replay: Replay) -> list[Violation]:
+    return [
+        *check_switching(replay),
+        *check_ceilings(replay.plan),
+        *ContentionCheck(replay).check(),
+    ]
 
 
 def unsound(plan: Plan) -> list[Violation]:

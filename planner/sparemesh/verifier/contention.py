@@ -4,7 +4,7 @@ No spare is reserved for it then, so it can take what is promised to another.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from functools import cached_property
 
 from sparemesh.model.plan import Connection
@@ -18,6 +18,14 @@ _Traffic = defaultdict[Direction, dict[str, float]]
 _MOST_NAMED = 3
 
 
+def has_mixed_covers(connections: Iterable[Connection]) -> bool:
+    return len(_covers_of(connections)) > 1
+
+
+def _covers_of(connections: Iterable[Connection]) -> set[tuple[str, ...]]:
+    return {each.protection.failures for each in connections if each.protection.surviving_fraction}
+
+
 class ContentionCheck:
     """Run this after the replay, which has found the shared spare of each link."""
 
@@ -27,11 +35,8 @@ class ContentionCheck:
     def check(self) -> Iterator[Violation]:
         """One warning for each connection that can lose, for the first failure in which it does."""
         replay, warned = self._replay, set()
-        protections = {each.protection for each in replay.loaded.values()}
-        kinds = {each.failures for each in protections if each.surviving_fraction}
-        if len(kinds) < 2:
-            return
-        for failure in replay.failures:
+        kinds = _covers_of(replay.loaded.values())
+        for failure in replay.failures if len(kinds) > 1 else ():
             if any(failure.kind in each for each in kinds):
                 for warning in self._under(failure):
                     if warning.connection not in warned:

@@ -73,7 +73,8 @@ class PartialCheck:
         graph: nx.DiGraph[str] = nx.DiGraph()
         graph.add_nodes_from((connection.source, connection.target))
         graph.add_edges_from((*ends, {"capacity": each}) for ends, each in capacities.items())
-        flow = float(nx.maximum_flow_value(graph, connection.source, connection.target))
+        ends, method = (connection.source, connection.target), nx.flow.edmonds_karp
+        flow = float(nx.maximum_flow_value(graph, *ends, flow_func=method))
         return flow * connection.bandwidth / 1e9
 
     def _exceeds(self, direction: Direction, load: float) -> bool:
