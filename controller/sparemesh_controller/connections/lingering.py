@@ -25,6 +25,18 @@ def lingering_of(
     return Lingering(np.sum(list(by_ingress.values()), axis=0), tuple(spare)) if spare else None
 
 
+def left_on_backups(
+    live: Ledger, diverted: Sequence[Connection], dead: Set[str], so_far: Lingering | None
+) -> Lingering:
+    """What these go on sending over their backups, when only the `dead` links are still down."""
+    arcs = live.topology.arc_count
+    traffic = so_far.traffic if so_far else np.zeros(arcs, dtype=np.int64)
+    for each in diverted:
+        then, now = live.claim(each.id), claim_of(live.topology, each, dead)
+        traffic = traffic + (then.traffic(arcs) - now.traffic(arcs)).clip(min=0)
+    return Lingering(traffic)
+
+
 def _directions(connection: Connection) -> Iterator[Connection]:
     def mirrored(routes: tuple[Route, ...]) -> tuple[Route, ...]:
         return tuple(route.replace(links=route.links[::-1]) for route in routes)

@@ -1,7 +1,7 @@
 """Taking the switches to what the table says, in an order that overfills no link."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -50,6 +50,16 @@ class Rollout:
                     pipes = {circuit.id: circuit.pipes}
                     change = both, circuit.planned, best.present
                     yield circuit, self.table.numbering.circuits([change], pipes)[0]
+
+    def losing(self) -> set[int]:
+        """Those whose waiting move would cost them traffic, under the present failures."""
+        dead, leaving = self.table.live.dead, self.table.leaving
+        return {
+            circuit.number
+            for circuit in filter(None, map(self.table.by_number.get, leaving if dead else ()))
+            if delivered(circuit.present, dead)
+            < min(max(self._earlier_rates(circuit.number)), circuit.present.bandwidth)
+        }
 
     def stalled(self) -> Iterator[Circuit]:
         """Those that carry nothing, and whose tunnels cannot be built."""
@@ -117,10 +127,11 @@ class Rollout:
                 with _tolerating(persist):
                     self.switch_over(list(ready), hurry=persist)
 
-    def finish(self) -> None:
+    def finish(self, held_back: Set[int]) -> None:
         """With every switch in touch, what waits will get no more room by waiting longer."""
         if not self._mover.unread:
-            self.switch_over([n for n in self.waiting() if self._mover.is_prepared(n)], hurry=True)
+            due = (number for number in self.waiting() if number not in held_back)
+            self.switch_over(list(filter(self._mover.is_prepared, due)), hurry=True)
         if not self.waiting():  # No circuit can be using an earlier failover group now.
             for owner in list(self._mover.moving):
                 self._mover.finish(owner)

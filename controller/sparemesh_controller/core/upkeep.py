@@ -9,8 +9,10 @@ from sparemesh.capacity.failover import switches_over
 from sparemesh.capacity.units import to_bits
 from sparemesh.errors import SparemeshError
 from sparemesh.model.network import Network
+from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring
 from sparemesh_api.drains import Drains
+from sparemesh_controller.connections.lingering import left_on_backups
 from sparemesh_controller.core.transaction import Change, Transactions
 from sparemesh_controller.routing.ordering import recovery_moves
 from sparemesh_controller.rules.values import LEARNT_SECONDS
@@ -23,6 +25,8 @@ _log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1.0
 # Switches return one by one after a restart, so the others are given this long to follow.
 _REDIAL_SECONDS = 3.0
+# What lingers until ingresses forget a switch-over. No connection's id has a control character.
+_UNTIL_FORGOTTEN = "\0learnt"
 
 
 class Upkeep:
@@ -159,11 +163,13 @@ class Upkeep:
             mover.unlearn()
         lingering = set(self._transactions.table.live.lingering)
         # Recovery comes before the moves that have been waiting, since it may replace them.
+        held_back = rollout.losing()
         with self._retrying():
             self._recover()
-        rollout.advance([rollout.waiting()], persist=True)
+            held_back = set()
+        rollout.advance([[n for n in rollout.waiting() if n not in held_back]], persist=True)
         with self._retrying():
-            rollout.finish()
+            rollout.finish(held_back)
         if lingering - self._transactions.table.live.lingering.keys():
             self._review_in(GRACE_SECONDS)  # There is room now that recovery could not count on.
         with self._retrying():
@@ -175,6 +181,7 @@ class Upkeep:
         if (patience := self._awaits_forgetting_until - self._clock()) > 0:
             self._review_in(patience)
             return
+        table.live.linger(_UNTIL_FORGOTTEN, None)
         while tried_without != frozenset(self._mover.unread):
             conditions = replace(self.conditions(), stalled=self._stalled())
             if not (conditions.dead or conditions.stalled or table.displaced):
@@ -198,21 +205,25 @@ class Upkeep:
         self._must_unlearn |= not live.dead <= dead
         if not dead <= live.dead:
             self._awaits_forgetting_until = 0.0
-        elif dead != live.dead and self._has_diverted_out_of_reach():
+            live.linger(_UNTIL_FORGOTTEN, None)
+        elif dead != live.dead and (diverted := self._diverted_out_of_reach()):
             self._awaits_forgetting_until = self._clock() + LEARNT_SECONDS + GRACE_SECONDS
+            held = left_on_backups(live, diverted, dead, live.lingering.get(_UNTIL_FORGOTTEN))
+            live.linger(_UNTIL_FORGOTTEN, held)
         if dead != live.dead:
             live.set_dead(dead)
             self._rollout.account()
         self._review_in(0)
 
-    def _has_diverted_out_of_reach(self) -> bool:
+    def _diverted_out_of_reach(self) -> list[Connection]:
         """Such an ingress cannot be told that a link is back, so its backup is not yet free."""
         live, away = self._transactions.table.live, self._mover.unread
-        return bool(away) and any(
-            (each.source in away or (each.bidirectional and each.target in away))
+        return [
+            each
+            for each in (live.connections.values() if away else ())
+            if (each.source in away or (each.bidirectional and each.target in away))
             and switches_over(each, live.dead)
-            for each in live.connections.values()
-        )
+        ]
 
     def _review_in(self, seconds: float) -> None:
         when = self._clock() + seconds

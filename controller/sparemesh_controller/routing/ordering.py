@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sparemesh.capacity.claim import NO_CLAIM, claim_of
+from sparemesh.capacity.failover import delivered
 from sparemesh.capacity.ledger import Ledger, Lingering
 from sparemesh.model.plan import Connection
 from sparemesh.schemes import route_if_possible
@@ -39,6 +40,10 @@ def recovery_moves(
     order = in_safe_order(live, recover(live, planned, conditions))
     if not order.stuck:
         return order
+    held = (live.connections[each.id] for each in order.stuck)
+    if idle := [each for each in held if each.working and not delivered(each, conditions.dead)]:
+        # What is cut off gives up its old path first, which the others may be waiting for.
+        return order._replace(moves=order.moves or [Connection.planned(c, ()) for c in idle])
     for home in (each for each in order.stuck if each == planned[each.id]):
         if aside := _step_aside(order, home, conditions):
             return order if order.moves else order._replace(moves=[aside])

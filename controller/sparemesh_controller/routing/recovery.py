@@ -178,8 +178,8 @@ class _Recovery:
         """Where traffic that has left its planned path overfills a link or channel, stop some.
 
         Those that cover the failure come first, then those that were there first, and then those of
-        higher priority. Those just
-        `hit` are given as they were before.
+        higher priority. Those just `hit` are given as they were before. They contend even where
+        their backup happens to be their planned path.
         """
         ledger, now = self.ledger, self.conditions
         topology, away_from = ledger.topology, self.closed | now.unsettled
@@ -197,17 +197,18 @@ class _Recovery:
 
         # Nothing here can move what lingers, so nobody should be stopped for it.
         with ledger.without_lingering(*ledger.lingering):
-            away = (c for c in self._in_order() if self._is_away(c) and ledger.overload(c.id))
-            contenders = sorted(away, key=rank, reverse=True)
+            away = (c for c in self._in_order() if c.id in hit or self._is_away(c))
+            contenders = sorted((c for c in away if ledger.overload(c.id)), key=rank, reverse=True)
             self._put(*(Connection.planned(each, ()) for each in contenders))
             losers = [each for each in contenders if not self._put_if_it_fits(each)]
-        # But nobody can start beside it either, and those stopped to make way may then go on.
+        self._put(*(each for each in losers if not self._can_stop(each)))
+        # But nobody can start beside either, and those stopped to make way may then go on.
         if shut_out := [self.planned[name] for name in reclaiming if ledger.overload(name)]:
             self._put(*(Connection.planned(each, ()) for each in shut_out))
             with ledger.without_lingering(*ledger.lingering):
-                stopped = (each for each in losers if each.id not in reclaiming)
-                losers = [each for each in stopped if not self._put_if_it_fits(each)]
-        self._put(*(each for each in losers if not self._can_stop(each)))
+                for each in losers:
+                    if each.id not in reclaiming and self._can_stop(each):
+                        self._put_if_it_fits(each)
 
     def _return_early(self, connection: Connection) -> bool:
         """With no traffic to lose, there is no reason to wait for the hold-off."""

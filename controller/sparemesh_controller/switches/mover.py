@@ -259,8 +259,8 @@ class Mover:
                     self._lost[key] = rule
 
     def _steers(self, rule: Rule, held: Rule | None) -> bool:
-        """A meter left from an earlier move has no packets, and is set before it gets any."""
-        return steers(rule, held) and (not isinstance(rule, Meter) or rule.key in self._kept)
+        """A rule left from an earlier move has no packets, and is set before it gets any."""
+        return steers(rule, held) and (admits_traffic(rule) or rule.key in self._kept)
 
     def _outstanding(self, owner: Owner) -> list[tuple[Rule, Rule | None]]:
         """The owner's rules that switches are known to lack, with what they hold instead."""

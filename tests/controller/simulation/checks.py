@@ -11,7 +11,8 @@ These are the exceptions, all by design:
 - Two connections that stand on each other's planned paths, with no third way, stay there.
 - One that flows only until its ingress forgets an earlier switch-over may already say `down`.
 - A change that was answered with an error is undone, though an ingress had made it already.
-- A change to scheme none is made when its ingress can be told, though the backup is in use by then.
+- A change that leaves a connection with scheme none is made when its ingress can be told, though
+  its new path has failed by then.
 - While the controller is hindered, a split connection that is hit may fall to what it is promised.
 - The controller is not blamed for what a link does that no switch has yet been able to report.
 """
@@ -53,6 +54,9 @@ def traffic_keeps_flowing(world, before):
         is_thinned = now.rate < min(was.rate, owed) - max(was.rounding, now.rounding)
         if not owed or not (lost or is_thinned):
             continue
+        first = world.before_request.get(stream)
+        if first and not first.slots & ~now.slots and now.rate >= first.rate:
+            continue  # A request has given it more, and is being undone.
         if _is_on_spare_that_is_owed(world, stream, before.carriages):
             continue
         unknown = world.unknown_links()
@@ -319,20 +323,22 @@ def _is_by_another_version(world, circuit, carriage):
     settled = world.orders.settled.get(circuit.id)
     settled, is_stopped = settled and settled.as_demand(), not circuit.present.working
     earlier = world.controller.table.leaving.get(circuit.number, {}).values()
+    is_bare = circuit.planned.protection.scheme == "none"
 
     def carries(routes):
         return carriage.paths == {frozenset(route.links) for route in routes}
 
     return any(
         (is_stopped and each.planned.as_demand() != settled and carries(each.present.working))
-        or (circuit.planned.protection.scheme == "none" and carries(each.present.backup))
+        or (is_bare and carries(each.present.backup))
+        or (is_bare and each.planned.as_demand() != settled and carries(each.present.working))
         for each in earlier
     )
 
 
 def _is_on_spare_that_is_owed(world, stream, carriages):
     """It is off its planned route, on the backup of one that is down and covers the failure."""
-    if stream.name not in world.moved(carriages):
+    if stream.name not in world.off_plan(carriages):
         return False
     links = set().union(*carriages[stream].paths)
     failed = [each for each in world.map.failures.values() if each.links <= world.switches.dead]

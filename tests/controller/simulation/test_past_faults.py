@@ -255,6 +255,97 @@ RUNS = {
         apply('c0', 'CE', bandwidth=5, protection={'scheme': 'partial', 'failures': ['link', 'srlg'], 'fraction': 0.5})
         mend_everything()
     """,  # noqa: E501
+    "one whose backup is its planned path takes the spare of one that covers the failure": """
+        network('AB BC CD DA AB1 BD DC', ducts=['AB1 BD DC'])
+        create('c0', 'CD')
+        create('c1', 'AB', working_path=('AB1',))
+        create('c3', 'DC', protection={'failures': ['link', 'srlg']})
+        cut('duct0')
+        mend('DC')
+        cut('CD')
+        cut('duct0')
+        mend('duct0')
+        mend('CD')
+        rest()
+        rest()
+        cut('duct0')
+        rest()
+    """,
+    "two that are cut off wait for each other's old paths": """
+        network('AB BC CD DE EA BD BD1 CE')
+        create('c2', 'EC', bandwidth=5, bidirectional=False)
+        cut('CE')
+        apply('c1', 'DC', protection={'fraction': 0.5}, bidirectional=False)
+        drain('DE')
+        cut('BD')
+        rest()
+    """,
+    "one that is down claims its backup from one that cannot be told to leave it": """
+        network('AB BC CD DE EA ED AD DC EB', ducts=['AD BC', 'AB AD'])
+        create('c0', 'AD', bandwidth=4, protection={'scheme': 'dedicated'})
+        create('c1', 'BC', bandwidth=2, protection={'failures': ['link', 'srlg']})
+        cut('DE')
+        cut('EA')
+        cut('BC')
+        mend('BC')
+        leave('B', after=1)
+        rest()
+        cut('duct1')
+        mend('EA', late=True)
+        patch('c0', bandwidth=10)
+        mend('DE', late=True)
+        mend('AB')
+        rest()
+    """,
+    "an ingress that leaves half way falls back on a tunnel that is being removed": """
+        network('AB BC CA AB1 BA', wide='AB BA CA', ducts=['AB1 BC'])
+        create('c0', 'AC')
+        create('c1', 'AB', bidirectional=False)
+        create('c3', 'BA', bidirectional=False)
+        apply('c4', 'BA', protection={'failures': ['srlg']})
+        cut('B')
+        patch('c3', bandwidth=6)
+        leave('B', after=5)
+        patch('c4', bandwidth=4)
+        patch('c4', bidirectional=False)
+        mend('duct0')
+        mend('AB')
+        cut('AB1')
+        wait(3)
+    """,
+    "a waiting move is made onto dead links, because recovery could not be stored": """
+        network('AB BC CD DA BD BC1')
+        kill('DC', after=17)
+        create('c2', 'AC', bidirectional=False)
+        patch('c2', working_path=('DA', 'BD', 'BC'))
+        cut('B')
+        fill_disk()
+        redial('B')
+        rest()
+        redial('A')
+    """,
+    "a waiting move thins a connection, because recovery could not be stored": """
+        network('AB BC CA AC CA1')
+        create('c0', 'CB')
+        leave('C', after=1)
+        kill('ACB', after=13)
+        patch('c0', protection={'scheme': 'partial', 'fraction': 0.75})
+        cut('A')
+        fail_write()
+        redial('C')
+    """,
+    "a plan takes a backup that an ingress out of reach has not left yet": """
+        network('AB BC CD DA AB1 BD BC1 CB BD1', ducts=['BC CD'])
+        create('c0', 'CD', bidirectional=False)
+        patch('c0', bandwidth=6)
+        create('c1', 'AD', protection={'best_effort': True, 'fraction': 0.5})
+        patch('c1', bandwidth=6)
+        leave('C', after=5)
+        cut('CD')
+        cut('duct0')
+        mend('BC')
+        apply('c2', 'BD')
+    """,
 }
 
 

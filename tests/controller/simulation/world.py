@@ -34,6 +34,7 @@ class World:
         self.redials = self.map.nodes
         self.wiped, self.may_stop, self.promised = set(), set(), None
         self._unseen, self._sessions, self.circuits_before = set(), set(), {}
+        self.before_request = {}
         self.controller = self.start(self.records, self.switches)
         self.orders = Orders(self.controller)
         self.switches.absent |= set(self.map.nodes)
@@ -109,6 +110,16 @@ class World:
                 names.add(stream.name)
         return names
 
+    def off_plan(self, carriages):
+        """Those too that are on their planned links, but as a backup or on another channel."""
+        return self.moved(carriages) | {
+            name
+            for name, each in self.circuits_before.items()
+            if each.present.working
+            and (each.present.working, each.present.working_channel)
+            != (each.planned.working, each.planned.working_channel)
+        }
+
     def call(self, work):
         """Run some of the controller's code. Says whether the controller lived through it."""
         self.circuits_before = dict(self.controller.table.circuits)
@@ -126,12 +137,14 @@ class World:
         """Make a user's request, which asks for this change. Says whether it was acknowledged."""
         self.orders.ask(change)
         self._offer()
+        self.before_request = self.traffic.carriages
         try:
             is_answered = self.call(work)
         except SparemeshError as error:
             is_answered = False
             if error.code not in ("switch_failed", "store_failed"):
                 self.orders.refused()
+        self.before_request = {}
         compare = self.orders.acknowledged if is_answered else self.orders.compare
         self.complain("changes_are_whole_and_last", compare(holdings(self.controller)))
         self._offer()
@@ -255,4 +268,4 @@ class World:
 
     def _note_crowding(self):
         if crowded := checks.crowded(self):
-            self.may_stop |= crowded & self.moved(self.traffic.carriages)
+            self.may_stop |= crowded & self.off_plan(self.traffic.carriages)
