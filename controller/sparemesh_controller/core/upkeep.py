@@ -164,9 +164,12 @@ class Upkeep:
         lingering = set(self._transactions.table.live.lingering)
         # Recovery comes before the moves that have been waiting, since it may replace them.
         held_back = rollout.losing()
-        with self._retrying():
-            self._recover()
-            held_back = set()
+        if (patience := self._awaits_forgetting_until - self._clock()) > 0:
+            self._review_in(patience)
+        else:
+            with self._retrying():
+                self._recover()
+                held_back = set()
         rollout.advance([[n for n in rollout.waiting() if n not in held_back]], persist=True)
         with self._retrying():
             rollout.finish(held_back)
@@ -178,9 +181,6 @@ class Upkeep:
     def _recover(self) -> None:
         """Each time that a switch fails to confirm, try at once without it."""
         table, tried_without = self._transactions.table, None
-        if (patience := self._awaits_forgetting_until - self._clock()) > 0:
-            self._review_in(patience)
-            return
         table.live.linger(_UNTIL_FORGOTTEN, None)
         while tried_without != frozenset(self._mover.unread):
             conditions = replace(self.conditions(), stalled=self._stalled())

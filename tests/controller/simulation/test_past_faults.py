@@ -346,6 +346,17 @@ RUNS = {
         mend('BC')
         apply('c2', 'BD')
     """,
+    "a waiting move is made onto dead links, while recovery bides its time": """
+        network('AB BC CD DA BD BC1')
+        kill('DC', after=17)
+        create('c2', 'AC', bidirectional=False)
+        patch('c2', working_path=('DA', 'BD', 'BC'))
+        cut('B')
+        redial('B')
+        rest()
+        mend('BC')
+        redial('A')
+    """,
 }
 
 
