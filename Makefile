@@ -108,7 +108,7 @@ $(LOWEST)/.installed: pyproject.toml scripts/lowest-versions | .venv/.tools
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) scripts/lowest-versions > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt \
-		--editable '.[dask]' playwright pytest pytest-xdist xlwt
+		--editable '.[dask]' hypothesis playwright pytest pytest-xdist xlwt
 	ln -s ../../$(BIN)/schemathesis $(LOWEST)/bin/
 	@touch $@
 

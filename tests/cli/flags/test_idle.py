@@ -216,7 +216,7 @@ SWEEPS = {
 for study in ("what-if", "double-failures", "availability"):
     live = SWEEPS[study].base.replace("shared.json", "--api LIVE")
     SWEEPS[f"{study} LIVE"] = SWEEPS[study]._replace(base=live)
-NETWORKS = 6
+NETWORKS = 24
 ROUTER = """
     from sparemesh import Avoid
 
