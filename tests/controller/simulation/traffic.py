@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sparemesh_controller.rules.values import Flow, Group, Meter
 from tests.controller.simulation.faults import may_match
+from tests.controller.simulation.geography import links_of
 
 SLOTS = 256
 ALL_SLOTS = 2**SLOTS - 1
@@ -133,7 +134,7 @@ class Carriage:
 def _metered(shares, offered):
     """The rate of each share behind its meters. A meter thins all that reaches it alike."""
     if len(shares) == 1:
-        return [min([offered, *(meter.kbits_per_second / 1000 for meter in shares[0].meters)])]
+        return [min([offered, *(meter.rate / 1000 for meter in shares[0].meters)])]
     passing = {}
     for _ in range(2 + max((len(share.meters) for share in shares), default=0)):
         rates, reaching = [], defaultdict(float)
@@ -144,7 +145,7 @@ def _metered(shares, offered):
                 rate *= passing.get(meter, 1)
             rates.append(rate)
         before = passing
-        passing = {m: min(1, m.kbits_per_second / 1000 / rate) for m, rate in reaching.items()}
+        passing = {m: min(1, m.rate / 1000 / rate) for m, rate in reaching.items()}
         if passing == before:
             break
     return rates
@@ -172,6 +173,19 @@ class Loads:
     def describe(self, arc):
         users = ", ".join(f"{name} {rate:.4g}" for name, rate in self.users[arc].items())
         return f"{arc[0]} from {arc[1]} holds {self._links[arc[0]].capacity:g} and carries {users}"
+
+
+def channel_users(carriages, present):
+    """The connections whose packets are on each channel of each arc."""
+    users = defaultdict(set)
+    for stream, carriage in carriages.items():
+        connection = present.get(stream.name)
+        if connection and connection.working_channel is not None and carriage.rate:
+            is_home = carriage.paths == {frozenset(links_of(connection.working))}
+            channel = connection.working_channel if is_home else connection.backup_channel
+            for arc in carriage.loads if channel is not None else ():
+                users[arc, channel].add(stream.name)
+    return users
 
 
 class Traffic:

@@ -10,9 +10,10 @@ from sparemesh_controller.rules.values import LEARNT_SECONDS
 from sparemesh_controller.storage.store import Store
 from sparemesh_controller.web import views
 from tests.controller.simulation import checks
+from tests.controller.simulation.checks.after_each_message import Moment, crowded_in
 from tests.controller.simulation.faults import Faults, Killed, Memory, WatchedSwitches
 from tests.controller.simulation.geography import Geography, links_of
-from tests.controller.simulation.orders import Orders, holdings
+from tests.controller.simulation.orders import DRAINS, Orders, holdings
 from tests.controller.simulation.traffic import Loads, Traffic
 from tests.support.rig import HOLD_OFF
 
@@ -34,7 +35,7 @@ class World:
         self.redials = self.map.nodes
         self.wiped, self.may_stop, self.promised = set(), set(), None
         self._unseen, self._sessions, self.circuits_before = set(), set(), {}
-        self.before_request = {}
+        self.before_request, self.unless_undone = {}, []
         self.controller = self.start(self.records, self.switches)
         self.orders = Orders(self.controller)
         self.switches.absent |= set(self.map.nodes)
@@ -78,6 +79,11 @@ class World:
     @property
     def is_hindered(self):
         return bool(self.out_of_reach or self.faults.is_disk_full)
+
+    @property
+    def drained(self):
+        drains, failures = self.orders.settled[DRAINS], self.map.failures
+        return {link for name in drains.links + drains.nodes for link in failures[name].links}
 
     def unknown_links(self):
         """Those of which the controller cannot know what they do to packets."""
@@ -144,7 +150,8 @@ class World:
             is_answered = False
             if error.code not in ("switch_failed", "store_failed"):
                 self.orders.refused()
-        self.before_request = {}
+        self.complain("traffic_keeps_flowing", self.unless_undone if is_answered else ())
+        self.before_request, self.unless_undone = {}, []
         compare = self.orders.acknowledged if is_answered else self.orders.compare
         self.complain("changes_are_whole_and_last", compare(holdings(self.controller)))
         self._offer()
@@ -261,11 +268,11 @@ class World:
         self._watch(lambda: self.traffic.follow_after(edit), edit)
 
     def _watch(self, follow, cause):
-        before = checks.Moment(self.traffic.carriages, self.traffic.loads, cause)
+        before = Moment(self.traffic.carriages, self.traffic.loads, cause)
         if follow():
             self.check(checks.AFTER_EACH_MESSAGE, before)
             self._note_crowding()
 
     def _note_crowding(self):
-        if crowded := checks.crowded(self):
+        if crowded := crowded_in(self):
             self.may_stop |= crowded & self.off_plan(self.traffic.carriages)

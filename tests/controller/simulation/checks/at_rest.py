@@ -1,103 +1,11 @@
-"""What must hold. Each check yields complaints, and judges by the packets.
+"""What must hold once the controller has heard the news, and has had time to answer it."""
 
-These are the exceptions, all by design:
+from collections import Counter
 
-- A failure may overfill a link until the controller answers, and for as long as a diverted
-  connection's ingress is out of reach or the store fails. No message may make that worse.
-  Where a mended link is the cause, the load comes only when the ingresses forget what they learnt.
-- To relieve such a link, or a channel with two users, a connection that is off its planned route
-  may be stopped. So it may be to give its spare back to one that covers the failure.
-- Traffic that comes back onto a drained link, when that is mended, is taken off it again.
-- Two connections that stand on each other's planned paths, with no third way, stay there.
-- One that flows only until its ingress forgets an earlier switch-over may already say `down`.
-- A change that was answered with an error is undone, though an ingress had made it already.
-- A change that leaves a connection with scheme none is made when its ingress can be told, though
-  its new path has failed by then.
-- While the controller is hindered, a split connection that is hit may fall to what it is promised.
-- The controller is not blamed for what a link does that no switch has yet been able to report.
-"""
-
-from collections import Counter, defaultdict
-from typing import NamedTuple
-
-from sparemesh_controller.rules.values import all_learnt
 from sparemesh_controller.web import views
 from tests.controller.simulation.geography import links_of
-from tests.controller.simulation.orders import DRAINS
-from tests.controller.simulation.traffic import ALL_SLOTS, Loads, streams_of
+from tests.controller.simulation.traffic import ALL_SLOTS, Loads, channel_users, streams_of
 from tests.support.switch_model import SwitchModel
-
-
-class Moment(NamedTuple):
-    """The traffic just before something happened to the tables."""
-
-    carriages: dict
-    loads: Loads
-    cause: object
-
-    @property
-    def is_forgetting(self):
-        return isinstance(self.cause, str) or self.cause.rule == all_learnt(self.cause.rule.switch)
-
-    def __str__(self):
-        if isinstance(self.cause, str):
-            return self.cause
-        return f"{self.cause.rule.switch} was told to {self.cause.verb} {self.cause.rule.key[1:]}"
-
-
-def traffic_keeps_flowing(world, before):
-    for stream, now in world.traffic.carriages.items():
-        was = before.carriages[stream]
-        if now is was or stream.name in world.may_stop:
-            continue
-        owed, lost = world.orders.owed(stream), (was.slots & ~now.slots).bit_count()
-        is_thinned = now.rate < min(was.rate, owed) - max(was.rounding, now.rounding)
-        if not owed or not (lost or is_thinned):
-            continue
-        first = world.before_request.get(stream)
-        if first and not first.slots & ~now.slots and now.rate >= first.rate:
-            continue  # A request has given it more, and is being undone.
-        if _is_on_spare_that_is_owed(world, stream, before.carriages):
-            continue
-        unknown = world.unknown_links()
-        if (_drained(world) | unknown).intersection(link for path in was.paths for link in path):
-            continue
-        circuit = world.circuits_before.get(stream.name)
-        if circuit and world.switches.dead.intersection(circuit.present.unprotected or ()):
-            continue  # It was only flowing by what its ingress had learnt in an earlier failure.
-        if circuit and _is_split_and_hit(world, circuit.present, now):
-            continue
-        if circuit and _is_by_another_version(world, circuit, was):
-            continue
-        if unknown and stream.name in world.touching(unknown) | world.moved(before.carriages):
-            continue
-        yield (
-            f"{_named(stream)} fell from {was.rate:.4g} to {now.rate:.4g} Mbit/s and lost"
-            f" {lost} of its slots when {before}"
-        )
-
-
-def links_hold_their_load(world, before):
-    loads = world.traffic.loads
-    for arc in loads.overfull:
-        if not loads.exceeds(arc, before.loads.on(arc)):
-            continue
-        if before.is_forgetting and not loads.exceeds(arc, world.loads_to_come.on(arc)):
-            continue
-        if not world.touching(world.unknown_links()) & (
-            world.moved(world.traffic.carriages)
-            | world.moved(before.carriages)
-            | {*loads.users[arc]}
-        ):
-            yield f"{loads.describe(arc)} since {before}"
-
-
-def packets_do_not_stray(world, before):
-    """No loop, no tie between flows, and nothing delivered with a label or to another host."""
-    for stream, carriage in world.traffic.carriages.items():
-        for share in carriage.shares:
-            if share.flaw:
-                yield f"{_named(stream)}: {share.flaw}, since {before}"
 
 
 def states_are_true(world, shown):
@@ -176,7 +84,7 @@ def promises_are_kept(world, shown):
 def promises_come_first(world, shown):
     """Whatever came before: nobody without a promise for this failure has another's spare."""
     dead, loads = world.switches.dead, world.traffic.loads
-    if not dead or world.is_hindered or world.unknown_links() or _drained(world):
+    if not dead or world.is_hindered or world.unknown_links() or world.drained:
         return
     planned = {name: world.orders.settled[name] for name in shown}
     possible = [each for each in world.map.failures.values() if each.links == dead]
@@ -209,7 +117,7 @@ def overloads_end(world, shown):
     for arc in loads.overfull:
         if beyond_help.isdisjoint(loads.users[arc]):
             yield loads.describe(arc)
-    for (arc, channel), names in _channel_users(world, shown).items():
+    for (arc, channel), names in channel_users(world.traffic.carriages, shown).items():
         if len(names) > 1 and (beyond_help | stuck).isdisjoint(names):
             yield f"channel {channel} of {arc[0]} from {arc[1]} carries {sorted(names)}"
 
@@ -241,7 +149,7 @@ def controller_knows(world, shown):
 def drains_are_empty(world, shown):
     if not world.is_hindered and not world.unknown_links():
         for (link, _), users in world.traffic.loads.users.items():
-            if link in _drained(world):
+            if link in world.drained:
                 yield f"{link} is drained, but carries {sorted(users)}"
 
 
@@ -276,105 +184,9 @@ def tables_are_the_plan(world, shown):
         yield f"new switches would get other tables from the store: {min(map(repr, odd))}"
 
 
-AFTER_EACH_MESSAGE = traffic_keeps_flowing, links_hold_their_load, packets_do_not_stray
-WHEN_ALL_IS_REPORTED = states_are_true, kept_states_are_current, protected_has_a_backup
-AT_REST = (
-    *WHEN_ALL_IS_REPORTED,
-    protected_survives,
-    promises_are_kept,
-    promises_come_first,
-    overloads_end,
-    nothing_stays_down,
-    controller_knows,
-    drains_are_empty,
-)
-WHEN_ALL_IS_MENDED = audit_is_clean, tables_are_the_plan
-NAMES = (
-    *(each.__name__ for each in (*AFTER_EACH_MESSAGE, *AT_REST, *WHEN_ALL_IS_MENDED)),
-    "changes_are_whole_and_last",
-    "nothing_raises",
-)
-
-
-def crowded(world):
-    """The connections on an overfull link, or on a channel that has another user."""
-    loads = world.traffic.loads
-    names = {name for arc in loads.overfull for name in loads.users[arc]}
-    present = {name: circuit.present for name, circuit in world.circuits_before.items()}
-    if any(each.protection.scheme == "dir" for each in present.values()):
-        names.update(*(each for each in _channel_users(world, present).values() if len(each) > 1))
-        for (link, _), users in loads.users.items():
-            if len(users) > 1:
-                known = users.keys() & present.keys()
-                charged = sum(world.map.charge(present[n], link, users[n]) for n in known)
-                if charged > world.map.links[link].capacity + 0.01:
-                    names |= known
-    return names
-
-
-def _is_split_and_hit(world, present, carriage):
-    """An earlier move has landed on a path that has failed since, and its promise holds."""
-    is_hit = len(present.working) > 1 and world.switches.dead & links_of(present.working)
-    return is_hit and world.is_hindered and carriage.rate >= present.promised_bandwidth
-
-
-def _is_by_another_version(world, circuit, carriage):
-    """A failed change carries what had been stopped, or a backup that has been given up does."""
-    settled = world.orders.settled.get(circuit.id)
-    settled, is_stopped = settled and settled.as_demand(), not circuit.present.working
-    earlier = world.controller.table.leaving.get(circuit.number, {}).values()
-    is_bare = circuit.planned.protection.scheme == "none"
-
-    def carries(routes):
-        return carriage.paths == {frozenset(route.links) for route in routes}
-
-    return any(
-        (is_stopped and each.planned.as_demand() != settled and carries(each.present.working))
-        or (is_bare and carries(each.present.backup))
-        or (is_bare and each.planned.as_demand() != settled and carries(each.present.working))
-        for each in earlier
-    )
-
-
-def _is_on_spare_that_is_owed(world, stream, carriages):
-    """It is off its planned route, on the backup of one that is down and covers the failure."""
-    if stream.name not in world.off_plan(carriages):
-        return False
-    links = set().union(*carriages[stream].paths)
-    failed = [each for each in world.map.failures.values() if each.links <= world.switches.dead]
-    for other, carriage in carriages.items():
-        home = world.orders.settled.get(other.name)
-        if home and not carriage.rate and links & links_of(home.backup):
-            hitting = (each for each in failed if each.links & links_of(home.working))
-            if any(world.map.covers(home, each) for each in hitting):
-                return True
-    return False
-
-
-def _channel_users(world, present):
-    users = defaultdict(set)
-    for stream, carriage in world.traffic.carriages.items():
-        connection = present.get(stream.name)
-        if connection and connection.working_channel is not None and carriage.rate:
-            is_home = carriage.paths == {frozenset(links_of(connection.working))}
-            channel = connection.working_channel if is_home else connection.backup_channel
-            for arc in carriage.loads if channel is not None else ():
-                users[arc, channel].add(stream.name)
-    return users
-
-
 def _will_stop(world, view):
     carriages = world.traffic.once_forgotten()
     return not all(carriages[stream].rate for stream in streams_of(view))
-
-
-def _named(stream):
-    return f"{stream.name} from {stream.source} to {stream.target}"
-
-
-def _drained(world):
-    drains = world.orders.settled[DRAINS]
-    return {link for name in drains.links + drains.nodes for link in world.map.failures[name].links}
 
 
 def _gets(carriages, connection, mbits):
@@ -410,7 +222,7 @@ def _free_path(world, shown, wanting, avoided=frozenset()):
                 held[arc] += world.map.charge(view, arc[0], route.bandwidth)
                 if view.protection.scheme == "dir":
                     has_channel_user.add(arc)
-    closed = world.switches.dead | world.unknown_links() | _drained(world) | avoided
+    closed = world.switches.dead | world.unknown_links() | world.drained | avoided
     closed |= set(wanting.avoid.links if wanting.avoid else ())
     # The controller cannot know whether an ingress that is out of reach has left these.
     for versions in world.controller.table.leaving.values() if world.out_of_reach else ():
