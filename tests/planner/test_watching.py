@@ -1,5 +1,6 @@
 """The public functions warn of idle keys as the commands do of flags."""
 
+import networkx
 import pytest
 
 import sparemesh
@@ -79,6 +80,18 @@ def test_a_plan_that_holds_only_on_paper_is_said_to_as_verify_says(caplog):
     assert caplog.messages == []
     (warning,) = sparemesh.verify(sparemesh.plan(network, search=Search(exact=True))).warnings
     assert (warning.code, caplog.messages) == ("not_switchable", [warning.message])
+
+
+def test_saying_so_takes_no_maximum_flows_which_would_keep_ctrl_c_waiting(caplog, monkeypatch):
+    flows, find = [], networkx.maximum_flow_value
+    monkeypatch.setattr(
+        networkx, "maximum_flow_value", lambda *of, **how: flows.append(of) or find(*of, **how)
+    )
+    network = sketch("AM1 AM2 AM3 MZ1 MZ2", ask("AZ", scheme="partial", fraction=1))
+    made = sparemesh.plan(network, search=Search(exact=True))
+    assert (len(caplog.messages), flows) == (1, [])
+    assert sparemesh.verify(made).ok
+    assert flows
 
 
 @pytest.mark.parametrize("make", [sparemesh.plan, sparemesh.design_paths])
