@@ -25,16 +25,29 @@ def lingering_of(
     return Lingering(np.sum(list(by_ingress.values()), axis=0), tuple(spare)) if spare else None
 
 
-def left_on_backups(
-    live: Ledger, diverted: Sequence[Connection], dead: Set[str], so_far: Lingering | None
-) -> Lingering:
-    """What these go on sending over their backups, when only the `dead` links are still down."""
-    arcs = live.topology.arc_count
-    traffic = so_far.traffic if so_far else np.zeros(arcs, dtype=np.int64)
-    for each in diverted:
-        then, now = live.claim(each.id), claim_of(live.topology, each, dead)
-        traffic = traffic + (then.traffic(arcs) - now.traffic(arcs)).clip(min=0)
-    return Lingering(traffic)
+class StaleLessons:
+    """What ingresses go on sending over backups after a mend, until they forget at the `end`."""
+
+    _NAME = "\0learnt"  # No connection's id has a control character.
+
+    def __init__(self) -> None:
+        self.end = 0.0
+
+    def hold(
+        self, live: Ledger, diverted: Sequence[Connection], dead: Set[str], end: float
+    ) -> None:
+        """Only the `dead` links are still down."""
+        arcs, so_far = live.topology.arc_count, live.lingering.get(self._NAME)
+        traffic = so_far.traffic if so_far else np.zeros(arcs, dtype=np.int64)
+        for each in diverted:
+            then, now = live.claim(each.id), claim_of(live.topology, each, dead)
+            traffic = traffic + (then.traffic(arcs) - now.traffic(arcs)).clip(min=0)
+        self.end = end
+        live.linger(self._NAME, Lingering(traffic))
+
+    def release(self, live: Ledger) -> None:
+        self.end = 0.0
+        live.linger(self._NAME, None)
 
 
 def _directions(connection: Connection) -> Iterator[Connection]:

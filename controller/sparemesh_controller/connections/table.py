@@ -106,20 +106,20 @@ class ConnectionTable:
     def exchange(self, old: Sequence[Circuit], new: Sequence[Circuit]) -> None:
         """Replace some circuits by others, or refuse with the cause and change nothing."""
         revision, self.revision = self.revision, self.revision + 1
-        if self._keeps_every_plan(old, new):
-            for before, after in zip(old, new, strict=True):
-                self._release(before)
-                self._hold(after)
-            return
+        is_live_only = self._keeps_every_plan(old, new)
+        remove, add = (self._release, self._hold) if is_live_only else (self._remove, self._add)
         for circuit in old:
-            self._remove(circuit)
+            remove(circuit)
         added = []
         try:
             for circuit in new:
-                self._add(circuit)
+                add(circuit)
                 added.append(circuit)
         except BaseException:
-            self.exchange(added, old)
+            for circuit in added:
+                remove(circuit)
+            for circuit in old:
+                add(circuit)
             self.revision = revision
             raise
 

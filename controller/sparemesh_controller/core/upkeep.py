@@ -12,7 +12,7 @@ from sparemesh.model.network import Network
 from sparemesh.model.plan import Connection
 from sparemesh.model.wiring import Wiring
 from sparemesh_api.drains import Drains
-from sparemesh_controller.connections.lingering import left_on_backups
+from sparemesh_controller.connections.lingering import StaleLessons
 from sparemesh_controller.core.transaction import Change, Transactions
 from sparemesh_controller.routing.ordering import recovery_moves
 from sparemesh_controller.rules.values import LEARNT_SECONDS
@@ -25,8 +25,6 @@ _log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1.0
 # Switches return one by one after a restart, so the others are given this long to follow.
 _REDIAL_SECONDS = 3.0
-# What lingers until ingresses forget a switch-over. No connection's id has a control character.
-_UNTIL_FORGOTTEN = "\0learnt"
 
 
 class Upkeep:
@@ -41,7 +39,8 @@ class Upkeep:
         self._liveness = Liveness(table.topology.index, table.wiring, hold_off)
         self._connected: set[str] = set()
         self._must_unlearn = False
-        self._awaits_switches_until = self._awaits_forgetting_until = 0.0
+        self._awaits_switches_until = 0.0
+        self._stale_lessons = StaleLessons()
         self._review_at: float | None = None
         self.is_failing = False
 
@@ -164,7 +163,7 @@ class Upkeep:
         lingering = set(self._transactions.table.live.lingering)
         # Recovery comes before the moves that have been waiting, since it may replace them.
         held_back = rollout.losing()
-        if (patience := self._awaits_forgetting_until - self._clock()) > 0:
+        if (patience := self._stale_lessons.end - self._clock()) > 0:
             self._review_in(patience)
         else:
             with self._retrying():
@@ -181,7 +180,7 @@ class Upkeep:
     def _recover(self) -> None:
         """Each time that a switch fails to confirm, try at once without it."""
         table, tried_without = self._transactions.table, None
-        table.live.linger(_UNTIL_FORGOTTEN, None)
+        self._stale_lessons.release(table.live)
         while tried_without != frozenset(self._mover.unread):
             conditions = replace(self.conditions(), stalled=self._stalled())
             if not (conditions.dead or conditions.stalled or table.displaced):
@@ -204,12 +203,10 @@ class Upkeep:
         live, dead = self._transactions.table.live, self._liveness.dead
         self._must_unlearn |= not live.dead <= dead
         if not dead <= live.dead:
-            self._awaits_forgetting_until = 0.0
-            live.linger(_UNTIL_FORGOTTEN, None)
+            self._stale_lessons.release(live)
         elif dead != live.dead and (diverted := self._diverted_out_of_reach()):
-            self._awaits_forgetting_until = self._clock() + LEARNT_SECONDS + GRACE_SECONDS
-            held = left_on_backups(live, diverted, dead, live.lingering.get(_UNTIL_FORGOTTEN))
-            live.linger(_UNTIL_FORGOTTEN, held)
+            end = self._clock() + LEARNT_SECONDS + GRACE_SECONDS
+            self._stale_lessons.hold(live, diverted, dead, end)
         if dead != live.dead:
             live.set_dead(dead)
             self._rollout.account()

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import groupby
 from operator import attrgetter
-from typing import Annotated, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -167,7 +167,11 @@ class Demand(Model):
 
     def as_demand(self) -> "Demand":
         """The request alone, without whatever a subclass has added to it."""
-        return Demand.model_construct(**{key: getattr(self, key) for key in Demand.model_fields})
+        return Demand.model_construct(**asked_by(self))
+
+
+def asked_by(demand: Demand) -> dict[str, Any]:
+    return {key: getattr(demand, key) for key in Demand.__pydantic_fields__}
 
 
 _Demand = TypeVar("_Demand", bound=Demand)

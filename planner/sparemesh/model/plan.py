@@ -11,7 +11,7 @@ from pydantic import Field
 from sparemesh.errors import RefusalError
 from sparemesh.model import notebook
 from sparemesh.model.base import NUMERIC, Model, Name, Quantity, tidy
-from sparemesh.model.demand import Demand, FailureName, SchemeName
+from sparemesh.model.demand import Demand, FailureName, SchemeName, asked_by
 from sparemesh.model.network import Network, NetworkIndex, map_of
 from sparemesh.model.pipes import Grooming, Pipe
 from sparemesh.model.trial import Trial
@@ -84,7 +84,7 @@ class Connection(Demand):
     def planned(
         demand: Demand, working: Iterable[Route], backup: Iterable[Route] = ()
     ) -> "Connection":
-        return _UNROUTED.replace(**_asked(demand), working=tuple(working), backup=tuple(backup))
+        return _UNROUTED.replace(**asked_by(demand), working=tuple(working), backup=tuple(backup))
 
     @staticmethod
     def blocked(demand: Demand, refusal: RefusalError) -> "Connection":
@@ -118,11 +118,7 @@ class Connection(Demand):
 
     def routed_as(self, other: "Connection") -> "Connection":
         """This connection's demand, on all that was found for another."""
-        return other.replace(**_asked(self))
-
-
-def _asked(demand: Demand) -> dict[str, object]:
-    return {key: getattr(demand, key) for key in Demand.__pydantic_fields__}
+        return other.replace(**asked_by(self))
 
 
 # Copying a connection is several times as fast as building one.
