@@ -30,6 +30,8 @@ SCHEMES = {
 DEMANDS = ("two-way", "one-way")
 CONTROLLERS = ("frozen", "running")
 LAYERS = [Layer(size=4, fixed=100, per_hop=10), Layer(size=2, fixed=100, per_hop=10)]
+# Each of a split connection's meters passes whole frames, and one frame must count for little.
+_SPLIT_SECONDS = 8.0
 
 
 def run(
@@ -54,6 +56,8 @@ def _plan(scheme: str, ways: str) -> Plan:
 
 def _drill(name: str, made: Plan, controller: str, sample: int | None) -> Iterator[Figure]:
     settings = Settings(frozen=controller == "frozen")
+    if any(len(each.working) > 1 for each in made.connections):
+        settings = settings.replace(seconds=_SPLIT_SECONDS)
     seconds, result = timed(partial(drill_plan, made, settings, Choice(sample=sample)))
     for line in misses(result):
         print(f"    {line}", file=sys.stderr)
@@ -62,7 +66,7 @@ def _drill(name: str, made: Plan, controller: str, sample: int | None) -> Iterat
     least = min(each.delivered / each.promised for each in owed)
     unkept = sum(not each.ok for each in samples)
     yield Figure(f"{name}: samples with a promise not kept", unkept, "", ("<=", 0))
-    yield Figure("  Least share of a promise delivered", 100 * least, "%")
+    yield Figure("  Least share of a promise delivered", 100 * least, "%", (">=", 99))
     yield Figure("  Furthest from what-if", 100 * result.deviation, "%", ("<=", 5))
     yield Figure("  Outage, median", median(result.outages_ms), "ms")
     yield Figure("  Outage, longest", max(result.outages_ms), "ms")

@@ -76,7 +76,7 @@ def arriving(rig, connection):
         )
         if journey.delivered_to == connection.target:
             offered[journey.meters[-1]] += connection.bandwidth * (1 - mask / SLOTS)
-    passed = (min(mbits, meter.kbits_per_second / 1000) for meter, mbits in offered.items())
+    passed = (min(mbits, meter.rate / 1000) for meter, mbits in offered.items())
     return sum(passed) / connection.bandwidth
 
 

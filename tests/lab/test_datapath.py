@@ -3,12 +3,14 @@
 import re
 import socket
 import struct
+import time
 from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
 from sparemesh import Layer, groom, plan
 from sparemesh_cli.runners.testbed import controller_frozen
+from sparemesh_controller.rules.values import LEARNT_SECONDS
 from sparemesh_topologies.lab.frames import Headers, around_the_mark
 from sparemesh_topologies.lab.system import run, wait_until
 from sparemesh_topologies.lab.traffic import plain_flow
@@ -98,7 +100,7 @@ class Bursts:
         for tag in TAGS:
             self._sent += 1
             token = f"burst {self._sent:06}".encode()
-            frames = {self._frame(1024 + flow, tag, token) for flow in range(FLOWS)}
+            frames = {self.frame(1024 + flow, tag, token) for flow in range(FLOWS)}
             for frame in frames:
                 self._hosts["A"].send(frame)
 
@@ -110,7 +112,7 @@ class Bursts:
             came_back += sum(token in each for trunk in self._trunks for each in arrivals(trunk))
         return came_back
 
-    def _frame(self, port, tag, token):
+    def frame(self, port, tag, token):
         before, after = around_the_mark(Headers(*self._flow[:2], source_port=port), 100)
         header = struct.pack("!HH", 0x8100, tag[0] << 13 | tag[1]) if tag else b""
         return before[:12] + header + before[12:] + token + after
@@ -166,6 +168,32 @@ def test_frames_keep_their_tags_and_the_ingress_switches_over_by_itself(live, ki
             live.unlearn("AZ")
     assert any("vlan(" in flow and "_mpls" in flow for flow in cached)
     assert not list(filter(relabels_a_tagged_frame, cached))
+
+
+@pytest.mark.parametrize("carried", [BY_VLAN, WHOLE_PORT], ids=["ip", "ethernet"])
+def test_only_scouts_try_a_split_connections_dead_path_and_none_reaches_a_host(live, carried):
+    live.reset()
+    live.apply(plan_of("partial", carried))
+    with controller_frozen(live.lab), bursts_in(live.lab) as bursts, ExitStack() as stack:
+        with live.lab.at_host("Z"):
+            host = stack.enter_context(listening(f"{host_name(live.lab.wiring['Z'])}-eth0"))
+        sent_by_a, detours = bursts.frame(0, None, b"")[:12], [time.monotonic()]
+
+        def has_kept_off():
+            if bursts.send():
+                detours.append(time.monotonic())
+            return time.monotonic() - detours[-1] > 2 * LEARNT_SECONDS
+
+        def is_home():
+            bursts.send()
+            assert all(b"burst" in each for each in arrivals(host) if each.startswith(sent_by_a))
+            return not live.lessons("A")
+
+        with live.failure_of(["BC"]):
+            drop_cached_flows(live.lab)
+            wait_until(has_kept_off, "the traffic to keep off the dead path", 10 * LEARNT_SECONDS)
+            assert live.lessons("A")
+        wait_until(is_home, "the traffic to go home")
 
 
 def give_ipv6_addresses(lab):

@@ -10,10 +10,6 @@ from tests.support.live import live_lab
 from tests.support.networks import ask, sketch
 
 
-def learnt(live):
-    return live.ofctl("dump-flows", "A", f"table={LEARNT_TABLE}").count("hard_timeout")
-
-
 @pytest.mark.exclusive
 def test_traffic_leaves_the_detour_and_goes_home_with_no_controller():
     with live_lab(sketch("AB BZ AC CD DZ")) as live, Stream(live.lab, "A", "Z", 500) as stream:
@@ -29,7 +25,7 @@ def test_traffic_leaves_the_detour_and_goes_home_with_no_controller():
                 before = live.packets_matched("B")
                 stream.wait_for_packets(2000)
                 assert live.packets_matched("B") - before < 200
-            wait_until(lambda: not learnt(live), "the ingress to forget")
+            wait_until(lambda: not live.lessons("A"), "the ingress to forget")
             with live.failure_of(["CD"]):
                 stream.wait_for_packets(100)
         live.wait_until_home()
@@ -37,8 +33,8 @@ def test_traffic_leaves_the_detour_and_goes_home_with_no_controller():
         flow = f"table={LEARNT_TABLE},hard_timeout=600,cookie=0x53504d4800000000,reg3=1,actions="
         live.ofctl("add-flow", "A", flow)
         assert live.client.get("/v1/audit")["ok"]
-        assert learnt(live)
+        assert live.lessons("A")
         with live.failure_of(["AB"]):
             live.wait_for("x", lambda shown: "reverts_to" in shown)
         live.wait_until_home()
-        assert not learnt(live)
+        assert not live.lessons("A")

@@ -71,6 +71,10 @@ class Live:
         yield
         self.lab.mend(links)
 
+    def lessons(self, node):
+        """How many switch-overs this ingress remembers."""
+        return self.ofctl("dump-flows", node, f"table={LEARNT_TABLE}").count("hard_timeout")
+
     def unlearn(self, nodes):
         """Save the wait for these ingresses to forget their switch-overs."""
         for node in nodes:

@@ -41,7 +41,7 @@ class Journey:
 
     @property
     def mbits(self):
-        return min(meter.kbits_per_second for meter in self.meters) / 1000
+        return min(meter.rate for meter in self.meters) / 1000
 
 
 class SwitchModel:
@@ -247,7 +247,8 @@ def _relabel(packet, kind):
         _flush(packet)
     assert not packet.get("is_tagged"), f"Linux refuses {kind} on a tagged frame"
     if kind == "push_mpls":
-        packet["labels"].append([0, 0])
+        below = packet["labels"][-1][1] if packet["labels"] else packet.get("ip_dscp") or 0
+        packet["labels"].append([0, below % 8])
         assert len(packet["labels"]) <= 3, "Open vSwitch drops a fourth label"
     else:
         packet["labels"].pop()

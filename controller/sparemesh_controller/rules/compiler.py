@@ -9,18 +9,17 @@ included. So changing that flow moves every packet from the old rules to the new
 """
 
 import math
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
-from sparemesh.capacity.failover import lanes_of
+from sparemesh.capacity.failover import MOST_LANES
 from sparemesh.model.classifier import Classifier, classifiers_of
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.wiring import Wiring
 from sparemesh_controller.rules import edges
-from sparemesh_controller.rules.lanes import SLOTS, blocks_of
+from sparemesh_controller.rules.lanes import SCOUT_CLASS, SLOTS, blocks_of, class_of
 from sparemesh_controller.rules.paths import Actions, Leg, Paths, label_flow
 from sparemesh_controller.rules.values import (
     COOKIE,
@@ -29,6 +28,7 @@ from sparemesh_controller.rules.values import (
     LABELLED,
     LEARNT_TABLE,
     OWN_IDS,
+    PROBE,
     SLOT,
     SPLIT,
     Action,
@@ -38,17 +38,25 @@ from sparemesh_controller.rules.values import (
     Rule,
 )
 from sparemesh_controller.state.circuit import Circuit
-from sparemesh_controller.state.tunnels import Tunnel, tunnels_of
+from sparemesh_controller.state.tunnels import Tunnel, divisions_of, tunnels_of
 
 # A shallower bucket starves TCP, whose retransmission timer is at least 200 ms.
 _BURST_SECONDS = 0.25
 _SMALLEST_BURST_KBITS = 128
-# Meters are numbered by labels. Those for all the traffic of a single path lie above the others.
-_WHOLE_METERS = 2**20
-_RECALL = Action("look_up", LEARNT_TABLE), Action("look_up", INGRESS_TABLE)
+# Meters are numbered by labels, with a range for each use. The first is that of backups.
+_LABELS = 2**20
+_WHOLE_METERS, _LANE_METERS, _SCOUT_METERS = _LABELS, 2 * _LABELS, (2 + MOST_LANES) * _LABELS
+# Enough that a lesson outlasts a lost scout or two.
+_SCOUTS_A_SECOND = 2
+_SCOUTING = 2  # A value of `FAILED`.
+_FIRST_CLASS = Action("set_class", 0)
+_LOOK_UP = Action("look_up", INGRESS_TABLE)
+_RECALL = Action("look_up", LEARNT_TABLE), _LOOK_UP
 _LEARN = Action("learn"), Action("wake")
 # With no in-port, the packet may leave by the port that it came back on.
-_RETRY = Action("set_failed", 1), Action("set_in_port", 0), Action("look_up", INGRESS_TABLE)
+_RETRY = Action("set_failed", 1), Action("set_in_port", 0), _LOOK_UP
+# After the packet has gone its way, since the scouts' meter drops nearly all that reaches it.
+_SEND_A_SCOUT = Action("set_failed", _SCOUTING), _LOOK_UP
 
 
 def compile_circuit(circuit: Circuit, index: NetworkIndex, wiring: Wiring) -> Iterator[Rule]:
@@ -99,10 +107,13 @@ class _Direction:
         if len(working) > 1:
             yield from self._split(working, standby)
             return
-        yield from (self._take(path) for path in paths if path.turns_back)
+        for path in (each for each in paths if each.turns_back):
+            yield from (self._take(path), self._watch(path))
         (path,), (route,) = working, present.working
         yield (whole := self._meter(_WHOLE_METERS + path.label, route.bandwidth))
-        yield from self._admit((*edges.wrapping(self.classifier), *self._enter(path)), whole)
+        # A new label takes its class from the DSCP. This tunnel may become a lane, and drop scouts.
+        wrap = *edges.wrapping(self.classifier), _FIRST_CLASS
+        yield from self._admit((*wrap, *self._enter(path)), whole)
         for backup, spare in zip(standby, present.backup, strict=True):
             meter = self._meter(backup.label, spare.bandwidth)
             if is_metered := spare.bandwidth < route.bandwidth:
@@ -117,29 +128,50 @@ class _Direction:
         yield from self._admit(actions, whole)
 
     def _split(self, working: list[_Path], standby: list[_Path]) -> Iterator[Rule]:
-        lanes = lanes_of(self.circuit.present)
-        whole = self._meter(self.own_label, sum(lane.working for lane in lanes))
+        (division,) = divisions_of(self.circuit.present)
+        # The first release numbered no divisions.
+        split = 2 * self.circuit.lsp_numbers.get(division, self.circuit.number) + self.way
+        lanes, ours = division.lanes, ((SPLIT, split),)
+        whole = self._meter(_WHOLE_METERS + split, sum(lane.working for lane in lanes))
         meters = [
-            self._meter(path.label, lane.held) for path, lane in zip(standby, lanes, strict=True)
+            self._meter(_LANE_METERS + number * _LABELS + split, lane.held)
+            for number, lane in enumerate(lanes)
         ]
         yield from (whole, *meters)
-        blocks = list(blocks_of(lanes))
-        # Another division of the slots has another number, and so can be built beside this one.
-        labels = [path.label for path in working]
-        split = zlib.crc32(repr((labels, [*map(tuple, blocks)])).encode())
         wrap = *edges.wrapping(self.classifier), Action("set_label", self.own_label)
-        choose = Action("set_split", split), *wrap, Action("look_up", INGRESS_TABLE)
-        yield from self._admit(choose, whole)
-        # A lane's meter counts only what takes the lane, and not what leaves it for a fallback.
+        yield from self._admit((Action("set_split", split), *wrap, _LOOK_UP), whole)
         for path, meter in zip(working, meters, strict=False):
-            yield self._take(path, ((SPLIT, split),))._replace(meter=meter.id)
+            # A lane's meter counts only what takes the lane, and not what leaves it for a fallback.
+            yield self._take(path, ours)._replace(meter=meter.id)
+            yield self._watch(path, Action("set_split", split))
+            yield from self._scout(path)
+        blocks = list(blocks_of(lanes))
         for first, mask, lane, fallback in blocks:
             slots = ((SLOT, (first, mask)),) if mask else ()
-            actions = Action("set_class", fallback), *self._enter(working[lane])
-            yield self._ingress_flow(self.own_label, (*slots, (SPLIT, split)), actions)
+            actions = Action("set_class", class_of(lane, fallback)), *self._enter(working[lane])
+            yield self._ingress_flow(self.own_label, (*slots, *ours), actions)
         for lane, fallback in dict.fromkeys((block.lane, block.fallback) for block in blocks):
-            flow = self._fall_back(working[lane], standby[fallback], (("mpls_tc", fallback),))
+            fields = ("mpls_tc", class_of(lane, fallback)), (FAILED, 1), *ours
+            actions = self._enter(standby[fallback])
+            if not standby[fallback].legs[0].pipe:  # Whose label would be in the scout's way.
+                actions += Action("set_label", working[lane].label), *_SEND_A_SCOUT
+            flow = self._ingress_flow(working[lane].label, fields, actions)
             yield flow._replace(meter=meters[fallback].id)
+
+    def _scout(self, path: _Path) -> Iterator[Rule]:
+        """Scouts that turn back keep the lesson from ending. Those that get through are dropped.
+
+        Without them the traffic itself tries the path again. Open vSwitch caches a split
+        connection's packets flow by flow, and would take long to call them all back.
+        """
+        number = OWN_IDS.start + _SCOUT_METERS + path.label
+        yield Meter(self.ingress, number, _SCOUTS_A_SECOND, 1, "packet")
+        actions = Action("set_class", SCOUT_CLASS), *self.paths.scouting(path.legs[0])
+        flow = self._ingress_flow(path.label, ((PROBE, 0), (FAILED, _SCOUTING)), actions)
+        yield flow._replace(meter=number)
+        last = label_flow(path.legs[-1].end, path.legs[-1].in_port, path.label, (), self.cookie)
+        fields = *last.match, ("mpls_tc", SCOUT_CLASS)
+        yield last._replace(priority=last.priority + 1, match=fields)
 
     def _enter(self, path: _Path) -> Actions:
         labelled = Action("set_label", path.label)
@@ -151,14 +183,14 @@ class _Direction:
         """Packets take the path until one returns. With no fallback, they are then dropped here."""
         return self._ingress_flow(path.label, ((FAILED, 0), *also), self.paths.onward(path.legs[0]))
 
-    def _watch(self, path: _Path) -> Flow:
-        actions = Action("set_tunnel", path.label), *_LEARN, *_RETRY
+    def _watch(self, path: _Path, *first: Action) -> Flow:
+        actions = *first, Action("set_tunnel", path.label), *_LEARN, *_RETRY
         return label_flow(self.ingress, path.legs[0].out_port, path.label, actions, self.cookie)
 
-    def _fall_back(self, working: _Path, backup: _Path, also: Fields = ()) -> Flow:
+    def _fall_back(self, working: _Path, backup: _Path) -> Flow:
         afresh = (Action("set_failed", 0),) if backup.turns_back else ()
         actions = *afresh, *self._enter(backup)
-        return self._ingress_flow(working.label, (*also, (FAILED, 1)), actions)
+        return self._ingress_flow(working.label, ((FAILED, 1),), actions)
 
     def _ingress_flow(self, label: int, fields: Fields, actions: Actions) -> Flow:
         """The narrower wins, where an old and a new flow stand side by side for a moment."""
@@ -170,8 +202,6 @@ class _Direction:
         deliver = *edges.unwrapping(classifier), *edges.delivery(classifier, self.own_label)
         yield label_flow(last.end, last.in_port, path.label, deliver, self.cookie)
         yield from self.paths.between(path.legs, path.label, self.cookie)
-        if path.turns_back:
-            yield self._watch(path)
         for leg in path.legs:
             if leg.pipe:
                 yield from self.paths.pipe_rules(leg.pipe)

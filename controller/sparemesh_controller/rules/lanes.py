@@ -7,9 +7,10 @@ lane to which its flows go when that one fails. The slots of a lane share those 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sparemesh.capacity.failover import Lane, shares_of
+from sparemesh.capacity.failover import MOST_LANES, Lane, shares_of
 
 SLOTS = 256
+SCOUT_CLASS = MOST_LANES - 1
 
 
 class Block(NamedTuple):
@@ -19,6 +20,11 @@ class Block(NamedTuple):
     mask: int
     lane: int
     fallback: int
+
+
+def class_of(lane: int, fallback: int) -> int:
+    """The traffic class by which a lane's packets name their fallback. Scouts have the last."""
+    return lane if fallback == SCOUT_CLASS else fallback
 
 
 def blocks_of(lanes: Sequence[Lane]) -> Iterator[Block]:

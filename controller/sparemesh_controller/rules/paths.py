@@ -130,6 +130,10 @@ class Paths:
         in_port = before.in_port if before and not (before.pipe or leg.pipe) else _STARTS_HERE
         return wrap + _only("group", _turn_back_group(in_port, leg.out_port))
 
+    def scouting(self, leg: Leg) -> Actions:
+        wrap = self._wrapping(None, leg, at_end=False) if leg.pipe else ()
+        return wrap + _only("output_scout", leg.out_port)
+
     def between(
         self, legs: Sequence[Leg], label: int, cookie: int, *, may_return: bool = False
     ) -> Iterator[Flow]:

@@ -26,7 +26,10 @@ LEARNT_TABLE, INGRESS_TABLE, EGRESS_TABLE = 240, 241, 242
 # link is still dead. So traffic goes home by itself, and a flapping link moves it no more often.
 LEARNT_SECONDS = 2
 
-# The registers: a flow's slot, a probe's marks, whether the tunnel has failed, and which split.
+# A scout is a packet's first bytes: the least that Ethernet carries.
+SCOUT_BYTES = 60
+
+# The registers: a flow's slot, a probe's marks, whether the tunnel has failed, and which division.
 SLOT, PROBE, FAILED, SPLIT = "reg0", "reg1", "reg2", "reg3"
 # The tunnel's label again, since Open vSwitch leaves MPLS labels out of the flows that it learns.
 TUNNEL = "reg4"
@@ -39,6 +42,7 @@ Fields = tuple[tuple[str, FieldValue], ...]
 
 ActionKind = Literal[
     "output",
+    "output_scout",
     "group",
     "push_mpls",
     "pop_mpls",
@@ -74,8 +78,9 @@ class Action(NamedTuple):
 
     `look_up` does so in table `value`, and then carries on. `hash` puts the number of the packet's
     flow, out of `value`, in `SLOT`. `learn` adds a flow to `LEARNT_TABLE` that sets `FAILED` for
-    this `TUNNEL`, and `wake` has the switch act on that at once. Those, `set_in_port`, the
-    registers and most actions of `rules.tags` are extensions of Open vSwitch.
+    this `TUNNEL`, and `wake` has the switch act on that at once. `output_scout` sends only the
+    first `SCOUT_BYTES`. Those, `set_in_port`, the registers and most actions of `rules.tags` are
+    extensions of Open vSwitch.
     """
 
     kind: ActionKind
@@ -120,11 +125,17 @@ class Group(NamedTuple):
         return self.switch, "group", self.id
 
 
+MeterUnit = Literal["kbit", "packet"]
+
+
 class Meter(NamedTuple):
+    """It passes `rate` units a second, and `burst` at once."""
+
     switch: str
     id: int
-    kbits_per_second: int
-    burst_kbits: int
+    rate: int
+    burst: int
+    unit: MeterUnit = "kbit"
 
     @property
     def key(self) -> "Key":
@@ -171,4 +182,4 @@ def describe(rule: Rule) -> str:
     if isinstance(rule, Group):
         buckets = " else ".join(f"[{port} live] {spell(acts)}" for port, acts in rule.buckets)
         return f"group {rule.id} {buckets}"
-    return f"meter {rule.id} {rule.kbits_per_second} kbit/s, burst {rule.burst_kbits} kbit"
+    return f"meter {rule.id} {rule.rate} {rule.unit}/s, burst {rule.burst} {rule.unit}"

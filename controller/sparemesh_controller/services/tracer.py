@@ -15,6 +15,7 @@ from sparemesh_controller.core.controller import Controller
 from sparemesh_controller.core.writer import Writer
 from sparemesh_controller.routing.admission import unreachable
 from sparemesh_controller.rules.compiler import compile_circuit
+from sparemesh_controller.rules.lanes import SCOUT_CLASS
 from sparemesh_controller.rules.values import (
     COOKIE,
     EGRESS_TABLE,
@@ -95,16 +96,14 @@ class Tracer:
             if Action("learn") in flow.actions
         }
         by_label = {
-            label: flow
+            next(label for kind, label in flow.actions if kind == "set_label"): flow
             for flow in flows
-            if flow.table == INGRESS_TABLE and (FAILED, 0) not in flow.match
-            for kind, label in flow.actions
-            if kind == "set_label"
+            if flow.table == INGRESS_TABLE and dict(flow.match).get(FAILED) in (None, 1)
         }
         for flow in by_label.values():
             numbers = {name: _number(value) for name, value in flow.match}
             probe = from_host._replace(labels=((numbers["mpls_label"], numbers.get("mpls_tc", 0)),))
-            if SPLIT in numbers:
+            if FAILED not in numbers:
                 registers = (SLOT, numbers.get(SLOT, 0)), (SPLIT, numbers[SPLIT])
                 yield "working", probe._replace(registers=registers, table=INGRESS_TABLE)
             else:
@@ -168,6 +167,7 @@ class Tracer:
             dict(rule.match).get("mpls_label"): rule
             for rule in held
             if isinstance(rule, Flow) and ("in_port", probe.port) in rule.match
+            if ("mpls_tc", SCOUT_CLASS) not in rule.match
         }
         if not probe.labels or any(label not in flows for label, _ in probe.labels):
             return False

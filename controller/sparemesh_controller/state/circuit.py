@@ -3,11 +3,19 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 
 from sparemesh.errors import InputError, RefusalError
 from sparemesh.model.network import NetworkIndex
 from sparemesh.model.plan import Connection
-from sparemesh_controller.state.tunnels import Lsp, PipesByRoute, PipeTunnel, lsps_of, tunnels_of
+from sparemesh_controller.state.tunnels import (
+    Lsp,
+    PipesByRoute,
+    PipeTunnel,
+    divisions_of,
+    lsps_of,
+    tunnels_of,
+)
 
 # Number n stands for the labels 2n and 2n + 1. Labels have 20 bits, and the first 16 are reserved.
 NUMBERS = range(8, 2**19)
@@ -113,7 +121,7 @@ class Numbering:
             )
             pipes = (piping or {}).get(planned.id, before.pipes if stays else {})
             tunnels = tunnels_of(planned, pipes) + tunnels_of(present, pipes)
-            lsps = dict.fromkeys(each for tunnel in tunnels for each in lsps_of(tunnel))
+            lsps = dict.fromkeys(chain(*map(lsps_of, tunnels), divisions_of(planned, present)))
             known = before.lsp_numbers if same_ends else {}
             numbers = {lsp: number_of(lsp, known) for lsp in lsps}
             circuits.append(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sparemesh.capacity.failover import guarded_links
+from sparemesh.capacity.failover import Lane, guarded_links, lanes_of
 from sparemesh.model.plan import Connection
 
 BACKUP_LAYER = 0
@@ -41,8 +41,21 @@ class Tunnel(NamedTuple):
     pipes: PipeChains = NO_PIPES
 
 
-# A label-switched path: whatever has a label of its own.
-Lsp = Tunnel | PipeTunnel
+class Division(NamedTuple):
+    """How a split connection shares its traffic among its lanes.
+
+    Any other shares are another division, whose flows and meters can be built beside this one's.
+    """
+
+    lanes: tuple[Lane, ...]
+
+
+# Whatever has a label of its own: a label-switched path, or a division among such paths.
+Lsp = Tunnel | PipeTunnel | Division
+
+
+def divisions_of(*connections: Connection) -> list[Division]:
+    return [Division(tuple(lanes_of(each))) for each in connections if len(each.working) > 1]
 
 
 def tunnels_of(connection: Connection, pipes: PipesByRoute) -> list[Tunnel]:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+from sparemesh.capacity.failover import Lane
 from sparemesh.errors import InputError
 from sparemesh.model.base import Model
 from sparemesh.model.network import Network
@@ -12,7 +13,7 @@ from sparemesh_api.webhooks import WebhookList
 from sparemesh_controller.connections.intent import Intent
 from sparemesh_controller.state.cabling import CablingRecord
 from sparemesh_controller.state.circuit import Circuit
-from sparemesh_controller.state.tunnels import Lsp, PipeChains, PipeTunnel, Tunnel
+from sparemesh_controller.state.tunnels import Division, Lsp, PipeChains, PipeTunnel, Tunnel
 from sparemesh_controller.storage.backend import Backend, Changes
 from sparemesh_controller.storage.formats import bring_up_to_date
 
@@ -160,6 +161,8 @@ def _encode(circuit: Circuit) -> str:
         "pipes": [[each, n] for each, n in numbers if isinstance(each, PipeTunnel)],
         "riding": list(circuit.pipes.items()),
     }
+    if divisions := [[each.lanes, n] for each, n in numbers if isinstance(each, Division)]:
+        body["divisions"] = divisions
     return json.dumps(body, separators=(",", ":"))
 
 
@@ -170,6 +173,8 @@ def _decode(position: int, text: str) -> Circuit:
     numbers: dict[Lsp, int] = {_pipe_tunnel(pipe): number for pipe, number in body["pipes"]}
     for (links, guarded, chains), number in body["tunnels"]:
         numbers[Tunnel(tuple(links), tuple(guarded), _chains(chains))] = number
+    for lanes, number in body.get("divisions", ()):
+        numbers[Division(tuple(Lane(tuple(links), *mbits) for links, *mbits in lanes))] = number
     pipes = {tuple(links): _chains(chains) for links, chains in body["riding"]}
     return Circuit(position, body["number"], planned, present, numbers, pipes)
 

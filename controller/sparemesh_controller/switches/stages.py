@@ -1,10 +1,10 @@
 """Which stage of a move each edit belongs to, and its place there."""
 
 from collections.abc import Iterable, Sequence
-from operator import itemgetter
 
 from sparemesh_controller.rules.values import (
     INGRESS_TABLE,
+    Action,
     Edit,
     Flow,
     Group,
@@ -15,6 +15,7 @@ from sparemesh_controller.rules.values import (
 
 # What a rule refers to is made before it, and deleted after it.
 _RANK = {Meter: 0, Group: 1, Flow: 2}
+_LEARN = Action("learn")
 
 
 def steers(rule: Rule, held: Rule | None) -> bool:
@@ -22,25 +23,20 @@ def steers(rule: Rule, held: Rule | None) -> bool:
     if held is None:
         return admits_traffic(rule)
     if isinstance(rule, Flow):
-        return rule.table == INGRESS_TABLE or admits_traffic(rule)
+        return rule.table == INGRESS_TABLE or admits_traffic(rule) or _LEARN in rule.actions
     return isinstance(rule, Meter)
 
 
 def installations(pairs: Sequence[tuple[Rule, Rule | None]]) -> list[Edit]:
     """The edits that put each rule in place of the held one, if any."""
-    if not any(map(itemgetter(1), pairs)):
-        by_kind: dict[type, list[Edit]] = {kind: [] for kind in _RANK}
-        for rule, _ in pairs:
-            by_kind[type(rule)].append(Edit("add", rule))
-        return [edit for alike in by_kind.values() for edit in alike]
     admitting = {(r.switch, r.meter) for r, _ in pairs if isinstance(r, Flow) and admits_traffic(r)}
 
     def rank(pair: tuple[Rule, Rule | None]) -> int:
         rule, held = pair
         if isinstance(rule, Meter) and isinstance(held, Meter):
             # A meter is turned down only after the flows have taken traffic away from it, and
-            # more traffic is admitted only once it is divided in the new way.
-            if rule.kbits_per_second < held.kbits_per_second:
+            # more traffic is admitted only once its backup is the new one.
+            if rule.rate < held.rate:
                 return len(_RANK)
             return (len(_RANK) + 1) * ((rule.switch, rule.id) in admitting)
         return _RANK[type(rule)]

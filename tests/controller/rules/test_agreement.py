@@ -40,7 +40,7 @@ def passed_by_the_tables(rig, connection, source, target):
         if journey.delivered_to == target:
             links = journey.links[:: 1 if source == connection.source else -1]
             slots[links] = slots.get(links, 0) + 1
-            limits[links] = journey.meters[-1].kbits_per_second / 1000
+            limits[links] = journey.meters[-1].rate / 1000
     return {k: min(limits[k], connection.bandwidth * n / len(flows)) for k, n in slots.items()}
 
 

@@ -21,7 +21,7 @@ def arriving(rig, connection, source, target):
         if journey.delivered_to:
             assert journey.delivered_to == target
             offered[journey.meters[-1]] += connection.bandwidth / SLOTS
-    return sum(min(mbits, meter.kbits_per_second / 1000) for meter, mbits in offered.items())
+    return sum(min(mbits, meter.rate / 1000) for meter, mbits in offered.items())
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -64,3 +64,12 @@ def test_an_optimum_that_paths_cannot_be_metered_to_is_refused_with_the_reason(r
         rig.controller.apply(exact)
     rig.controller.apply(plan(network))
     assert rig.view("d0").state == "protected"
+
+
+def test_eight_lanes_each_fall_back_on_the_other_seven(rig_for):
+    rig = rig_for(sketch(" ".join(f"A{via} {via}Z" for via in "BCDEFGHI")))
+    made = rig.create(ask("AZ", bandwidth=100, scheme="partial", fraction=1))
+    assert len(made.working) == 8
+    for route in made.working:
+        rig.switches.dead = {route.links[-1]}
+        assert arriving(rig, made, "A", "Z") > 97

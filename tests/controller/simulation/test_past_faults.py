@@ -357,6 +357,12 @@ RUNS = {
         mend('BC')
         redial('A')
     """,
+    "a lane's meter is raised while the traffic is still divided in the earlier way": """
+        network('AB BC CD DE EF FA FA1 CE EF1')
+        create('c1', 'AE', protection={'scheme': 'partial', 'fraction': 0.6})
+        create('c2', 'CF', protection={'scheme': 'partial', 'best_effort': True, 'fraction': 0.25})
+        cut('FA1')
+    """,
 }
 
 

@@ -4,7 +4,7 @@ from itertools import count, permutations
 
 import pytest
 
-from sparemesh_controller.rules.lanes import SLOTS
+from sparemesh_controller.rules.lanes import SCOUT_CLASS, SLOTS
 from sparemesh_controller.rules.values import admits_traffic
 from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.switches.protocol import SwitchError
@@ -18,11 +18,12 @@ class Killed(BaseException):
     pass
 
 
-def deliver_throughout(rig, flows=(0,)):
+def deliver_throughout(rig, flows=(0,), **headers):
     def check(_edit=None):
         for source, target in ("AZ", "ZA"):
             for flow in flows:
-                assert rig.switches.follow(source, target, flow=flow).delivered_to == target
+                journey = rig.switches.follow(source, target, flow=flow, **headers)
+                assert journey.delivered_to == target
 
     rig.switches.before_edit = check
     return check
@@ -97,6 +98,16 @@ def test_a_rollback_that_the_store_refuses_is_stored_later(rig_for):
     trouble.__exit__(None, None, None)
     rig.wait(2)
     assert rig.store.circuits() == []
+
+
+def test_a_packets_dscp_does_not_make_it_a_scout_while_its_path_becomes_a_lane(rig_for):
+    rig = rig_for(THREE_WAYS)
+    rig.create(OLD)
+    deliver_throughout(rig, ip_dscp=SCOUT_CLASS)
+    for demand in (ask("AZ", id="x", scheme="partial", fraction=0.9), OLD):
+        rig.controller.update(demand)
+        assert ("AB", "BZ") in [route.links for route in rig.view("x").working]
+        rig.wait(1)
 
 
 @pytest.mark.parametrize("change", [{"fraction": 0.74}, {"fraction": 0.3}, {"scheme": "shared"}])

@@ -8,6 +8,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from sparemesh_controller.rules.values import (
     OWN_IDS,
+    SCOUT_BYTES,
     Action,
     ActionKind,
     Bucket,
@@ -29,6 +30,7 @@ from sparemesh_controller.services.openflow.encoding import (
 FOREIGN = Action("foreign")
 _SET_BY: dict[str, ActionKind] = {field: kind for kind, field in FIELDS_SET.items()}
 _SET_BY["in_port"] = "set_in_port"
+_UNITS = {flags: unit for unit, flags in METER_FLAGS.items()}
 _CONSTANTS = {encode_action(Action(kind)): Action(kind) for kind in CONSTANT_ACTIONS}
 _LABEL_SETTERS = {SET_WORD.unpack(encode_action(Action(kind)))[0]: kind for kind in SETS_A_LABEL}
 
@@ -64,15 +66,18 @@ def _group(switch: str, entry: Any) -> Group:
 
 
 def _meter(switch: str, entry: Any) -> Meter:
-    if entry.flags != METER_FLAGS or [band.type for band in entry.bands] != [ofp.OFPMBT_DROP]:
+    if entry.flags not in _UNITS or [band.type for band in entry.bands] != [ofp.OFPMBT_DROP]:
         return Meter(switch, entry.meter_id, 0, 0)
-    return Meter(switch, entry.meter_id, entry.bands[0].rate, entry.bands[0].burst_size)
+    (band,) = entry.bands
+    return Meter(switch, entry.meter_id, band.rate, band.burst_size, _UNITS[entry.flags])
 
 
 def _action(action: Any) -> Action:
     match action:
         case parser.OFPActionOutput():
             return Action("output", action.port)
+        case parser.NXActionOutputTrunc() if action.max_len == SCOUT_BYTES:
+            return Action("output_scout", action.port)
         case parser.OFPActionGroup():
             return Action("group", action.group_id)
         case parser.OFPActionPushMpls():

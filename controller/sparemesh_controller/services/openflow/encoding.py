@@ -14,6 +14,7 @@ from sparemesh_controller.rules.values import (
     FAILED,
     LABELLED,
     PROBE,
+    SCOUT_BYTES,
     SLOT,
     SPLIT,
     TUNNEL,
@@ -25,6 +26,7 @@ from sparemesh_controller.rules.values import (
     Flow,
     Group,
     Meter,
+    MeterUnit,
     all_learnt,
 )
 from sparemesh_controller.services.openflow import wrapping
@@ -33,7 +35,10 @@ from sparemesh_controller.services.openflow.probe_frames import frame_of
 from sparemesh_controller.switches.probes import Probe
 
 PROTOCOL = ProtocolDesc(ofp.OFP_VERSION)
-METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
+METER_FLAGS: dict[MeterUnit, int] = {
+    "kbit": ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS,
+    "packet": ofp.OFPMF_PKTPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS,
+}
 
 # Nicira's symmetric_l3l4+udp. A select group would send all UDP between two hosts one way.
 HASH_WITH_PORTS = 3
@@ -124,9 +129,9 @@ def _group_mod(verb: str, group: Group) -> Any:
 
 
 def _meter_mod(verb: str, meter: Meter) -> Any:
-    band = parser.OFPMeterBandDrop(meter.kbits_per_second, meter.burst_kbits)
-    bands = [] if verb == "delete" else [band]
-    return parser.OFPMeterMod(PROTOCOL, _METER_VERBS[verb], METER_FLAGS, meter.id, bands)
+    bands = [] if verb == "delete" else [parser.OFPMeterBandDrop(meter.rate, meter.burst)]
+    flags = METER_FLAGS[meter.unit]
+    return parser.OFPMeterMod(PROTOCOL, _METER_VERBS[verb], flags, meter.id, bands)
 
 
 def _flow_mod(verb: str, flow: Flow, xid: int) -> bytes:
@@ -200,6 +205,8 @@ def _action(action: Action) -> Any:
     match action.kind:
         case "output":
             return parser.OFPActionOutput(action.value)
+        case "output_scout":
+            return parser.NXActionOutputTrunc(action.value, SCOUT_BYTES)
         case "group":
             return parser.OFPActionGroup(action.value)
         case "push_mpls":
