@@ -29,11 +29,13 @@ def steers(rule: Rule, held: Rule | None) -> bool:
 
 def installations(pairs: Sequence[tuple[Rule, Rule | None]]) -> list[Edit]:
     """The edits that put each rule in place of the held one, if any."""
-    admitting = {(r.switch, r.meter) for r, _ in pairs if isinstance(r, Flow) and admits_traffic(r)}
+    changed = [rule for rule, held in pairs if held and type(rule) is Meter]
+    flows = (rule for rule, _ in pairs if isinstance(rule, Flow)) if changed else ()
+    admitting = {(flow.switch, flow.meter) for flow in flows if admits_traffic(flow)}
 
     def rank(pair: tuple[Rule, Rule | None]) -> int:
         rule, held = pair
-        if isinstance(rule, Meter) and isinstance(held, Meter):
+        if isinstance(held, Meter) and isinstance(rule, Meter):
             # A meter is turned down only after the flows have taken traffic away from it, and
             # more traffic is admitted only once its backup is the new one.
             if rule.rate < held.rate:

@@ -26,13 +26,16 @@ class RuleTables:
 
     def want(self, rules: Mapping[Key, Rule]) -> None:
         for key, rule in rules.items():
-            wanted = self.wanted[key[0]]
+            switch = key[0]
+            wanted, held = self.wanted[switch], self.held.get(switch)
             known = len(wanted)
             wanted[key] = rule
             if len(wanted) == known:
                 self._further_users[key] += 1
-            if key[0] in self.held:
+            if held and key in held:
                 self._compare(key, rule)
+            elif held is not None:
+                self.outstanding[switch][key] = rule
 
     def give_up(self, keys: Iterable[Key]) -> None:
         for key in keys:

@@ -149,8 +149,9 @@ def _flow_mod(verb: str, flow: Flow, xid: int) -> bytes:
 
 
 def _match(fields: Fields) -> bytes:
-    match fields:
-        case (first, ("in_port", port), ("mpls_label", int(label))) if first == LABELLED:
+    if len(fields) == 3:
+        first, (second, port), (third, label) = fields
+        if third == "mpls_label" and second == "in_port" and first == LABELLED:
             return _LABEL_MATCH.pack(_before_the_label(port), label)
     return _any_match(fields)
 
