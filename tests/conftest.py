@@ -1,5 +1,6 @@
 """What every test can count on, wherever pytest was started and whatever runs beside it."""
 
+import gc
 import logging
 import os
 import signal
@@ -14,6 +15,10 @@ from tests.support.live import CALM_BFD_MS
 from tests.support.prerequisites import skip_unless_in_ci
 
 LAB_TESTS = Path(__file__).parent / "lab"
+
+
+def pytest_configure():
+    gc.set_threshold(100_000)  # As the command does. The collector would take a tenth of the time.
 
 
 def pytest_collection_modifyitems(items):
@@ -55,6 +60,12 @@ def _keep_labs_from_acting_on_their_own():
     """No false alarm from BFD on a busy machine, and no repair before a test has seen the fault."""
     os.environ["SPAREMESH_BFD_MS"] = str(CALM_BFD_MS)
     os.environ["SPAREMESH_CONTROLLER_CHECK_EVERY"] = "0"
+
+
+@pytest.fixture
+def brief_annealing(monkeypatch):
+    """For tests of what a plan must hold to, however little spare it has."""
+    monkeypatch.setattr("sparemesh.sharing.annealing._PASSES_FOR_ARCS", {36: 12, 2000: 12})
 
 
 @pytest.fixture(autouse=True)

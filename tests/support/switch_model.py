@@ -195,11 +195,7 @@ class SwitchModel:
             }
         if table == LEARNT_TABLE:
             packet["reg2"] |= _lesson(switch, packet) in self.learnt
-        flows = [
-            rule
-            for rule in self.tables[switch].values()
-            if type(rule) is Flow and rule.table == table and _matches(fields, rule.match)
-        ]
+        flows = _matching(self.tables[switch].values(), table, fields)
         if not flows:
             return None
         best = max(flows, key=lambda flow: flow.priority)
@@ -292,13 +288,18 @@ def _lesson(switch, packet):
     return switch, packet["reg4"], packet["reg1"] >> REHEARSAL_BIT & 1
 
 
-def _matches(fields, match):
+def _matching(rules, table, fields):
     """Many tests spend most of their time here. The last fields tell most flows apart."""
-    for name, wanted in match[::-1]:
-        actual = fields.get(name)
-        if not (_fits_mask(actual, wanted) if type(wanted) is tuple else actual == wanted):
-            return False
-    return True
+    flows = []
+    for rule in rules:
+        if type(rule) is Flow and rule.table == table:
+            for name, wanted in reversed(rule.match):
+                actual = fields.get(name)
+                if not (_fits_mask(actual, wanted) if type(wanted) is tuple else actual == wanted):
+                    break
+            else:
+                flows.append(rule)
+    return flows
 
 
 def _fits_mask(actual, wanted):

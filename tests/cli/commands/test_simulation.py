@@ -37,7 +37,7 @@ def test_a_dask_cluster_gives_the_same_figures_as_one_core(cluster, tmp_path):
 
     (tmp_path / "mine.py").write_text((EXAMPLES / "survivable_routing.py").read_text())
     routers = ("--router", "mine.py:route", "--router", "builtin")
-    there, here = on_both(*RING, "--load", "4,8", *routers)
+    there, here = on_both(*RING, "--requests", 500, "--load", "4,8", *routers)
     assert there == here
     assert [each["router"] for each in there] == ["mine.py:route"] * 2 + ["builtin"] * 2
     low, high = there[1]["confidence_interval"]

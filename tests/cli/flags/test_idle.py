@@ -26,7 +26,6 @@ from sparemesh import (
 from sparemesh.grooming import layer
 from sparemesh.idle.table import READING, TABLE
 from sparemesh.planning import first_fit
-from sparemesh.sharing import annealing
 from sparemesh_cli.client import Client
 from sparemesh_cli.main import app
 from sparemesh_cli.runners import demo, testbed
@@ -309,9 +308,8 @@ def controllers(folders):
 
 
 @pytest.fixture
-def run(folders, controllers, monkeypatch, caplog):
+def run(folders, controllers, brief_annealing, monkeypatch, caplog):
     """A command in this process. None if it is refused."""
-    monkeypatch.setattr(annealing, "_PASSES_FOR_ARCS", {36: 12, 2000: 12})
     monkeypatch.setattr(layer, "_FULL_EFFORT", (5, 500))
     monkeypatch.setattr(layer, "_QUICK_EFFORT", (5, 500))
     # The agents have tests of their own. Here it is enough that they are given the settings.

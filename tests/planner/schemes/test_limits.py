@@ -102,6 +102,7 @@ def test_the_nearest_value_in_a_refusal_does_and_no_less_would(scheme, seed):
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("capacity", [None, 3])
+@pytest.mark.usefixtures("brief_annealing")
 def test_every_search_keeps_every_scheme_within_its_limits(seed, capacity):
     network = limited_network(seed, sorted(SCHEMES), capacity=capacity)
     searches = [Search(), Search(stretch=2, bound=True), Search(method="ssr", orders=2)]

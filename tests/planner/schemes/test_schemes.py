@@ -34,6 +34,7 @@ def only(network):
 
 @pytest.mark.parametrize("failures", KINDS, ids=",".join)
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.usefixtures("brief_annealing")
 def test_the_shortest_protectable_working_path_is_found_wherever_there_is_one(seed, failures):
     network = random_network(seed, nodes=8, chords=4, ring=seed % 2)
     network = network.with_demands(ask(ends, failures=failures) for ends in node_pairs(network))
@@ -150,6 +151,7 @@ def test_a_longer_working_path_is_taken_if_only_its_backup_has_room():
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.usefixtures("brief_annealing")
 def test_mixed_schemes_on_tight_links_always_verify(seed):
     made = plan(random_demands(seed, random_network(seed, nodes=9, capacity=6), 50), seed=seed)
     assert verify(made).violations == ()

@@ -154,6 +154,7 @@ def test_working_paths_move_within_the_stretch_and_pinned_ones_stay(stretch):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.usefixtures("brief_annealing")
 def test_every_option_together_still_verifies(seed):
     network = random_demands(seed, random_network(seed, nodes=8, capacity=7), 30)
     made = plan(network, search=Search(stretch=2, exact=True), seed=seed)
