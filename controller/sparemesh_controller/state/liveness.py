@@ -18,7 +18,7 @@ class Conditions:
     control channel or have not confirmed their rules, though they may well be forwarding.
     `unavailable` links are those that no new route may use: the dead ones, those at unreachable
     switches, and the `drained`. `unconfirmed` are the connections whose rules are not all in place,
-    and the `stalled` ones among them carry nothing while they wait for an unreachable switch.
+    and the `stalled` ones among them cannot be carried as intended, for want of some switch.
     `live_ports` are as each switch last reported them, and `shut_out` is the table's.
     """
 

@@ -357,6 +357,19 @@ RUNS = {
         mend('BC')
         redial('A')
     """,
+    "recovery stops what flows by an earlier version, for want of a switch that refuses": """
+        network('AB BC CD DA BD BC1')
+        kill('DC', after=17)
+        create('c2', 'AC', bidirectional=False)
+        rest()
+        patch('c2', working_path=('DA', 'BD', 'BC'))
+        cut('B')
+        fill_disk()
+        redial('A')
+        refuse('D')
+        free_disk()
+        rest()
+    """,
     "a lane's meter is raised while the traffic is still divided in the earlier way": """
         network('AB BC CD DE EF FA FA1 CE EF1')
         create('c1', 'AE', protection={'scheme': 'partial', 'fraction': 0.6})
