@@ -59,6 +59,7 @@ class Rollout:
             for circuit in filter(None, map(self.table.by_number.get, leaving if dead else ()))
             if delivered(circuit.present, dead)
             < min(max(self._earlier_rates(circuit.number)), circuit.present.bandwidth)
+            and self._mover.unconfirmed_ingresses(circuit.number)
         }
 
     def stalled(self) -> Iterator[Circuit]:

@@ -176,7 +176,8 @@ class Transactions:
         unmoved = [each.number for each in new if not self.mover.has_begun(each.number)]
         if unmoved:
             self._undo(unmoved[::-1], new, old, None)
-            self.rollout.advance([unmoved], persist=True)
+            losing = self.rollout.losing()  # These were waiting before, and with good reason.
+            self.rollout.advance([[n for n in unmoved if n not in losing]], persist=True)
         return [circuit for circuit in new if self.table.circuits[circuit.id] is circuit]
 
     def _undo(

@@ -370,6 +370,20 @@ RUNS = {
         free_disk()
         rest()
     """,
+    "a waiting move is made onto dead links, because its recovery was undone": """
+        network('AB BC CD DA BD BC1')
+        kill('DC', after=17)
+        create('c2', 'AC', bidirectional=False)
+        rest()
+        patch('c2', working_path=('DA', 'BD', 'BC'))
+        cut('B')
+        redial('B')
+        fill_disk()
+        redial('A')
+        refuse('D')
+        free_disk()
+        rest()
+    """,
     "a lane's meter is raised while the traffic is still divided in the earlier way": """
         network('AB BC CD DE EF FA FA1 CE EF1')
         create('c1', 'AE', protection={'scheme': 'partial', 'fraction': 0.6})
