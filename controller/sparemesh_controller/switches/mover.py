@@ -126,7 +126,7 @@ class Mover:
 
     def prepare(self, *, hurry: bool = False) -> None:
         tables, in_touch = self._tables, self.in_touch()
-        pairs = [pair for switch in in_touch for pair in tables.lacking(switch)]
+        pairs = [pair for switch in sorted(in_touch) for pair in tables.lacking(switch)]
         lost, self._lost = self._lost, {}  # A switch that misses them now will be read again.
         pairs += (
             (rule, tables.held[rule.switch].get(key))

@@ -1,11 +1,11 @@
 """No packet is lost in a change, its rollback, or a restart in the middle of either."""
 
-from itertools import count, permutations
+from itertools import count, groupby, permutations
 
 import pytest
 
 from sparemesh_controller.rules.lanes import SCOUT_CLASS, SLOTS
-from sparemesh_controller.rules.values import admits_traffic
+from sparemesh_controller.rules.values import Flow, admits_traffic
 from sparemesh_controller.storage.backend import StoreError
 from sparemesh_controller.switches.protocol import SwitchError
 from tests.support.networks import ask, sketch
@@ -122,3 +122,11 @@ def test_a_split_connection_changes_and_is_drained_with_no_slot_lost(rig_for, ch
     rig.wait(1)
     check()
     assert rig.is_clean()
+
+
+def test_edits_come_in_an_order_that_no_hash_decides_so_that_a_seeded_run_repeats(rig_for):
+    rig, edits = rig_for(THREE_WAYS), []
+    rig.switches.before_edit = edits.append
+    rig.create(ask("AZ", scheme="partial", fraction=0.9))
+    flows = (rule for _, rule in edits if type(rule) is Flow and not admits_traffic(rule))
+    assert [switch for switch, _ in groupby(flow.switch for flow in flows)] == list("ABCDZ")
