@@ -9,6 +9,7 @@ import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 from sparemesh.capacity.ledger import Ledger
 from sparemesh.capacity.topology import Topology
@@ -212,7 +213,8 @@ class Controller:
         if drained and part == "nodes":
             require_no_ends_at(name, self.table.planned.connections)
         drains, planned = before.setting(part, name, drained=drained), self.table.planned_in_order()
-        conditions = self.upkeep.conditions(drains)
+        waiting = self.transactions.rollout.better_off_waiting()
+        conditions = replace(self.upkeep.conditions(drains), stalled=waiting)
         # Going back is never refused for want of an order: upkeep takes the moves that are left.
         cause: Cause = "detour" if conditions.drained > self.conditions.drained else "recovery"
         if cause == "detour":
@@ -232,7 +234,9 @@ class Controller:
         live = self.table.live.copy()
         leaving = [name for name in live.connections if name in changed or name not in wanted]
         live.exchange(leaving, changed.values(), overbook=True)
-        return {each.id: each for each in evacuate(live, wanted, self.conditions)}
+        waiting = self.transactions.rollout.better_off_waiting().difference(leaving)
+        conditions = replace(self.conditions, stalled=waiting)
+        return {each.id: each for each in evacuate(live, wanted, conditions)}
 
     def _rearrange_for(self, demand: Demand, refusal: RefusalError, dry_run: bool) -> Circuit:
         if self.router:

@@ -62,6 +62,13 @@ class Rollout:
             and self._mover.unconfirmed_ingresses(circuit.number)
         }
 
+    def better_off_waiting(self) -> frozenset[str]:
+        """The ids of the `losing`, while recovery lacks a switch with which to do better."""
+        live = self.table.live
+        if not self._mover.unread or (live.working > live.topology.capacity).any():
+            return frozenset()
+        return frozenset(self.table.by_number[number].id for number in self.losing())
+
     def stalled(self) -> Iterator[Circuit]:
         """Those that carry nothing, and whose tunnels cannot be built."""
         mover = self._mover

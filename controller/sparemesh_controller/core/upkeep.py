@@ -168,7 +168,8 @@ class Upkeep:
         else:
             with self._retrying():
                 self._recover()
-                held_back &= self._better_off_waiting()
+                circuits = self._transactions.table.circuits
+                held_back &= {circuits[name].number for name in rollout.better_off_waiting()}
         rollout.advance([[n for n in rollout.waiting() if n not in held_back]], persist=True)
         with self._retrying():
             rollout.finish(held_back)
@@ -194,18 +195,11 @@ class Upkeep:
                     self._review_in(GRACE_SECONDS)
 
     def _stalled(self) -> frozenset[str]:
-        stalled = [self._transactions.table.by_number[n] for n in self._better_off_waiting()]
+        waiting = self._rollout.better_off_waiting()
         if self._mover.unread and (patience := self._awaits_switches_until - self._clock()) > 0:
             self._review_in(patience)
-        else:
-            stalled += self._rollout.stalled()
-        return frozenset(circuit.id for circuit in stalled)
-
-    def _better_off_waiting(self) -> set[int]:
-        """With a switch out of reach, recovery may be unable to build what these have already."""
-        live = self._transactions.table.live
-        is_overfull = bool((live.working > live.topology.capacity).any())
-        return self._rollout.losing() if self._mover.unread and not is_overfull else set()
+            return waiting
+        return waiting.union(circuit.id for circuit in self._rollout.stalled())
 
     def _follow_links(self) -> None:
         live, dead = self._transactions.table.live, self._liveness.dead

@@ -384,6 +384,29 @@ RUNS = {
         free_disk()
         rest()
     """,
+    "a plan that changes nothing stops what flows by an earlier version": """
+        network('AB BC CA BA BA1 AC', wide='BC', ducts=['BA BC'])
+        create('c0', 'CB')
+        create('c1', 'BC', bandwidth=0.3333333333333333)
+        cut('AB')
+        refuse('A')
+        kill('ACB', after=1)
+        patch('c0', bandwidth=2)
+        cut('duct0')
+        ungroom()
+    """,
+    "the end of a drain stops what flows by an earlier version": """
+        network('AB BC CA BA BA1 AC', wide='BC', ducts=['BA BC'])
+        create('c0', 'CB')
+        create('c1', 'BC', bandwidth=0.3333333333333333)
+        drain('AB')
+        cut('AB')
+        refuse('A')
+        kill('ACB', after=1)
+        patch('c0', bandwidth=2)
+        cut('duct0')
+        undrain('AB')
+    """,
     "a lane's meter is raised while the traffic is still divided in the earlier way": """
         network('AB BC CD DE EF FA FA1 CE EF1')
         create('c1', 'AE', protection={'scheme': 'partial', 'fraction': 0.6})
