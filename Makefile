@@ -15,20 +15,30 @@ KERNELS := $(wildcard planner/sparemesh/kernels/*.py)
 # Labs and servers spend much of their time waiting, so there can be more tests at once than cores.
 AT_ONCE ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 PYTEST := $(BIN)/pytest -q
-LAB_PYTEST := $(AS_ROOT) $(PYTEST) -p no:cacheprovider
+QUICK_PYTEST := $(PYTEST) -n auto --dist worksteal -m "not lab and not slow"
+# Naming the files saves each process from importing all the other tests.
+LAB_TESTS := $(shell grep -rl --include='test_*.py' 'mark\.lab\b' tests) tests/lab
+LAB_PYTEST := $(AS_ROOT) $(PYTEST) -p no:cacheprovider $(LAB_TESTS)
 # The tests of one file share a lab, so they go to one process.
 SIDE_BY_SIDE := -n $(AT_ONCE) --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-kernel test-lowest quick lint stubs bench check-installs
-.PHONY: setup tools kernels packages test-packages guest
+.PHONY: setup tools kernels packages test-packages guest exclusive-labs quick-when-idle
 
 demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, and measure
 	$(AS_ROOT) $(BIN)/sparemesh demo
 
 test: kernels packages test-packages  ## All tests, those with real packets and a browser too
-	$(PYTEST) -n $(AT_ONCE) --dist worksteal -m "not lab"
+	@$(MAKE) --no-print-directory --jobs=2 exclusive-labs quick-when-idle
+	$(PYTEST) -n $(AT_ONCE) --dist worksteal -m "slow and not lab"
 	$(LAB_PYTEST) $(SIDE_BY_SIDE) -m "lab and not exclusive"
+
+exclusive-labs:
 	$(LAB_PYTEST) -m "lab and exclusive"
+
+# Those labs must never wait for a processor, but they leave half of its time unused.
+quick-when-idle:
+	scripts/when-idle $(QUICK_PYTEST)
 
 # With CI set, a test that cannot run fails. Plugins would only slow the start.
 test-kernel: guest  ## The tests marked `kernel`, or pytest's ONLY="...", on the kernel datapath
@@ -44,7 +54,7 @@ test-lowest: $(LOWEST)/.installed test-packages  ## The tests with no lab, on th
 		--deselect tests/release/test_surfaces.py::test_python_names_and_signatures
 
 quick: kernels  ## The tests for everyday use: no root, no subprocesses
-	$(PYTEST) -n auto --dist worksteal -m "not lab and not slow"
+	$(QUICK_PYTEST)
 
 lint: tools  ## Style, types, import rules and current stubs
 	$(BIN)/ruff check .
@@ -94,7 +104,9 @@ $(GUEST)/.compiled: $(KERNELS) .venv/.tools
 .venv/.installed: pyproject.toml constraints.txt
 	@echo "Installing Sparemesh and the Python packages of constraints.txt into .venv"
 	scripts/make-venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable .
+	@# Pip would spend most of its time on the packages' own tests.
+	@$(BIN)/python -m compileall -q -x '/site-packages/.*/tests?/' .venv/lib
 	@touch $@
 
 # After the compiler has run, even with make -j: pip removes Sparemesh for a moment.
