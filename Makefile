@@ -105,8 +105,8 @@ $(GUEST)/.compiled: $(KERNELS) .venv/.tools
 	@echo "Installing Sparemesh and the Python packages of constraints.txt into .venv"
 	scripts/make-venv .venv
 	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable .
-	@# Pip would spend most of its time on the packages' own tests.
-	@$(BIN)/python -m compileall -q -x '/site-packages/.*/tests?/' .venv/lib
+	@# As pip would, which also passes over files that fail, but for the packages' own tests.
+	@$(BIN)/python -m compileall -qq -x '/site-packages/.*/tests?/' .venv/lib || true
 	@touch $@
 
 # After the compiler has run, even with make -j: pip removes Sparemesh for a moment.
