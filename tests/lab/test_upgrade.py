@@ -4,9 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
-import tarfile
 from contextlib import ExitStack
-from io import BytesIO
 
 import pytest
 
@@ -46,8 +44,9 @@ def release(tmp_path, monkeypatch):
     if found.returncode:
         pytest.skip(f"this checkout lacks the commit {RELEASE}")
     folder = tmp_path / "release"
-    with tarfile.open(fileobj=BytesIO(found.stdout)) as archive:
-        archive.extractall(folder, filter="data")
+    folder.mkdir()
+    # Python's tarfile warns without a `filter`, which Debian 12's does not know.
+    subprocess.run(["tar", "-x", "-C", folder], input=found.stdout, check=True)
     # It is only given a finished plan, so it need not spend half a minute on compiling the schemes.
     server = folder / "controller/sparemesh_controller/server.py"
     server.write_text(server.read_text().replace("        warm_up()\n", ""))
