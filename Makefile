@@ -15,7 +15,7 @@ KERNELS := $(wildcard planner/sparemesh/kernels/*.py)
 # Labs and servers spend much of their time waiting, so there can be more tests at once than cores.
 AT_ONCE ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 PYTEST := $(BIN)/pytest -q
-QUICK_PYTEST := $(PYTEST) -n auto --dist worksteal -m "not lab and not slow"
+ON_EACH_CORE := -n auto --dist worksteal
 # Naming the files saves each process from importing all the other tests.
 LAB_TESTS := $(shell grep -rl --include='test_*.py' 'mark\.lab\b' tests) tests/lab
 LAB_PYTEST := $(AS_ROOT) $(PYTEST) -p no:cacheprovider $(LAB_TESTS)
@@ -30,7 +30,7 @@ demo: setup packages  ## Protect every pair of polska on Mininet, cut a link, an
 
 test: kernels packages test-packages  ## All tests, those with real packets and a browser too
 	@$(MAKE) --no-print-directory --jobs=2 exclusive-labs quick-when-idle
-	$(PYTEST) -n $(AT_ONCE) --dist worksteal -m "slow and not lab"
+	$(PYTEST) -n $(AT_ONCE) --dist worksteal -m "(slow or timed) and not lab"
 	$(LAB_PYTEST) $(SIDE_BY_SIDE) -m "lab and not exclusive"
 
 exclusive-labs:
@@ -38,7 +38,7 @@ exclusive-labs:
 
 # Those labs must never wait for a processor, but they leave half of its time unused.
 quick-when-idle:
-	scripts/when-idle $(QUICK_PYTEST)
+	scripts/when-idle $(PYTEST) $(ON_EACH_CORE) -m "not (lab or slow or timed)"
 
 # With CI set, a test that cannot run fails. Plugins would only slow the start.
 test-kernel: guest  ## The tests marked `kernel`, or pytest's ONLY="...", on the kernel datapath
@@ -50,11 +50,11 @@ test-kernel: guest  ## The tests marked `kernel`, or pytest's ONLY="...", on the
 test-lowest: $(LOWEST)/.installed test-packages  ## The tests with no lab, on the lowest versions
 	@rm -f .venv/.compiled .venv/.kernels
 	$(LOWEST)/bin/python -c 'from sparemesh.planning import warm_up; warm_up(offline=True)'
-	$(LOWEST)/bin/pytest -q -n auto --dist worksteal -m "not lab" \
+	$(LOWEST)/bin/pytest -q $(ON_EACH_CORE) -m "not lab" \
 		--deselect tests/release/test_surfaces.py::test_python_names_and_signatures
 
 quick: kernels  ## The tests for everyday use: no root, no subprocesses
-	$(QUICK_PYTEST)
+	$(PYTEST) $(ON_EACH_CORE) -m "not lab and not slow"
 
 lint: tools  ## Style, types, import rules and current stubs
 	$(BIN)/ruff check .
@@ -101,11 +101,11 @@ $(GUEST)/.compiled: $(KERNELS) .venv/.tools
 	@$(BIN)/pytest --version >/dev/null 2>&1
 	@touch $@
 
+# Pip would make bytecode of the packages' own tests too. Like it, we pass over files that fail.
 .venv/.installed: pyproject.toml constraints.txt
 	@echo "Installing Sparemesh and the Python packages of constraints.txt into .venv"
 	scripts/make-venv .venv
 	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable .
-	@# As pip would, which also passes over files that fail, but for the packages' own tests.
 	@$(BIN)/python -m compileall -qq -x '/site-packages/.*/tests?/' .venv/lib || true
 	@touch $@
 

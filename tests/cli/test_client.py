@@ -36,6 +36,7 @@ def test_the_typed_client_covers_a_connections_life(tmp_path):
         assert [event for _, event in zip(told, client.follow(start), strict=False)] == told
 
 
+@pytest.mark.timed
 def test_a_time_out_is_told_from_an_absent_controller_and_the_next_address_is_tried(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as frozen:
         silent = f"http://127.0.0.1:{frozen.getsockname()[1]}"

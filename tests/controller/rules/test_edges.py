@@ -92,6 +92,7 @@ def test_files_keep_them(tmp_path, suffix):
     assert sparemesh.read_network(tmp_path / f"net.{suffix}").demands == MIXED.demands
 
 
+@pytest.mark.slow
 def test_a_table_keeps_them(tmp_path):
     sparemesh.write_network(MIXED, tmp_path / "net.json")
     run("convert", "net.json", "--only", "demands", "-o", "demands.csv", cwd=tmp_path)

@@ -32,6 +32,8 @@ from tests.support.fake_switches import openflow_side
 from tests.support.networks import ask, sketch
 from tests.support.served import served
 
+pytestmark = pytest.mark.timed
+
 IDS = {"A": 1, "B": 2, "C": 3, "D": 4}
 CABLES = [("A", 2, "B", 2), ("B", 3, "C", 2), ("C", 3, "A", 3), ("C", 4, "D", 2)]
 

@@ -20,6 +20,8 @@ from tests.support.etcd import self_signed
 from tests.support.fake_switches import openflow_side
 from tests.support.networks import sketch
 
+pytestmark = pytest.mark.timed
+
 WIRING = standard_wiring(sketch("AB BC CD DE EF"))
 ALL_LIVE = {1: True, 2: True, 3: True}
 MANY = list(range(200))

@@ -17,6 +17,8 @@ from tests.support import manual
 from tests.support.networks import KITE, sketch
 from tests.support.served import served
 
+pytestmark = pytest.mark.timed
+
 NETWORK = sketch(KITE)
 
 

@@ -18,6 +18,8 @@ from sparemesh.model.pipes import Grooming, Layer
 from sparemesh.model.plan import Route, Totals
 from tests.support.networks import SHARED, ask, needs_shared, random_demands, random_network, sketch
 
+pytestmark = pytest.mark.timed  # Grooming has a time limit by default.
+
 EIGHT = Layer(size=8, fixed=100, per_hop=10)
 PAIR = Layer(size=2, fixed=100, per_hop=10)
 NO_REDUCTIONS = {"method": "ilp", "direct_first": False, "splits": 0, "min_grade": 0}

@@ -100,6 +100,7 @@ def test_the_nearest_value_in_a_refusal_does_and_no_less_would(scheme, seed):
                 assert only(network, demand.replace(limits=Limits(**{key: value}))).status == status
 
 
+@pytest.mark.timed
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("capacity", [None, 3])
 @pytest.mark.usefixtures("brief_annealing")
