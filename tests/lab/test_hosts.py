@@ -78,7 +78,8 @@ def test_a_lost_control_channel_is_no_failure_but_a_stopped_switch_is(ring):
 
     ring.cli("switch s2 stop")
     assert ring.pings("h1", "h17")
-    assert ring.api.health().links_down == ("s1-s2", "s2-s3")
+    # Traffic moves when the first link is missed, which can be a probe before the second.
+    ring.wait_for("/healthz", lambda health: health["links_down"] == ["s1-s2", "s2-s3"])
     with pytest.raises(RefusalError, match="routes of connection x"):
         ring.api.forget("s2")
     ring.cli("switch s2 start")
